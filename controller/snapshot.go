@@ -1,0 +1,272 @@
+package controller
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Snapshot is the controller's state at one moment. Its parts are also the
+// bodies of the HTTP API's routes.
+type Snapshot struct {
+	Status   Status   `json:"status"`
+	Topology Topology `json:"topology"`
+	Groups   []Group  `json:"groups"`
+}
+
+// Role says whether this controller writes to the switches.
+type Role string
+
+// The roles. A controller without a cluster is always active.
+const (
+	Active  Role = "active"
+	Standby Role = "standby"
+)
+
+// Status sums up the controller.
+type Status struct {
+	Role    Role      `json:"role"`
+	Started time.Time `json:"started"`
+	// Listen is where switches connect.
+	Listen string `json:"listen"`
+	// Settled is false while switches or links are still being discovered.
+	Settled bool `json:"settled"`
+	// Busy counts the trees that are waiting for a solver or for their switches.
+	Busy     int `json:"busy"`
+	Switches int `json:"switches"`
+	// Links counts directions.
+	Links             int         `json:"links"`
+	Groups            GroupCounts `json:"groups"`
+	Trees             int         `json:"trees"`
+	UnservedReceivers int         `json:"unserved_receivers"`
+	// MaxOutDegree and MaxStretch are the worst over all trees, as of when each was last checked.
+	MaxOutDegree int          `json:"max_out_degree"`
+	MaxStretch   float64      `json:"max_stretch"`
+	Config       ConfigStatus `json:"config"`
+	Cluster      *Cluster     `json:"cluster,omitempty"`
+	// Warnings are standing problems, each naming the way out.
+	Warnings []string `json:"warnings"`
+	Counters Counters `json:"counters"`
+}
+
+// GroupCounts counts groups by state.
+type GroupCounts struct {
+	Pending   int `json:"pending"`
+	Installed int `json:"installed"`
+	Degraded  int `json:"degraded"`
+}
+
+// ConfigStatus tells which configuration is in force.
+type ConfigStatus struct {
+	// Path is empty for the built-in defaults.
+	Path   string    `json:"path"`
+	Loaded time.Time `json:"loaded"`
+	// Error says why the last reload was refused. It is empty after a good one.
+	Error string `json:"error,omitempty"`
+}
+
+// Cluster is this controller's view of the election.
+type Cluster struct {
+	Name          string `json:"name"`
+	Leader        string `json:"leader"`
+	Generation    uint64 `json:"generation"`
+	ConfigDiffers bool   `json:"config_differs"`
+	EtcdReachable bool   `json:"etcd_reachable"`
+}
+
+// Counters only ever grow.
+type Counters struct {
+	Reloads       uint64 `json:"reloads"`
+	FailedReloads uint64 `json:"failed_reloads"`
+	// Solves counts tree computations, and TreeChanges those that changed a switch.
+	Solves      uint64 `json:"solves"`
+	TreeChanges uint64 `json:"tree_changes"`
+	// EntriesSent counts flow and group changes, and EntriesRestored those among them that undid someone else's edit.
+	EntriesSent      uint64 `json:"entries_sent"`
+	EntriesRestored  uint64 `json:"entries_restored"`
+	OpenFlowErrors   uint64 `json:"openflow_errors"`
+	PacketIns        uint64 `json:"packet_ins"`
+	DroppedPacketIns uint64 `json:"dropped_packet_ins"`
+	ProbesSent       uint64 `json:"probes_sent"`
+	LinkFailures     uint64 `json:"link_failures"`
+	// Refusals counts joins and sources turned away by a [snooping] limit.
+	Refusals uint64 `json:"refusals"`
+}
+
+// Topology is the network as discovered, sorted by switch name.
+type Topology struct {
+	Switches []Switch `json:"switches"`
+	Links    []Link   `json:"links"`
+}
+
+// Switch is one switch.
+type Switch struct {
+	Name string `json:"name"`
+	// DPID is the datapath id as 16 hexadecimal digits.
+	DPID  string `json:"dpid"`
+	Ports []Port `json:"ports"`
+	// Connected is false for a switch that lost its controller connection but may still forward.
+	Connected bool `json:"connected"`
+	// MaxFanout is the switch's cap on copies of one packet.
+	MaxFanout int `json:"max_fanout"`
+}
+
+// Port is one port of a switch.
+type Port struct {
+	Number uint32 `json:"number"`
+	Name   string `json:"name"`
+	Up     bool   `json:"up"`
+	// SpeedKbps is 0 if unknown.
+	SpeedKbps uint32 `json:"speed_kbps"`
+}
+
+// Link is one direction between two switches.
+type Link struct {
+	From     string  `json:"from"`
+	FromPort uint32  `json:"from_port"`
+	To       string  `json:"to"`
+	ToPort   uint32  `json:"to_port"`
+	Weight   float64 `json:"weight"`
+	// Damped is true while a link that flapped is used only as a last resort.
+	Damped bool `json:"damped,omitempty"`
+}
+
+// State is how far a group's delivery has come.
+type State string
+
+// The states of a group.
+const (
+	// Pending groups wait for a switch, a source, or the switches' confirmation.
+	Pending State = "pending"
+	// Installed groups serve every receiver within the stretch, as the switches have confirmed.
+	Installed State = "installed"
+	// Degraded groups leave a receiver unserved or over the stretch, or had an entry refused.
+	Degraded State = "degraded"
+)
+
+// Group is one multicast group. One learned from the hosts is named by its address.
+type Group struct {
+	Name    string     `json:"name"`
+	Address netip.Addr `json:"address"`
+	State   State      `json:"state"`
+	// Reason says why the group is not installed.
+	Reason   string `json:"reason,omitempty"`
+	Declared bool   `json:"declared"`
+	Open     bool   `json:"open"`
+	// Stretch is the bound k.
+	Stretch   float64 `json:"stretch"`
+	Algorithm string  `json:"algorithm"`
+	// Trees has one tree per source.
+	Trees    []Tree     `json:"trees"`
+	Unserved []Unserved `json:"unserved"`
+	// OverStretch lists the receivers that are served, but by too long a path.
+	OverStretch []Unserved `json:"over_stretch"`
+	// Members lists those who joined by IGMP or MLD.
+	Members []Member `json:"members"`
+}
+
+// Unserved is a receiver that does not get what was asked for, and why.
+type Unserved struct {
+	// Receiver is as the configuration writes it, or "switch:port" for one that joined.
+	Receiver string `json:"receiver"`
+	Reason   string `json:"reason"`
+	// Source is the tree's source, unless the reason holds for all.
+	Source string `json:"source,omitempty"`
+}
+
+// Tree carries one source's packets.
+type Tree struct {
+	// Source is the port where packets enter, as "switch:port".
+	Source string `json:"source"`
+	// SourceIP is unset if any sender on that port counts.
+	SourceIP netip.Addr `json:"source_ip,omitzero"`
+	// Version is the Ethernet destination that marks the tree's packets between switches.
+	Version      string  `json:"version,omitempty"`
+	MaxOutDegree int     `json:"max_out_degree"`
+	LowerBound   int     `json:"lower_bound"`
+	MaxFanout    int     `json:"max_fanout"`
+	MaxStretch   float64 `json:"max_stretch"`
+	Cost         float64 `json:"cost"`
+	// Nodes lists parents before children. It is empty for a source that nobody listens to.
+	Nodes []Node `json:"nodes"`
+	// Edges are the links in use.
+	Edges     []Link     `json:"edges"`
+	Receivers []Receiver `json:"receivers"`
+}
+
+// Node is a tree's part on one switch.
+type Node struct {
+	Switch string `json:"switch"`
+	InPort uint32 `json:"in_port"`
+	// Copies is the fan-out, and Cap the most that it may be.
+	Copies int `json:"copies"`
+	Cap    int `json:"cap"`
+}
+
+// Receiver is a port that a tree serves.
+type Receiver struct {
+	// Receiver is as the configuration writes it, or "switch:port" for one that joined.
+	Receiver string `json:"receiver"`
+	Switch   string `json:"switch"`
+	Port     uint32 `json:"port"`
+	// Cost is the path's cost in the tree, and Stretch that over the shortest path's.
+	Cost    float64 `json:"cost"`
+	Stretch float64 `json:"stretch"`
+}
+
+// Member is a port on which hosts have joined.
+type Member struct {
+	// Port is "switch:port".
+	Port string `json:"port"`
+	// Host is the last host to report, if it gave an address.
+	Host netip.Addr `json:"host,omitzero"`
+	// Protocol is such as "IGMPv3", or "restored" until the hosts have answered after a restart.
+	Protocol string `json:"protocol"`
+	// Mode is "include" or "exclude", and applies to Sources.
+	Mode    string       `json:"mode"`
+	Sources []netip.Addr `json:"sources"`
+	Expires time.Time    `json:"expires"`
+}
+
+// Count is a switch's own counter for one tree. It starts again when the tree gets a new version.
+type Count struct {
+	Source   string     `json:"source"`
+	SourceIP netip.Addr `json:"source_ip,omitzero"`
+	Switch   string     `json:"switch"`
+	Packets  uint64     `json:"packets"`
+	Bytes    uint64     `json:"bytes"`
+	// Error says why the counter could not be read.
+	Error string `json:"error,omitempty"`
+}
+
+// Event is something that an operator may want to know happened.
+type Event struct {
+	// ID grows by one with each event.
+	ID      uint64    `json:"id"`
+	Time    time.Time `json:"time"`
+	Warning bool      `json:"warning"`
+	Message string    `json:"message"`
+}
+
+// Plan is what a configuration or a failure would change.
+type Plan struct {
+	Changes []Change `json:"changes"`
+	// Unchanged counts the other groups.
+	Unchanged int `json:"unchanged"`
+	// Warnings name settings that would not take effect.
+	Warnings []string `json:"warnings"`
+}
+
+// Change is one group's part in a Plan. Before is nil for a new group, After for a removed one.
+type Change struct {
+	Name   string `json:"name"`
+	Before *Group `json:"before"`
+	After  *Group `json:"after"`
+}
+
+// Timings receives durations as they are measured. Either function may be nil; neither may block.
+type Timings struct {
+	// Solved gets the time that one tree took to compute.
+	Solved func(time.Duration)
+	// Converged gets the time from a change to the switches' confirmation of the tree.
+	Converged func(time.Duration)
+}

@@ -1,0 +1,313 @@
+package membership
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/hostframe"
+)
+
+// Table holds the memberships of every edge port.
+type Table struct {
+	settings Settings
+	ports    map[Port]*port
+	groups   map[netip.Addr][]*member // sorted by port
+	count    int
+	alarms   alarms
+
+	clock instant
+	now   time.Time // the caller's time at clock
+	out   Output    // of the call in progress
+}
+
+type port struct {
+	id Port
+	// up is set by PortUp. A port that was only heard from gets no general
+	// queries, and is forgotten with its last timer.
+	up          bool
+	links       [2]link    // by family
+	episodeEnds [2]instant // by Limit
+}
+
+func (p *port) groupCount() int { return len(p.links[ipv4].members) + len(p.links[ipv6].members) }
+
+// New returns an empty table.
+func New(s Settings) *Table {
+	return &Table{settings: s.withDefaults(), ports: map[Port]*port{}, groups: map[netip.Addr][]*member{}, clock: 1}
+}
+
+// advance moves the clock to now. A gap far longer than a tick means that we
+// were frozen, neither asking nor listening, so it counts for less than any
+// time that hosts are given to answer.
+func (t *Table) advance(now time.Time) {
+	if !now.After(t.now) {
+		return
+	}
+	if !t.now.IsZero() {
+		const longestTick = 60 * time.Millisecond
+		answer := min(t.settings.LastMemberInterval, t.settings.QueryResponseInterval, quickResponse)
+		t.clock = t.clock.add(min(now.Sub(t.now), max(answer/2, longestTick)))
+	}
+	t.now = now
+}
+
+// flush ends a call.
+func (t *Table) flush() Output {
+	out := t.out
+	t.out = Output{}
+	slices.SortFunc(out.Changed, netip.Addr.Compare)
+	out.Changed = slices.Compact(out.Changed)
+	return out
+}
+
+func (t *Table) port(id Port) *port {
+	p := t.ports[id]
+	if p == nil {
+		p = &port{id: id}
+		for f := range p.links {
+			l := &p.links[f]
+			l.port, l.family, l.alarm.owner = p, family(f), l
+		}
+		t.ports[id] = p
+	}
+	return p
+}
+
+// release forgets a port that is not up, once nothing on it is running.
+func (t *Table) release(p *port) {
+	if !p.up && p.groupCount() == 0 && p.links[ipv4].alarm.at == 0 && p.links[ipv6].alarm.at == 0 {
+		delete(t.ports, p.id)
+	}
+}
+
+func (t *Table) allowed(group netip.Addr) bool {
+	return hostframe.Routable(group) && (t.settings.Allow == nil || t.settings.Allow(group))
+}
+
+// Configure changes the settings. It drops the groups that are no longer
+// allowed, and queries every port so that those newly allowed are learned.
+func (t *Table) Configure(now time.Time, s Settings) Output {
+	t.advance(now)
+	old, oldTiming := t.settings, t.timing()
+	t.settings = s.withDefaults()
+	for _, group := range t.Groups() {
+		if !t.allowed(group) {
+			for _, m := range slices.Backward(t.groups[group]) {
+				t.drop(m)
+			}
+		}
+	}
+	retimed := t.timing() != oldTiming || s.Querier != old.Querier
+	for _, id := range slices.SortedFunc(maps.Keys(t.ports), Port.Compare) {
+		p := t.ports[id]
+		for f := range p.links {
+			l := &p.links[f]
+			if l.yielded() && !t.outranks(l.other) {
+				l.otherEnds = 0
+			}
+			l.start(t)
+			if retimed {
+				l.hold(t)
+			}
+		}
+		t.release(p)
+	}
+	return t.flush()
+}
+
+// PortUp starts querying a port. On one that is up already, as when its switch
+// has reconnected, it starts afresh and keeps the members until they can answer.
+func (t *Table) PortUp(now time.Time, id Port) Output {
+	t.advance(now)
+	p := t.port(id)
+	p.up = true
+	for f := range p.links {
+		p.links[f].start(t)
+		p.links[f].hold(t)
+	}
+	return t.flush()
+}
+
+// PortDown forgets a port.
+func (t *Table) PortDown(now time.Time, id Port) Output {
+	t.advance(now)
+	if p := t.ports[id]; p != nil {
+		for f := range p.links {
+			for _, m := range p.links[f].members {
+				t.drop(m)
+			}
+			t.alarms.set(&p.links[f].alarm, 0)
+		}
+		delete(t.ports, id)
+	}
+	return t.flush()
+}
+
+// Receive handles a frame from a port, which need not be up yet. It keeps no part of the frame.
+func (t *Table) Receive(now time.Time, id Port, frame []byte) Output {
+	t.advance(now)
+	msg, ok := decode(frame)
+	if !ok {
+		return Output{Malformed: true}
+	}
+	if msg.from.MAC == t.settings.MAC {
+		return Output{}
+	}
+	p := t.port(id)
+	l := &p.links[familyOf(msg.from.Addr)]
+	if msg.query != nil {
+		l.hear(t, msg.from.Addr, msg.query)
+	}
+	if msg.version != 0 && hostframe.Unicast(msg.from.Addr) && msg.from.MAC[0]&1 == 0 {
+		t.out.Sender, t.out.SenderMAC = msg.from.Addr, msg.from.MAC
+	}
+	for _, r := range msg.records {
+		t.record(l, msg.version, r)
+	}
+	t.release(p)
+	return t.flush()
+}
+
+func (t *Table) record(l *link, v Version, r Record) {
+	if r.Type < IsInclude || r.Type > BlockSources || !t.allowed(r.Group) {
+		return
+	}
+	excludes := r.Type == IsExclude || r.Type == ToExclude
+	if sourceSpecific(r.Group) && (excludes || !v.filters()) {
+		return // RFC 4604 section 3
+	}
+	r.Sources = slices.DeleteFunc(r.Sources, func(s netip.Addr) bool { return !hostframe.Unicast(s) })
+	joins := excludes || r.Type != BlockSources && len(r.Sources) > 0
+	m := l.members[r.Group]
+	if m == nil && joins {
+		m = t.admit(l, r.Group)
+	}
+	if m == nil {
+		return
+	}
+	if joins {
+		m.reported = true
+		if t.out.Sender.IsValid() {
+			m.reporter = t.out.Sender
+		}
+	}
+	m.apply(t, v, r)
+	m.wake(t)
+}
+
+// Restore holds a port as a listener to source, or with none to any source,
+// until its hosts have had time to answer the start-up queries. It is for
+// deliveries found in a switch after a restart. It has no effect on a source
+// that reports already include or exclude.
+func (t *Table) Restore(now time.Time, id Port, group, source netip.Addr) Output {
+	t.advance(now)
+	usable := !sourceSpecific(group)
+	if source.IsValid() {
+		usable = hostframe.Unicast(source) && familyOf(source) == familyOf(group)
+	}
+	if !usable || !t.allowed(group) {
+		return Output{}
+	}
+	p := t.port(id)
+	l := &p.links[familyOf(group)]
+	m := l.members[group]
+	if m == nil {
+		m = t.admit(l, group)
+	}
+	if m != nil {
+		m.restore(t, source)
+		m.wake(t)
+	}
+	t.release(p)
+	return t.flush()
+}
+
+// Tick runs the timers that are due, at a cost that depends on those alone.
+// Call it every 10 to 50 ms: a much longer gap is taken for a freeze of the
+// process, and timers do not run through it.
+func (t *Table) Tick(now time.Time) Output {
+	t.advance(now)
+	for len(t.alarms) > 0 && t.alarms[0].at <= t.clock {
+		t.alarms[0].owner.wake(t)
+	}
+	return t.flush()
+}
+
+// admit adds a member that wants nothing yet, or returns nil if the port is full.
+func (t *Table) admit(l *link, group netip.Addr) *member {
+	if limit := t.settings.MaxGroupsPerPort; limit > 0 && l.port.groupCount() >= limit {
+		t.refuse(l, GroupsPerPort, group)
+		return nil
+	}
+	m := &member{link: l, group: group}
+	m.alarm.owner = m
+	if l.members == nil {
+		l.members = map[netip.Addr]*member{}
+	}
+	l.members[group] = m
+	t.groups[group] = slices.Insert(t.groups[group], t.place(m), m)
+	t.count++
+	return m
+}
+
+func (t *Table) drop(m *member) {
+	t.alarms.set(&m.alarm, 0)
+	delete(m.link.members, m.group)
+	i := t.place(m)
+	if t.groups[m.group] = slices.Delete(t.groups[m.group], i, i+1); len(t.groups[m.group]) == 0 {
+		delete(t.groups, m.group)
+	}
+	t.count--
+	t.changed(m.group)
+}
+
+// place returns where m is or belongs among its group's members.
+func (t *Table) place(m *member) int {
+	i, _ := slices.BinarySearchFunc(t.groups[m.group], m.link.port.id, func(o *member, id Port) int {
+		return o.link.port.id.Compare(id)
+	})
+	return i
+}
+
+func (t *Table) changed(group netip.Addr) {
+	if n := len(t.out.Changed); n == 0 || t.out.Changed[n-1] != group {
+		t.out.Changed = append(t.out.Changed, group)
+	}
+}
+
+func (t *Table) refuse(l *link, limit Limit, group netip.Addr) {
+	ends := &l.port.episodeEnds[limit]
+	t.out.Refused = append(t.out.Refused, Refusal{Port: l.port.id, Limit: limit, Group: group, First: *ends <= t.clock})
+	*ends = t.clock.add(l.timing(t).lifetime())
+}
+
+// Listeners returns, sorted, the ports that want what source sends to group.
+// With no source, it returns those that want sources they have not named.
+func (t *Table) Listeners(group, source netip.Addr) []Port {
+	var ports []Port
+	for _, m := range t.groups[group] {
+		if m.wants(source) {
+			ports = append(ports, m.link.port.id)
+		}
+	}
+	return ports
+}
+
+// Groups returns, sorted, the groups that have members.
+func (t *Table) Groups() []netip.Addr {
+	return slices.SortedFunc(maps.Keys(t.groups), netip.Addr.Compare)
+}
+
+// Members returns a group's members, sorted by port.
+func (t *Table) Members(group netip.Addr) []Member {
+	var members []Member
+	for _, m := range t.groups[group] {
+		members = append(members, m.describe(t))
+	}
+	return members
+}
+
+// Len returns the number of memberships: pairs of a port and a group.
+func (t *Table) Len() int { return t.count }

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcastd/mcastd/config"
+)
+
+func init() { register(newCheckCommand) }
+
+// checkResult is the output of check --json.
+type checkResult struct {
+	File     string          `json:"file"`
+	Valid    bool            `json:"valid"`
+	Problems config.Problems `json:"problems"`
+	Switches int             `json:"switches"`
+	Links    int             `json:"links"`
+	Groups   int             `json:"groups"`
+	Digest   string          `json:"digest,omitempty"`
+}
+
+func newCheckCommand() *cobra.Command {
+	var path string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "check [FILE]",
+		Short: "Report every mistake in a configuration file",
+		Long: "Check reads a configuration as the daemon does, with the certificates and secrets that it\n" +
+			"names, and lists each mistake with its line. It exits 1 if there is one. It contacts nothing.",
+		Example: "  mcastd check\n  mcastd check --config /etc/mcastd/config.toml\n  mcastd check new.toml --json",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			named := cmd.Flags().Changed("config")
+			if len(args) == 1 {
+				if named {
+					return usageError{errors.New("name the file once, with or without --config")}
+				}
+				path, named = args[0], true
+			}
+			if named && path == "" {
+				return usageError{errors.New("the file's name is empty")}
+			}
+			result := checkConfigFile(path)
+			if err := printCheckResult(cmd, result, asJSON); err != nil {
+				return err
+			}
+			if !result.Valid {
+				return exitCode(1)
+			}
+			return nil
+		},
+	}
+	cmd.Flags().StringVarP(&path, "config", "c", "", "the `FILE` to check (default ./config.toml, else /etc/mcastd/config.toml)")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	cobra.CheckErr(cmd.MarkFlagFilename("config", "toml"))
+	return cmd
+}
+
+func checkConfigFile(path string) checkResult {
+	if path == "" {
+		var found bool
+		if path, found = config.Find(); !found {
+			return checkResult{Problems: config.Problems{{
+				Message: "there is no ./config.toml or /etc/mcastd/config.toml, so mcastd run would use its defaults; name a file with --config",
+			}}}
+		}
+	}
+	cfg, err := config.Check(path)
+	if problems, ok := errors.AsType[config.Problems](err); ok {
+		return checkResult{File: path, Problems: problems}
+	}
+	if err != nil {
+		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+			err = pathErr.Err
+		}
+		return checkResult{File: path, Problems: config.Problems{{File: path, Message: err.Error()}}}
+	}
+	return checkResult{
+		File: path, Valid: true, Problems: config.Problems{},
+		Switches: len(cfg.Switches), Links: len(cfg.Links), Groups: len(cfg.Groups), Digest: cfg.Digest(),
+	}
+}
+
+func printCheckResult(cmd *cobra.Command, r checkResult, asJSON bool) (err error) {
+	switch {
+	case asJSON:
+		err = writeJSON(cmd.OutOrStdout(), r)
+	case r.Valid:
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: ok (groups: %d, switches: %d, links: %d)\n", r.File, r.Groups, r.Switches, r.Links)
+	default:
+		_, err = fmt.Fprintln(cmd.ErrOrStderr(), r.Problems.Error())
+	}
+	return err
+}

@@ -1,0 +1,53 @@
+package config
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Digest returns a short hash of what the configuration means for the network,
+// for the daemons of a cluster to compare. It ignores spelling and order, and
+// what may differ between machines: listen addresses, secrets, file paths and
+// the [cluster] table. It takes time in proportion to the configuration's size.
+func (c *Config) Digest() string {
+	o, s := c.OpenFlow, c.Snooping
+	s.Ranges = nil
+	lines := []string{
+		fmt.Sprint("openflow ", o.Table, o.Priority, o.Cookie, o.FirstGroupID, o.LastGroupID, o.Grace),
+		fmt.Sprint("discovery ", c.Discovery),
+		fmt.Sprint("defaults ", c.Defaults),
+		fmt.Sprint("snooping ", s, setOf(c.Snooping.Ranges)),
+	}
+	for _, sw := range c.Switches {
+		lines = append(lines, fmt.Sprintf("switch %q %d %t %d", sw.Name, sw.DPID, sw.HasDPID, sw.MaxFanout))
+	}
+	for _, l := range c.Links {
+		lines = append(lines, fmt.Sprintf("link %q %q %v", l.From, l.To, l.Weight))
+		if l.Both {
+			lines = append(lines, fmt.Sprintf("link %q %q %v", l.To, l.From, l.Weight))
+		}
+	}
+	for _, g := range c.Groups {
+		lines = append(lines, fmt.Sprintf("group %q %v %t %v %v from %s to %s",
+			g.Name, g.Address, g.Open, g.SourceIP, g.Policy, setOf(g.Sources), setOf(g.Receivers)))
+	}
+	slices.Sort(lines)
+	hash := sha256.New()
+	for _, line := range lines {
+		fmt.Fprintln(hash, line)
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:12])
+}
+
+// setOf writes items, none of which holds a comma, regardless of order and repeats.
+func setOf[T fmt.Stringer](items []T) string {
+	words := make([]string, len(items))
+	for i, item := range items {
+		words[i] = item.String()
+	}
+	slices.Sort(words)
+	return "{" + strings.Join(slices.Compact(words), ",") + "}"
+}

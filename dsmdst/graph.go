@@ -71,7 +71,6 @@ func NewGraph(nodes int, arcs []Arc) (*Graph, error) {
 	if nodes < 0 || nodes >= math.MaxInt32 || len(arcs) >= math.MaxInt32 {
 		return nil, fmt.Errorf("a graph of %d nodes and %d arcs: each count must be from 0 to %d", nodes, len(arcs), math.MaxInt32-1)
 	}
-	start := make([]int32, nodes+1)
 	for i, a := range arcs {
 		if a.From < 0 || int(a.From) >= nodes || a.To < 0 || int(a.To) >= nodes {
 			return nil, fmt.Errorf("arc %d, from %d to %d: the graph has %d nodes, numbered from 0", i, a.From, a.To, nodes)
@@ -79,6 +78,13 @@ func NewGraph(nodes int, arcs []Arc) (*Graph, error) {
 		if !(a.Cost >= 0 && a.Cost <= maxCost) {
 			return nil, fmt.Errorf("arc %d, from %d to %d: cost %v: must be from 0 to %v", i, a.From, a.To, a.Cost, maxCost)
 		}
+	}
+	return newGraph(nodes, arcs), nil
+}
+
+func newGraph(nodes int, arcs []Arc) *Graph {
+	start := make([]int32, nodes+1)
+	for _, a := range arcs {
 		start[a.From+1]++
 	}
 	for v := range nodes {
@@ -107,7 +113,7 @@ func NewGraph(nodes int, arcs []Arc) (*Graph, error) {
 		}
 		out.start[v+1] = int32(len(out.links))
 	}
-	return &Graph{out: out, in: out.transposed()}, nil
+	return &Graph{out: out, in: out.transposed()}
 }
 
 // Len returns the number of nodes.
@@ -138,17 +144,16 @@ type Paths struct {
 	graph  *Graph
 	source Node
 	dist   []float64
-	parent []Node  // in one shortest-path tree
-	rank   []int32 // the order in which Dijkstra settled the nodes; it orders zero-cost arcs
+	parent []Node // in one shortest-path tree
 }
 
 // ShortestPaths runs Dijkstra's algorithm. From a source that is not in the
 // graph nothing is reachable.
 func (g *Graph) ShortestPaths(source Node) *Paths {
 	n := g.Len()
-	p := &Paths{graph: g, source: source, dist: make([]float64, n), parent: make([]Node, n), rank: make([]int32, n)}
+	p := &Paths{graph: g, source: source, dist: make([]float64, n), parent: make([]Node, n)}
 	for v := range n {
-		p.dist[v], p.parent[v], p.rank[v] = inf, none, math.MaxInt32
+		p.dist[v], p.parent[v] = inf, none
 	}
 	if !g.has(source) {
 		return p
@@ -156,14 +161,12 @@ func (g *Graph) ShortestPaths(source Node) *Paths {
 	q := make(queue, 0, min(n, 1024))
 	p.dist[source] = 0
 	q.push(0, int32(source))
-	for settled := int32(0); len(q) > 0; {
+	for len(q) > 0 {
 		d, id := q.pop()
 		u := Node(id)
 		if d > p.dist[u] {
 			continue
 		}
-		p.rank[u] = settled
-		settled++
 		for _, l := range g.out.of(u) {
 			if via := d + l.cost; via < p.dist[l.node] {
 				p.dist[l.node], p.parent[l.node] = via, u
@@ -180,4 +183,20 @@ func (p *Paths) Dist(v Node) float64 {
 		return inf
 	}
 	return p.dist[v]
+}
+
+// nearer orders nodes by distance, and then by number.
+func (p *Paths) nearer(a, b Node) int { return cmp.Or(cmp.Compare(p.dist[a], p.dist[b]), int(a-b)) }
+
+// treeTo returns the arcs of the shortest paths to some reachable nodes.
+func (p *Paths) treeTo(nodes []Node) []Arc {
+	var arcs []Arc
+	seen := make([]bool, len(p.dist))
+	for _, v := range nodes {
+		for ; v != p.source && !seen[v]; v = p.parent[v] {
+			cost, _ := p.graph.Cost(p.parent[v], v)
+			seen[v], arcs = true, append(arcs, Arc{p.parent[v], v, cost})
+		}
+	}
+	return arcs
 }

@@ -66,13 +66,19 @@ func (p *Problem) paths() *Paths {
 }
 
 // limit returns the most that a terminal's path may cost, given its shortest.
-func limit(shortest, stretch float64) float64 {
+func limit(shortest, stretch float64) float64 { return scaled(shortest, stretch, 1+tolerance) }
+
+// searchLimit is a little below limit. Searches add costs up from the terminal
+// and reports from the source, and the gap takes the difference in rounding.
+func searchLimit(shortest, stretch float64) float64 { return scaled(shortest, stretch, 1+tolerance/2) }
+
+func scaled(shortest, stretch, margin float64) float64 {
 	if stretch == inf {
 		return inf
 	}
 	// The outer conversion stops the product being fused with a caller's sum,
 	// which rounds differently on arm64.
-	return float64(shortest * stretch * (1 + tolerance))
+	return float64(shortest * stretch * margin)
 }
 
 // ratio returns the stretch of a path.

@@ -3,14 +3,19 @@ package dsmdst
 
 import (
 	"context"
-	"fmt"
 	"slices"
 )
 
 // Solve finds a tree.
-func Solve(_ context.Context, p Problem, o Options) (*Tree, error) {
-	if o.Algorithm != Strict && o.Algorithm != SPT {
-		return nil, fmt.Errorf("algorithm %v is not built yet", o.Algorithm)
+func Solve(ctx context.Context, p Problem, o Options) (*Tree, error) {
+	if err := p.check(); err != nil {
+		return nil, err
+	}
+	switch p.Paths = p.paths(); o.Algorithm {
+	case SIM:
+		p.Previous = newThesis(ctx, &p, p.Paths, o).sim()
+	case Approx:
+		p.Previous = newThesis(ctx, &p, p.Paths, o).approx()
 	}
 	return Graft(p, o.Seed)
 }

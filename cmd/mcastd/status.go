@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/api"
+)
+
+func init() { register(newStatusCommand) }
+
+func newStatusCommand() *cobra.Command {
+	var daemon daemonFlags
+	cmd := &cobra.Command{
+		Use:               "status",
+		Short:             "Sum up the running daemon",
+		Long:              "Status shows the running daemon's role, what it has discovered, the state of its groups,\nand any standing problem, such as a configuration file that it refused.",
+		Example:           "  mcastd status\n  mcastd status --json | jq .groups.degraded",
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return showAnswer(cmd, &daemon, (*api.Client).Status,
+				func(s *screen, status controller.Status) { showStatus(s, status, time.Now()) })
+		},
+	}
+	daemon.addTo(cmd)
+	return cmd
+}
+
+func showStatus(s *screen, status controller.Status, now time.Time) {
+	var rows [][]screenCell
+	add := func(name string, t tone, format string, args ...any) {
+		rows = append(rows, []screenCell{{name, toneBold}, {fmt.Sprintf(format, args...), t}})
+	}
+	since := func(t time.Time) time.Duration { return max(now.Sub(t), 0).Round(time.Second) }
+
+	add("Role", toneNone, "%s, up %v", status.Role, since(status.Started))
+	if c := status.Cluster; c != nil {
+		text, t := fmt.Sprintf("this is %s; the leader is %s (generation %d)", c.Name, cmp.Or(c.Leader, "unknown"), c.Generation), toneNone
+		if !c.EtcdReachable {
+			text, t = text+"; etcd does not answer", toneBad
+		}
+		if c.ConfigDiffers {
+			text, t = text+"; the configuration differs from the leader's", toneBad
+		}
+		add("Cluster", t, "%s", text)
+	}
+	add("Config", toneNone, "%s, loaded %v ago", cmp.Or(status.Config.Path, "built-in defaults"), since(status.Config.Loaded))
+	add("OpenFlow", toneNone, "listening on %s", status.Listen)
+	network := quantity(status.Switches, "switch", "switches") + ", " + quantity(status.Links, "link", "links") + " (each direction counts)"
+	if !status.Settled && status.Switches > 0 {
+		network += ", still discovering"
+	}
+	add("Network", toneNone, "%s", network)
+	groups, t := status.Groups, toneNone
+	if groups.Degraded > 0 {
+		t = toneBad
+	}
+	add("Groups", t, "%d installed, %d pending, %d degraded", groups.Installed, groups.Pending, groups.Degraded)
+	if status.Trees > 0 {
+		add("Trees", toneNone, "%d (%d being changed); worst out-degree %d, worst stretch %.2f", status.Trees, status.Busy, status.MaxOutDegree, status.MaxStretch)
+	}
+	if status.UnservedReceivers > 0 {
+		add("Unserved", toneBad, "%s; 'mcastd groups' says why", quantity(status.UnservedReceivers, "receiver", "receivers"))
+	}
+	n := status.Counters
+	add("Reloads", toneNone, "%d, and %d refused", n.Reloads, n.FailedReloads)
+	add("Faults", toneNone, "link failures %d, OpenFlow errors %d, entries restored %d, dropped packet-ins %d, refused joins or sources %d",
+		n.LinkFailures, n.OpenFlowErrors, n.EntriesRestored, n.DroppedPacketIns, n.Refusals)
+	s.table("", rows)
+
+	if status.Config.Error != "" {
+		s.blank()
+		s.linef(toneBad, "The last reload was refused, so the earlier configuration stays in force:")
+		for line := range strings.Lines(status.Config.Error) {
+			s.linef(toneNone, "  %s", strings.TrimRight(line, "\n"))
+		}
+	}
+	if len(status.Warnings) > 0 {
+		s.blank()
+	}
+	for _, warning := range status.Warnings {
+		s.linef(toneWarn, "Warning: %s", warning)
+	}
+	if status.Switches == 0 {
+		s.blank()
+		s.linef(toneNone, "No switch is connected. Point one here: ovs-vsctl set-controller BRIDGE tcp:%s", status.Listen)
+	}
+}

@@ -1,0 +1,176 @@
+package api
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/controller"
+)
+
+// Path is the way from one source to a receiver.
+type Path struct {
+	Source   string     `json:"source"`
+	SourceIP netip.Addr `json:"source_ip,omitzero"`
+	Cost     float64    `json:"cost"`
+	Stretch  float64    `json:"stretch"`
+	Hops     []Hop      `json:"hops"`
+	Finding
+
+	version string
+}
+
+// Hop is one switch on a Path.
+type Hop struct {
+	Switch  string `json:"switch"`
+	InPort  uint32 `json:"in_port"`
+	OutPort uint32 `json:"out_port"`
+	// Packets is the switch's counter for this version of the tree, and Recent its growth while we watched.
+	Packets uint64 `json:"packets"`
+	Recent  uint64 `json:"recent"`
+	// Error says why the counter could not be read.
+	Error string `json:"error,omitempty"`
+}
+
+// pathsTo returns the path to a port in each tree that serves it.
+func pathsTo(group controller.Group, sw string, port uint32) []Path {
+	paths := []Path{}
+	for _, tree := range group.Trees {
+		i := slices.IndexFunc(tree.Receivers, func(r controller.Receiver) bool { return r.Switch == sw && r.Port == port })
+		if i < 0 {
+			continue
+		}
+		inPort, above := map[string]uint32{}, map[string]controller.Link{}
+		for _, node := range tree.Nodes {
+			inPort[node.Switch] = node.InPort
+		}
+		for _, edge := range tree.Edges {
+			above[edge.To] = edge
+		}
+		hops := []Hop{{Switch: sw, InPort: inPort[sw], OutPort: port}}
+		for edge, ok := above[sw]; ok && len(hops) <= len(tree.Edges); edge, ok = above[edge.From] {
+			hops = append(hops, Hop{Switch: edge.From, InPort: inPort[edge.From], OutPort: edge.FromPort})
+		}
+		slices.Reverse(hops)
+		paths = append(paths, Path{
+			Source: tree.Source, SourceIP: tree.SourceIP, version: tree.Version, Hops: hops,
+			Cost: tree.Receivers[i].Cost, Stretch: tree.Receivers[i].Stretch,
+		})
+	}
+	return paths
+}
+
+func samePaths(a, b []Path) bool {
+	return slices.EqualFunc(a, b, func(p, q Path) bool {
+		return p.Source == q.Source && p.version == q.version &&
+			slices.EqualFunc(p.Hops, q.Hops, func(h, g Hop) bool { return h.Switch == g.Switch && h.OutPort == g.OutPort })
+	})
+}
+
+type counterKey struct {
+	source   string
+	sourceIP netip.Addr
+	sw       string
+}
+
+type reading map[counterKey]controller.Count
+
+func readCounts(ctx context.Context, source Source, group string) (reading, error) {
+	counts, err := source.Counts(ctx, group)
+	if err != nil {
+		return nil, fmt.Errorf("reading the switches' counters: %w", err)
+	}
+	r := make(reading, len(counts))
+	for _, c := range counts {
+		r[counterKey{c.Source, c.SourceIP, c.Switch}] = c
+	}
+	return r, nil
+}
+
+// measure fills in the paths' counts and findings, and returns for how many seconds it counted.
+func measure(ctx context.Context, source Source, group string, paths []Path, interval time.Duration) (float64, error) {
+	first, err := readCounts(ctx, source, group)
+	if err != nil {
+		return 0, err
+	}
+	start := time.Now()
+	// Switches update their counters at different moments, so bad news gets a second interval to prove itself.
+	for range 2 {
+		select {
+		case <-time.After(interval):
+		case <-ctx.Done():
+			return 0, ctx.Err()
+		}
+		last, err := readCounts(ctx, source, group)
+		if err != nil {
+			return 0, err
+		}
+		for i := range paths {
+			paths[i].count(first, last)
+			paths[i].Finding = paths[i].judge()
+		}
+		if verdict := worst(paths).Verdict; verdict != Stopped && verdict != SourceSilent {
+			break
+		}
+	}
+	return time.Since(start).Round(time.Millisecond).Seconds(), nil
+}
+
+func (p *Path) count(first, last reading) {
+	for i := range p.Hops {
+		hop := &p.Hops[i]
+		key := counterKey{p.Source, p.SourceIP, hop.Switch}
+		before, hadBefore := first[key]
+		after, hasAfter := last[key]
+		hop.Packets, hop.Recent, hop.Error = after.Packets, 0, ""
+		switch {
+		case after.Error != "":
+			hop.Error = after.Error
+		case before.Error != "":
+			hop.Error = before.Error
+		case !hadBefore || !hasAfter:
+			hop.Error = "the switch gave no counter"
+		case after.Packets < before.Packets: // The entry was put back, and counts from zero.
+			hop.Recent = after.Packets
+		default:
+			hop.Recent = after.Packets - before.Packets
+		}
+	}
+}
+
+func (p *Path) judge() Finding {
+	last := p.Hops[len(p.Hops)-1]
+	if last.Recent > 0 {
+		return Finding{Verdict: Delivered, Cause: fmt.Sprintf("packets from %s reach %s, which sends them out of port %d", p.Source, last.Switch, last.OutPort)}
+	}
+	// Look behind the furthest switch that saw packets.
+	next := 0
+	for i, hop := range p.Hops {
+		if hop.Recent > 0 {
+			next = i + 1
+		}
+	}
+	hop := p.Hops[next]
+	switch {
+	case hop.Error != "":
+		return Finding{Unknown, fmt.Sprintf("the counter of %s cannot be read: %s", hop.Switch, hop.Error), "check that switch's connection to the controller"}
+	case next == 0:
+		return Finding{SourceSilent, fmt.Sprintf("the source sends nothing: the path is ready, but no packet came in at %s", p.Source),
+			"start the sender, and check its destination address and its host's multicast route; for a slow stream, use a longer --interval"}
+	}
+	before := p.Hops[next-1]
+	return Finding{Stopped,
+		fmt.Sprintf("packets stop at switch %s: it counted %d, and the next switch, %s, none", before.Switch, before.Recent, hop.Switch),
+		fmt.Sprintf("check the link from %s to %s and its MTU, and look on %s for another controller's flow of higher priority",
+			portName(before.Switch, before.OutPort), portName(hop.Switch, hop.InPort), hop.Switch)}
+}
+
+// worst picks the finding that matters most. A silent source beside one that is heard is no fault.
+func worst(paths []Path) Finding {
+	order := []Verdict{Stopped, Unknown, Delivered, SourceSilent}
+	return slices.MinFunc(paths, func(a, b Path) int {
+		return slices.Index(order, a.Verdict) - slices.Index(order, b.Verdict)
+	}).Finding
+}

@@ -1,0 +1,237 @@
+package api
+
+import (
+	"cmp"
+	"embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"mime"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/controller"
+)
+
+//go:embed page
+var pageFiles embed.FS
+
+// maxPlanBytes bounds a plan request. It holds a file of 10,000 large groups in base64.
+const maxPlanBytes = 24 << 20
+
+// GroupList is the body of /api/v1/groups.
+type GroupList struct {
+	Groups []controller.Group `json:"groups"`
+}
+
+// PlanRequest asks what a configuration, a failure, or both would change.
+type PlanRequest struct {
+	// Name is the file's name in error messages. The daemon does not open it.
+	Name string `json:"name,omitempty"`
+	// Config is the file as saved, in whatever encoding. Nil stands for the running one.
+	Config []byte `json:"config"`
+	// Without lists ports whose links fail.
+	Without []string `json:"without,omitempty"`
+}
+
+type eventList struct {
+	Events []controller.Event `json:"events"`
+}
+
+type countList struct {
+	Time   time.Time          `json:"time"`
+	Counts []controller.Count `json:"counts"`
+}
+
+type revision struct {
+	Revision uint64 `json:"revision"`
+	// Started tells one run's revisions from another's.
+	Started time.Time `json:"started"`
+	Version string    `json:"version"`
+}
+
+type errorBody struct {
+	Error string `json:"error"`
+}
+
+func (s *server) handler() http.Handler {
+	v1 := http.NewServeMux()
+	v1.HandleFunc("GET /api/v1/status", func(w http.ResponseWriter, _ *http.Request) {
+		status := s.source.Status()
+		status.Warnings = orEmpty(status.Warnings)
+		writeJSON(w, http.StatusOK, status)
+	})
+	v1.HandleFunc("GET /api/v1/topology", func(w http.ResponseWriter, _ *http.Request) {
+		t := s.source.Topology()
+		writeJSON(w, http.StatusOK, controller.Topology{Switches: orEmpty(t.Switches), Links: orEmpty(t.Links)})
+	})
+	v1.HandleFunc("GET /api/v1/revision", func(w http.ResponseWriter, _ *http.Request) {
+		writeJSON(w, http.StatusOK, revision{s.source.Revision(), s.started, s.Version})
+	})
+	v1.HandleFunc("GET /api/v1/groups", limit(8, s.groups))
+	v1.HandleFunc("GET /api/v1/groups/{group}", s.group)
+	// No URL path can hold every name: browsers rewrite "..".
+	v1.HandleFunc("GET /api/v1/group", s.group)
+	v1.HandleFunc("GET /api/v1/events", s.events)
+	v1.HandleFunc("GET /api/v1/counts", limit(8, s.counts))
+	v1.HandleFunc("GET /api/v1/why", limit(8, s.why))
+	v1.HandleFunc("POST /api/v1/plan", limit(1, s.plan))
+	v1.Handle("GET /metrics", s.Metrics.handler(s.source, s.Version))
+
+	page, err := fs.Sub(pageFiles, "page")
+	if err != nil {
+		panic(err) // The name is a constant.
+	}
+	public := http.NewServeMux()
+	public.Handle("GET /", http.FileServerFS(page))
+	public.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		s.source.Status() // A controller that is stuck must not pass for healthy.
+		fmt.Fprintln(w, "ok")
+	})
+
+	mux := http.NewServeMux()
+	mux.Handle("/api/", s.private(v1))
+	mux.Handle("/metrics", s.private(v1))
+	mux.Handle("/", public)
+	return s.guard(mux)
+}
+
+func (s *server) groups(w http.ResponseWriter, r *http.Request) {
+	text := cmp.Or(r.URL.Query().Get("summary"), "false")
+	summary, err := strconv.ParseBool(text)
+	switch {
+	case err != nil:
+		writeError(w, http.StatusBadRequest, fmt.Sprintf("summary is %q: use true or false", text))
+	case summary:
+		writeJSON(w, http.StatusOK, GroupList{orEmpty(s.source.Summaries())})
+	default:
+		writeJSON(w, http.StatusOK, GroupList{orEmpty(s.source.Groups())})
+	}
+}
+
+// findGroup returns the group that the request names, or answers that there is none.
+func (s *server) findGroup(w http.ResponseWriter, r *http.Request) (controller.Group, bool) {
+	name := cmp.Or(r.PathValue("group"), r.URL.Query().Get("group"))
+	if name == "" {
+		writeError(w, http.StatusBadRequest, "add ?group= with a group's name or address")
+		return controller.Group{}, false
+	}
+	group, ok := s.source.Group(name)
+	if !ok {
+		writeError(w, http.StatusNotFound, noSuchGroup(s.source, name))
+	}
+	return group, ok
+}
+
+func (s *server) group(w http.ResponseWriter, r *http.Request) {
+	if group, ok := s.findGroup(w, r); ok {
+		writeJSON(w, http.StatusOK, group)
+	}
+}
+
+func (s *server) events(w http.ResponseWriter, r *http.Request) {
+	text := cmp.Or(r.URL.Query().Get("after"), "0")
+	after, err := strconv.ParseUint(text, 10, 64)
+	if err != nil {
+		writeError(w, http.StatusBadRequest, fmt.Sprintf("after is %q: use an event's id", text))
+		return
+	}
+	writeJSON(w, http.StatusOK, eventList{orEmpty(s.source.Events(after))})
+}
+
+func (s *server) counts(w http.ResponseWriter, r *http.Request) {
+	group, ok := s.findGroup(w, r)
+	if !ok {
+		return
+	}
+	counts, err := s.source.Counts(r.Context(), group.Name)
+	if err != nil {
+		writeError(w, http.StatusServiceUnavailable, err.Error())
+		return
+	}
+	writeJSON(w, http.StatusOK, countList{time.Now(), orEmpty(counts)})
+}
+
+func (s *server) why(w http.ResponseWriter, r *http.Request) {
+	query := r.URL.Query()
+	group, receiver := query.Get("group"), query.Get("receiver")
+	if group == "" || receiver == "" {
+		writeError(w, http.StatusBadRequest, "add both ?group= and &receiver=, such as group=video&receiver=s4:1")
+		return
+	}
+	text := cmp.Or(query.Get("interval"), DefaultInterval.String())
+	interval, err := time.ParseDuration(text)
+	if err != nil || interval < MinInterval || interval > MaxInterval {
+		writeError(w, http.StatusBadRequest, fmt.Sprintf("interval is %q: use a duration from %v to %v", text, MinInterval, MaxInterval))
+		return
+	}
+	answer, err := explain(r.Context(), s.source, group, receiver, interval)
+	if err != nil {
+		writeError(w, http.StatusServiceUnavailable, err.Error())
+		return
+	}
+	writeJSON(w, http.StatusOK, answer)
+}
+
+func (s *server) plan(w http.ResponseWriter, r *http.Request) {
+	// No HTML form can send this type, and no other site's script without asking first.
+	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != "application/json" {
+		writeError(w, http.StatusUnsupportedMediaType, "send the request as application/json")
+		return
+	}
+	var request PlanRequest
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxPlanBytes))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&request); err != nil {
+		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+			writeError(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the request is over the limit of %d MiB", maxPlanBytes>>20))
+		} else {
+			writeError(w, http.StatusBadRequest, fmt.Sprintf(`the request is not {"config": BASE64, "without": [PORT]}: %v`, err))
+		}
+		return
+	}
+	var cfg *config.Config
+	if request.Config != nil {
+		var err error
+		if cfg, err = config.Parse(cmp.Or(request.Name, "config.toml"), request.Config); err != nil {
+			writeError(w, http.StatusUnprocessableEntity, err.Error())
+			return
+		}
+	}
+	plan, err := s.source.Plan(r.Context(), cfg, request.Without)
+	switch {
+	case err == nil:
+		plan.Changes, plan.Warnings = orEmpty(plan.Changes), orEmpty(plan.Warnings)
+		writeJSON(w, http.StatusOK, plan)
+	case r.Context().Err() != nil:
+		writeError(w, http.StatusServiceUnavailable, "the plan was not ready in time")
+	default:
+		writeError(w, http.StatusUnprocessableEntity, err.Error())
+	}
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, value T) {
+	body, err := json.Marshal(value)
+	if err != nil {
+		writeError(w, http.StatusInternalServerError, err.Error())
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(body, '\n')) // A client that left needs no answer.
+}
+
+func writeError(w http.ResponseWriter, status int, message string) {
+	writeJSON(w, status, errorBody{message})
+}
+
+// orEmpty makes a list appear in JSON as [] rather than null.
+func orEmpty[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
+}

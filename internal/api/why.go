@@ -1,0 +1,233 @@
+package api
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/agnivade/levenshtein"
+
+	"github.com/mcastd/mcastd/controller"
+)
+
+// The time between two readings of the counters. Open vSwitch brings its own up to date about twice a second.
+const (
+	DefaultInterval = time.Second
+	MinInterval     = 10 * time.Millisecond
+	MaxInterval     = 15 * time.Second
+)
+
+// Verdict names what was found, for scripts.
+type Verdict string
+
+// The verdicts. Only Delivered is good news.
+const (
+	Delivered    Verdict = "delivered"
+	NoGroup      Verdict = "no_group"
+	NotFound     Verdict = "receiver_not_found"
+	NotReceiver  Verdict = "not_a_receiver"
+	NotJoined    Verdict = "not_joined"
+	Filtered     Verdict = "source_filtered"
+	NoSource     Verdict = "no_source"
+	Waiting      Verdict = "pending"
+	Unserved     Verdict = "unserved"
+	SourceSilent Verdict = "source_silent"
+	Stopped      Verdict = "packets_stop"
+	Unknown      Verdict = "unknown"
+)
+
+// Finding is a verdict in words, with the way out.
+type Finding struct {
+	Verdict Verdict `json:"verdict"`
+	Cause   string  `json:"cause"`
+	Remedy  string  `json:"remedy,omitempty"`
+}
+
+// Answer says whether a receiver gets a group, and if not, why.
+type Answer struct {
+	Group    string `json:"group"`
+	Receiver string `json:"receiver"`
+	// Port is where the receiver is, as "switch:port", if it was found.
+	Port string `json:"port,omitempty"`
+	Finding
+	// Seconds is how long packets were counted for.
+	Seconds float64 `json:"seconds"`
+	// Paths has one entry for each source whose tree reaches the receiver.
+	Paths []Path   `json:"paths"`
+	Notes []string `json:"notes"`
+}
+
+// explain finds out why a receiver does or does not get a group.
+func explain(ctx context.Context, source Source, name, receiver string, interval time.Duration) (Answer, error) {
+	// A tree that changes while it is measured starts its counters again, so the measurement does too.
+	for range 3 {
+		answer, steady, err := explainOnce(ctx, source, name, strings.TrimSpace(receiver), interval)
+		if err != nil || steady {
+			return answer, err
+		}
+	}
+	return Answer{Group: name, Receiver: receiver, Paths: []Path{}, Notes: []string{}, Finding: Finding{
+		Unknown, "the tree keeps changing, so its counters cannot be compared", "look for a flapping link in 'mcastd status', and ask again",
+	}}, nil
+}
+
+func explainOnce(ctx context.Context, source Source, name, receiver string, interval time.Duration) (answer Answer, steady bool, err error) {
+	answer = Answer{Group: name, Receiver: receiver, Paths: []Path{}, Notes: []string{}}
+	if status := source.Status(); status.Role == controller.Standby {
+		answer.Finding = Finding{Unknown, "this controller is on standby, and does not set the trees", "ask the active one with --api"}
+		if status.Cluster != nil && status.Cluster.Leader != "" {
+			answer.Remedy = fmt.Sprintf("ask the active one, %s, with --api", status.Cluster.Leader)
+		}
+		return answer, true, nil
+	}
+	group, ok := source.Group(name)
+	if !ok {
+		answer.Finding = Finding{NoGroup, noSuchGroup(source, name),
+			"declare it in a [[group]], or have a host join its address; 'mcastd groups' lists the known ones"}
+		return answer, true, nil
+	}
+	answer.Group = group.Name
+
+	sw, port, locateErr := source.Locate(receiver)
+	if locateErr != nil {
+		answer.Finding = Finding{NotFound, locateErr.Error(), "'mcastd topology' lists the switches; write a receiver as s4:1, s4-eth1 or a host's address"}
+		return answer, true, nil
+	}
+	answer.Port = portName(sw, port)
+	isReceiver := func(u controller.Unserved) bool {
+		if u.Receiver == receiver || u.Receiver == answer.Port {
+			return true
+		}
+		s, p, err := source.Locate(u.Receiver)
+		return err == nil && s == sw && p == port
+	}
+	var unserved []string
+	for _, u := range group.Unserved {
+		if isReceiver(u) {
+			unserved = append(unserved, reasonFor(u, len(group.Trees)))
+		}
+	}
+	for _, u := range group.OverStretch {
+		if isReceiver(u) {
+			answer.Notes = append(answer.Notes, reasonFor(u, len(group.Trees)))
+		}
+	}
+
+	answer.Paths = pathsTo(group, sw, port)
+	if len(answer.Paths) == 0 {
+		if len(unserved) > 0 {
+			answer.Finding = unservedFinding(unserved)
+		} else {
+			answer.Finding = whyNoPath(group, source.Topology(), sw, port)
+		}
+		return answer, true, nil
+	}
+
+	if answer.Seconds, err = measure(ctx, source, group.Name, answer.Paths, interval); err != nil {
+		return answer, true, err
+	}
+	if now, ok := source.Group(group.Name); !ok || !samePaths(answer.Paths, pathsTo(now, sw, port)) {
+		return answer, false, nil
+	}
+	answer.Finding = worst(answer.Paths)
+	if len(unserved) > 0 && answer.Verdict != Stopped {
+		answer.Finding = unservedFinding(unserved)
+	}
+	if group.Reason != "" && answer.Verdict != Delivered {
+		answer.Notes = append(answer.Notes, fmt.Sprintf("the group is %s: %s", group.State, group.Reason))
+	}
+	return answer, true, nil
+}
+
+func reasonFor(u controller.Unserved, trees int) string {
+	if u.Source != "" && trees > 1 {
+		return fmt.Sprintf("from %s: %s", u.Source, u.Reason)
+	}
+	return u.Reason
+}
+
+// unservedFinding adds the way out to the controller's reasons.
+func unservedFinding(reasons []string) Finding {
+	cause := strings.Join(reasons, "; ")
+	remedy := "check the switch, the port and the links towards it in 'mcastd topology'; delivery resumes by itself"
+	switch {
+	case strings.Contains(cause, "max_fanout"):
+		remedy = "raise that max_fanout, or move receivers to another switch; 'mcastd plan --config NEW' shows the effect"
+	case strings.Contains(cause, "stretch"):
+		remedy = `raise the group's stretch, or set over_stretch = "deliver"`
+	}
+	return Finding{Unserved, cause, remedy}
+}
+
+// whyNoPath explains a port that no tree reaches and that the controller does not list as unserved.
+func whyNoPath(group controller.Group, topology controller.Topology, sw string, port uint32) Finding {
+	at := portName(sw, port)
+	for _, link := range topology.Links {
+		if link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port {
+			return Finding{NotReceiver, fmt.Sprintf("%s is part of the link between %s and %s, not a host's port", at, link.From, link.To),
+				"name the port that the host is plugged into"}
+		}
+	}
+	if len(group.Trees) == 1 && group.Trees[0].Source == at {
+		return Finding{NotReceiver, at + " is the group's source, and packets are not sent back out of the port they came in on", "ask about another port"}
+	}
+	pending := Finding{Waiting, "the group is pending: " + group.Reason, "delivery starts by itself once that is over; 'mcastd status' shows what is connected"}
+	// Until a declared group has its trees, nothing shows who its receivers are.
+	if group.Declared && group.State == controller.Pending && (!group.Open || len(group.Trees) > 0) {
+		return pending
+	}
+	if group.Declared && !group.Open {
+		return Finding{NotReceiver, at + " is not a receiver of this closed group",
+			fmt.Sprintf("add %q to the group's receivers, or set open = true to let hosts join", at)}
+	}
+	i := slices.IndexFunc(group.Members, func(m controller.Member) bool { return m.Port == at })
+	switch {
+	case i < 0 && group.Declared && group.State == controller.Pending:
+		return pending
+	case i < 0:
+		return Finding{NotJoined, fmt.Sprintf("%s has not joined %s", at, group.Address),
+			"start the receiving program, and check that its host has a multicast route on that interface ('ip maddr' lists what it has joined)"}
+	case len(group.Trees) == 0:
+		return Finding{NoSource, fmt.Sprintf("%s has joined, but no source has sent yet", at),
+			fmt.Sprintf("start the sender, and check that its host routes %s to the switch", group.Address)}
+	}
+	member := group.Members[i]
+	if !slices.ContainsFunc(group.Trees, func(t controller.Tree) bool { return t.Source != at && admits(member, t.SourceIP) }) {
+		return Finding{Filtered, fmt.Sprintf("%s has joined with the filter %s %v, and no source on another port passes it", at, member.Mode, member.Sources),
+			"join with the sender's address, or start the sender that the host asked for"}
+	}
+	if group.State == controller.Pending {
+		return pending
+	}
+	return Finding{Waiting, at + " has joined, and the tree does not reach it yet", "ask again in a moment"}
+}
+
+func admits(member controller.Member, source netip.Addr) bool {
+	return !source.IsValid() || slices.Contains(member.Sources, source) == (member.Mode == "include")
+}
+
+// noSuchGroup says so, and suggests a name that is close.
+func noSuchGroup(source Source, name string) string {
+	message := fmt.Sprintf("there is no group %q", name)
+	if _, err := netip.ParseAddr(name); err == nil {
+		return message + ": it is not declared, no host has joined it, and no source has sent to it"
+	}
+	best, nearest := "", 3
+	for _, group := range source.Summaries() {
+		if max(len(name)-len(group.Name), len(group.Name)-len(name)) >= nearest {
+			continue
+		}
+		if d := levenshtein.ComputeDistance(strings.ToLower(name), strings.ToLower(group.Name)); d < nearest {
+			best, nearest = group.Name, d
+		}
+	}
+	if best != "" {
+		message += fmt.Sprintf("; did you mean %q?", best)
+	}
+	return message
+}
+
+func portName(sw string, port uint32) string { return fmt.Sprintf("%s:%d", sw, port) }

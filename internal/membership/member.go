@@ -229,11 +229,12 @@ func (m *member) overhear(t *Table, q *Query) {
 
 func (m *member) restore(t *Table, source netip.Addr) {
 	held := timer{ends: t.clock.add(m.link.learningTime(t)), restored: true}
-	if m.reported {
-		// One host's report does not speak for others that have yet to answer.
-		if held.ends = m.link.learnedBy; held.ends <= t.clock || m.groupTimer.running() && !m.groupTimer.restored {
-			return
-		}
+	// One host's report does not speak for others that have yet to answer.
+	if m.reported && m.link.port.up {
+		held.ends = m.link.learnedBy
+	}
+	if held.ends <= t.clock || m.groupTimer.running() && !m.groupTimer.restored {
+		return
 	}
 	switch {
 	case source.IsValid():

@@ -1,0 +1,2 @@
+// Package labtest builds labs for tests, on Linux, and checks delivery across them.
+package labtest

@@ -1,0 +1,163 @@
+// The text around the map.
+
+import { byId, count, el, fill, isOver, scaled, setText, short, treeKey } from "./dom.js";
+
+// Long lists are cut, since thousands of rows help nobody and slow every update.
+const MAX_ROWS = 200;
+
+const more = (list, advice) => list.length > MAX_ROWS && el("p", "dim", `${count(list.length - MAX_ROWS, "more", "more")}. ${advice}`);
+const stateBadge = (state) => el("span", `state ${state}`, state);
+
+function table(title, headings, items, row) {
+  if (!items?.length) return [];
+  return [
+    el("h3", "", title),
+    el("table", "",
+      el("tr", "", headings.map((h) => el("th", "", h))),
+      items.slice(0, MAX_ROWS).map((item) => el("tr", "", row(item).map((cell) => el("td", "", cell))))),
+    more(items, "The terminal commands list them all."),
+  ];
+}
+
+const gauge = (text, value, max, over) => el("span", over ? "gauge bad" : "gauge", text, el("progress", { max: max || 1, value }));
+
+export function showStatus(status) {
+  const g = status.groups, c = status.cluster;
+  const figures = [
+    [status.role === "active" ? "" : "warn", status.role + (c?.leader && status.role !== "active" ? `, led by ${c.leader}` : "")],
+    ["", count(status.switches, "switch", "switches")],
+    ["", count(status.links, "link direction")],
+    ["", count(g.installed + g.pending + g.degraded, "group")],
+    g.pending && ["pending", `${g.pending} pending`],
+    g.degraded && ["degraded", `${g.degraded} degraded`],
+    status.unserved_receivers && ["bad", count(status.unserved_receivers, "unserved receiver")],
+    !status.settled && status.switches && ["dim", "discovering"],
+  ].filter(Boolean);
+  fill(byId("summary"), figures, () => figures.map(([tone, text]) => el("span", tone, text)));
+
+  const notices = (status.warnings ?? []).map((text) => ["warn", text]);
+  if (status.config.error) notices.unshift(["bad", `The last reload was refused, so the earlier configuration stays in force:\n${status.config.error}`]);
+  fill(byId("warnings"), notices, () => notices.map(([tone, text]) => el("p", `notice ${tone}`, text)));
+
+  byId("empty").hidden = status.switches > 0;
+  const listen = status.listen.replace(/^(0\.0\.0\.0|\[::\])?:(?=\d+$)/, `${location.hostname}:`);
+  setText(byId("empty-command"), `ovs-vsctl set bridge BRIDGE protocols=OpenFlow13\novs-vsctl set-controller BRIDGE tcp:${listen}`);
+}
+
+export function showGroups(groups, chosen) {
+  const filter = byId("filter").value.trim().toLowerCase();
+  const rank = (g) => ["degraded", "pending", "installed"].indexOf(g.state);
+  let matches = groups.filter((g) => `${g.name} ${g.address} ${g.state}`.toLowerCase().includes(filter));
+  // In a list that is cut, trouble must not be what falls off the end.
+  if (matches.length > MAX_ROWS) matches = matches.sort((a, b) => rank(a) - rank(b));
+  const rows = matches.slice(0, MAX_ROWS).map((g) => [g.name, g.address, g.state]);
+  fill(byId("groups"), [rows, matches.length, groups.length, chosen], () => {
+    if (!groups.length) return el("p", "dim", "No groups yet. Declare one with [[group]] in the configuration, or have a host join one.");
+    if (!rows.length) return el("p", "dim", "No group matches.");
+    return [
+      rows.map(([name, address, state]) =>
+        el("a", { href: name === chosen ? "#" : `#${new URLSearchParams({ group: name })}`, title: name, ariaCurrent: name === chosen ? "true" : null },
+          el("b", "", name), stateBadge(state), el("small", "dim", name === address ? "learned from the hosts" : address))),
+      more(matches, "Filter to find them."),
+    ];
+  });
+}
+
+export function showEvents(events) {
+  fill(byId("events"), events, () => {
+    if (!events.length) return el("li", "dim", "Nothing has happened yet.");
+    return events.toReversed().map((e) =>
+      el("li", e.warning ? "warn" : "", el("time", { dateTime: e.time, title: e.time }, new Date(e.time).toLocaleTimeString("en-GB")), e.message));
+  });
+}
+
+function switchDetail(sw, topology) {
+  const out = new Map(topology.links.filter((l) => l.from === sw.name).map((l) => [l.from_port, l]));
+  const into = new Map(topology.links.filter((l) => l.to === sw.name).map((l) => [l.to_port, l]));
+  return [
+    el("h2", "", sw.name, el("span", sw.connected ? "state good" : "state bad", sw.connected ? "connected" : "disconnected")),
+    el("p", "dim", `dpid ${sw.dpid}; at most ${count(sw.max_fanout, "copy", "copies")} of a packet`),
+    ...table("Ports", ["Port", "Leads to", "Weight out", "in"], sw.ports, (p) => {
+      const o = out.get(p.number), i = into.get(p.number);
+      const peer = o ? `${o.to}:${o.to_port}` : i ? `${i.from}:${i.from_port}` : "hosts";
+      return [`${p.number} (${p.name})`, p.up ? peer : el("span", "bad", "down"), o ? short(o.weight) : "–", i ? short(i.weight) : "–"];
+    }),
+    el("p", "dim", "Click the map's background to go back."),
+  ];
+}
+
+function problems(title, tone, list, group) {
+  if (!list?.length) return [];
+  const from = (u) => (u.source && group.trees?.length > 1 ? ` from ${u.source}` : "");
+  return [
+    el("h3", tone, title),
+    el("ul", "", list.slice(0, MAX_ROWS).map((u) => el("li", "", el("b", "", u.receiver), `${from(u)}: ${u.reason}`))),
+    more(list, "The terminal commands list them all."),
+  ];
+}
+
+function treeDetail(group, tree, onTree) {
+  const keys = group.trees.map(treeKey);
+  const rate = (sw, unit) => el("span", { className: "rate", rateOf: sw, unit }, "…");
+  return [
+    el("h3", "", keys.length > 1 ? count(keys.length, "source") : `Source ${keys[0]}`),
+    keys.length > 1 && el("select", { ariaLabel: "Source", onchange: (event) => onTree(event.target.value) },
+      keys.map((key) => el("option", { value: key, selected: key === treeKey(tree) }, key))),
+    el("p", "", tree.nodes?.length
+      ? `Out-degree ${tree.max_out_degree} (lower bound ${tree.lower_bound}), stretch ${tree.max_stretch.toFixed(2)}, cost ${short(tree.cost)}`
+      : "No receiver is served from this source."),
+    ...table("Switches", ["Switch", "Copies / cap", "Packets", "Traffic"], tree.nodes, (n) =>
+      [n.switch, gauge(`${n.copies} / ${n.cap}`, n.copies, n.cap, n.copies > n.cap), rate(n.switch, "packets"), rate(n.switch, "bits")]),
+    ...table("Receivers", ["Receiver", "Port", "Cost", "Stretch / k"], tree.receivers?.toSorted((a, b) => b.stretch - a.stretch), (r) =>
+      [r.receiver, `${r.switch}:${r.port}`, short(r.cost), gauge(`${r.stretch.toFixed(2)} / ${short(group.stretch)}`, r.stretch, group.stretch, isOver(r, group))]),
+  ];
+}
+
+function groupDetail(group, tree, onTree) {
+  const kind = group.declared ? (group.open ? "open" : "closed") : "learned from the hosts";
+  const listed = [...(group.unserved ?? []), ...(group.over_stretch ?? [])].some((u) => group.reason?.endsWith(u.reason));
+  const filter = (m) => (m.mode === "include" ? `only ${m.sources?.join(", ")}` : m.sources?.length ? `all but ${m.sources.join(", ")}` : "all");
+  const expiry = (m) => (Date.parse(m.expires) > 0 ? new Date(m.expires).toLocaleTimeString("en-GB") : "–");
+  return [
+    el("h2", "", group.name, stateBadge(group.state)),
+    el("p", "dim", `${group.address}, ${kind}; ${group.algorithm}, k = ${short(group.stretch)}`),
+    group.reason && !listed && el("p", group.state, group.reason),
+    problems("Unserved", "bad", group.unserved, group),
+    problems("Over the stretch", "warn", group.over_stretch, group),
+    tree && treeDetail(group, tree, onTree),
+    table("Members", ["Port", "Joined by", "Sources", "Expires"], group.members, (m) =>
+      [m.host ? `${m.port} (${m.host})` : m.port, m.protocol, filter(m), expiry(m)]),
+  ];
+}
+
+export function showDetail({ topology, switchName, chosen, group, tree }, onTree) {
+  const sw = topology.switches.find((s) => s.name === switchName);
+  byId("why").hidden = !group || Boolean(sw);
+  if (sw) return fill(byId("detail"), [sw, topology.links], () => switchDetail(sw, topology));
+  fill(byId("detail"), [chosen, group, tree && treeKey(tree)], () => {
+    if (group) return groupDetail(group, tree, onTree);
+    if (chosen) return el("p", "dim", `There is no group "${chosen}" at present.`);
+    return el("p", "dim", "Choose a group to see its tree, or a switch to see its ports.");
+  });
+}
+
+// showRates takes a function from a switch's name to its rates, its error, or nothing yet.
+export function showRates(rateOf) {
+  for (const cell of byId("detail").querySelectorAll(".rate")) {
+    const rate = rateOf(cell.rateOf);
+    cell.title = rate?.error ?? "";
+    setText(cell, !rate ? "…" : rate.error ? "unknown" : scaled(rate[cell.unit], cell.unit === "bits" ? "b/s" : "p/s"));
+  }
+}
+
+export function showAnswer(answer) {
+  const tone = { delivered: "good", source_silent: "warn", asking: "dim" }[answer?.verdict] ?? "bad";
+  const hop = (h) => `${h.switch} (${h.error ? "?" : `+${h.recent}`})`;
+  fill(byId("why-answer"), answer, () => answer && [
+    el("p", tone, answer.cause),
+    answer.remedy && el("p", "", `What to do: ${answer.remedy}`),
+    (answer.notes ?? []).map((note) => el("p", "warn", note)),
+    (answer.paths ?? []).map((path) => el("p", "dim", `${treeKey(path)} → ${path.hops.map(hop).join(" → ")}`)),
+  ]);
+  if (answer) byId("why-answer").scrollIntoView({ block: "nearest" });
+}

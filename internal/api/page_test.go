@@ -1,0 +1,122 @@
+package api
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/api/browsertest"
+)
+
+const cy = browsertest.Map
+
+// largeFake has 200 switches and 2,000 groups, of which only the last is in trouble.
+func largeFake() *fake {
+	f := newFake()
+	random := rand.New(rand.NewPCG(1, 2))
+	tree := f.groups[0].Trees[0]
+	for i := 3; i < 200; i++ {
+		name := fmt.Sprintf("s%d", i+1)
+		f.addSwitch(name)
+		edge := f.connect(max(0, i-1-random.IntN(12)), i)
+		f.connect(max(0, i-13-random.IntN(12)), i)
+		if i%2 == 0 && slices.ContainsFunc(tree.Nodes, func(n controller.Node) bool { return n.Switch == edge.From }) || i < 12 {
+			tree.Edges = append(tree.Edges, edge)
+			tree.Nodes = append(tree.Nodes, controller.Node{Switch: name, InPort: edge.ToPort, Copies: 2, Cap: 3})
+			tree.Receivers = append(tree.Receivers, controller.Receiver{Receiver: name + ":1", Switch: name, Port: 1, Cost: 3, Stretch: 1.2})
+		}
+	}
+	group := f.groups[0]
+	group.Trees, f.groups = []controller.Tree{tree}, nil
+	for i := range 2000 {
+		group.Name, group.Address = fmt.Sprintf("g%04d", i), netip.AddrFrom4([4]byte{239, 1, byte(i >> 8), byte(i)})
+		f.groups = append(f.groups, group)
+	}
+	f.groups[1999].State, f.groups[1999].Unserved = controller.Degraded, []controller.Unserved{{Receiver: "s200:1", Reason: "no path leads to s200"}}
+	return f
+}
+
+// TestPage shows the page states that are hard to bring a real network into.
+func TestPage(t *testing.T) {
+	b := browsertest.Start(t)
+	open := func(source Source, options Options) (string, func()) {
+		address, stop := serve(t, "127.0.0.1:0", source, options)
+		b.Open(address)
+		return address, stop
+	}
+
+	// The token is asked for, and a wrong one refused.
+	open(newFake(), Options{Token: func() string { return "sesame" }})
+	b.AwaitText("#login", "needs the token")
+	b.Type("#token", "wrong\r")
+	b.AwaitText("#login", "refused")
+	b.Await(cy+".nodes().length", "0")
+	b.Type("#token", "sesame\r")
+	b.AwaitText("#groups", "video")
+
+	// A restart is noticed, although the revision is the same.
+	address, stop := open(newFake(), Options{})
+	b.AwaitText("#groups", "video")
+	stop()
+	b.AwaitText("#offline", "does not answer")
+	restarted := newFake()
+	restarted.groups[0].Name = "radio"
+	serve(t, address, restarted, Options{})
+	b.AwaitText("#groups", "radio")
+	b.Await(`document.getElementById("offline").hidden`, "true")
+
+	// Names stay text everywhere.
+	const hostile = `<img src=x onerror="window.hacked=1">&amp; #a[b="c"]/../?%`
+	f := newFake()
+	f.addSwitch(hostile)
+	f.addSwitch("__proto__")
+	f.connect(2, 3)
+	f.connect(3, 4)
+	f.status.Warnings, f.status.Config.Error = []string{hostile}, hostile
+	f.events = []controller.Event{{ID: 1, Time: time.Now(), Message: hostile, Warning: true}}
+	f.groups[0].Name, f.groups[0].State = hostile, controller.Degraded
+	f.groups[0].Unserved = []controller.Unserved{{Receiver: hostile + ":1", Reason: hostile}}
+	f.groups[0].Members = []controller.Member{{Port: hostile + ":1", Protocol: "IGMPv3", Mode: "exclude", Expires: time.Now()}}
+	open(f, Options{})
+	b.Click("#groups a")
+	for _, part := range []string{"#groups", "#detail h2", "#detail li", "#detail td", "#events", "#warnings"} {
+		b.AwaitText(part, hostile)
+	}
+	b.Await(cy+`.$(".switch").length`, "5")
+	b.Await(cy+`.$(".host.unserved").length`, "1")
+	b.Screenshot("hostile")
+	b.Type("#find", "<img")
+	b.AwaitText("#detail", "dpid 0000000000000004")
+	b.Await(`[window.hacked, document.images.length]`, ",1")
+
+	// At size, trouble comes first, any group can be found, and nothing moves when the network changes.
+	f = largeFake()
+	open(f, Options{})
+	b.AwaitText("#summary", "2,000 groups")
+	b.AwaitText("#groups a:first-child", "g1999")
+	b.Click("#groups a")
+	b.AwaitText("#detail", "no path leads to s200")
+	b.Await(cy+`.$(".switch").length`, "200")
+	b.AwaitText("#detail", "p/s")
+	b.Screenshot("large")
+	b.Type("#filter", "239.1.6.64")
+	b.Await(`[...document.querySelectorAll("#groups b")].map(e => e.textContent)`, "g1600")
+
+	view := `JSON.stringify([` + cy + `.pan(), ` + cy + `.zoom(), ` + cy + `.$(".switch[name != 'new']").map(n => n.position())])`
+	before := b.Eval(view)
+	start := time.Now()
+	f.change(func() {
+		f.topology.Links = f.topology.Links[2:]
+		f.addSwitch("new")
+		f.connect(100, 200)
+	})
+	b.Await(cy+`.$(".switch").length`, "201")
+	t.Logf("a change at 200 switches showed after %v", time.Since(start))
+	if b.Eval(view) != before {
+		t.Error("the map moved when a link went and a switch came")
+	}
+}

@@ -1,0 +1,107 @@
+// Package cluster elects one active daemon through etcd.
+//
+// The active member holds PREFIX/leader under a lease, and PREFIX/generation
+// counts the terms. Every member reads both several times a second, and acts on
+// what it finds, so no event can be missed. The lease only decides when a
+// standby may take over: safety comes from the switches, which refuse a
+// generation older than the newest that they have seen. That is why the active
+// member can stay active while etcd is away.
+package cluster
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/mcastd/mcastd/config"
+)
+
+// State is a member's view of the cluster.
+type State struct {
+	Active bool
+	// Generation is the active member's OpenFlow generation id. On a standby it
+	// is the newest one known, or 0.
+	Generation    uint64
+	Name          string // of this member
+	Leader        string // the active member's name, as last known
+	ConfigDiffers bool   // from the active member's
+	EtcdReachable bool
+}
+
+const (
+	tick       = 200 * time.Millisecond // between looks at etcd
+	retryPause = 500 * time.Millisecond // once every endpoint has failed
+	// headStart is how long standbys leave a vacant seat to its last holder
+	// after trouble with etcd, which may have cost that one its lease.
+	headStart = 2 * time.Second
+)
+
+// Run takes part in the election until ctx ends, then resigns and returns nil.
+// It fails only on a configuration that cannot work, never because etcd is down.
+//
+// report gets the first state at once, and then each change. digest is read
+// every second. Both are called from Run's goroutine and should be quick.
+//
+// A value on deposed says that a switch refused this member and knows that
+// generation, or 0 if it did not say which. The member steps down, and any later
+// term of its own has a higher generation. A value older than the present term
+// is late news, and is ignored.
+func Run(ctx context.Context, cfg config.Cluster, log *slog.Logger, digest func() string, deposed <-chan uint64, report func(State)) error {
+	whole := config.Default()
+	whole.Cluster = &cfg
+	_, tlsErr := cfg.TLSConfig()
+	_, passwordErr := cfg.ReadPassword()
+	if err := errors.Join(whole.Validate(), tlsErr, passwordErr); err != nil {
+		return fmt.Errorf("cluster: %w", err)
+	}
+	m := &member{
+		id: rand.Text(), store: newStore(cfg), log: log, deposed: deposed, report: report,
+		state: State{Name: memberName(cfg)},
+	}
+	defer m.leave(ctx)
+	m.reported = m.state
+	report(m.state)
+
+	var digestAt time.Time
+	for ctx.Err() == nil {
+		if time.Since(digestAt) >= time.Second {
+			m.digest, digestAt = digest(), time.Now()
+		}
+		pause := tick
+		if !m.round(ctx) {
+			pause = retryPause
+		}
+		m.await(func() {
+			select {
+			case <-ctx.Done():
+			case <-time.After(pause):
+			}
+		})
+	}
+	return nil
+}
+
+func memberName(cfg config.Cluster) string {
+	if cfg.Name != "" {
+		return cfg.Name
+	}
+	host, err := os.Hostname()
+	if err != nil {
+		host = "mcastd"
+	}
+	return fmt.Sprintf("%s-%d", host, os.Getpid())
+}
+
+// newer compares generations as OpenFlow does, allowing them to wrap. 0 is no generation.
+func newer(a, b uint64) bool { return a != 0 && (b == 0 || int64(a-b) > 0) }
+
+func newest(a, b uint64) uint64 {
+	if newer(a, b) {
+		return a
+	}
+	return b
+}

@@ -1,0 +1,180 @@
+package cluster
+
+import (
+	"context"
+	"log/slog"
+	"time"
+)
+
+// member is one daemon's side of the election. Only Run's goroutine touches it.
+type member struct {
+	id      string // tells apart members that share a name, and one member's runs
+	store   *store
+	log     *slog.Logger
+	deposed <-chan uint64
+	report  func(State)
+
+	state, reported State
+	digest          string
+	warnedOf        [2]string // the digests last found to differ
+	complainedAt    time.Time // zero while etcd answers
+	troubled        bool      // etcd has failed or gone back in time since the last look
+	stored          uint64    // etcd's generation at the last look
+	holdUntil       time.Time
+}
+
+// await runs work, which must leave the member alone, and heeds the switches meanwhile.
+func (m *member) await(work func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		work()
+	}()
+	for {
+		select {
+		case <-done:
+			return
+		case generation, open := <-m.deposed:
+			if !open {
+				m.deposed = nil
+			} else if !newer(m.state.Generation, generation) || generation == 0 {
+				m.stepDown("a switch knows a newer generation")
+				m.state.Generation = newest(m.state.Generation, generation)
+				m.publish()
+			}
+		}
+	}
+}
+
+func (m *member) publish() {
+	if m.state != m.reported {
+		m.reported = m.state
+		m.report(m.state)
+	}
+}
+
+func (m *member) stepDown(why string) {
+	if m.state.Active {
+		m.log.Warn("no longer the active member", "reason", why, "generation", m.state.Generation)
+		m.state.Active, m.state.Leader = false, ""
+	}
+}
+
+// round takes one step through any endpoint that works, and tells whether one did.
+func (m *member) round(ctx context.Context) bool {
+	defer m.publish()
+	var err error
+	// A lone endpoint gets a second try, since its connection may be merely stale.
+	for range max(2, len(m.store.cfg.Etcd)) {
+		if err = m.step(ctx); err == nil {
+			if !m.complainedAt.IsZero() {
+				m.log.Info("etcd answers again")
+			}
+			m.state.EtcdReachable, m.complainedAt = true, time.Time{}
+			return true
+		}
+		if ctx.Err() != nil {
+			return false
+		}
+		m.troubled = true
+		m.store.moveOn()
+	}
+	m.state.EtcdReachable = false
+	if time.Since(m.complainedAt) >= time.Minute {
+		m.complainedAt = time.Now()
+		m.log.Warn("cannot use etcd; this member keeps its role until it can", "active", m.state.Active, "error", err)
+	}
+	return false
+}
+
+func (m *member) step(ctx context.Context) (err error) {
+	var v view
+	if m.await(func() { v, err = m.store.read(ctx) }); err != nil {
+		return err
+	}
+	if m.troubled || newer(m.stored, v.generation) {
+		m.troubled, m.holdUntil = false, time.Now().Add(headStart)
+	}
+	m.stored = v.generation
+
+	switch {
+	case v.leader != nil && v.leader.ID != m.id:
+		m.follow(*v.leader)
+		return nil
+	case m.state.Active && !newer(v.generation, m.state.Generation):
+		return m.keepSeat(ctx, v)
+	}
+	m.stepDown("another member has been active since")
+	m.state.Leader, m.state.ConfigDiffers = "", false
+	m.publish()
+	if v.leader == nil && time.Now().Before(m.holdUntil) {
+		return nil
+	}
+	return m.campaign(ctx, v)
+}
+
+func (m *member) seat(generation uint64) seat {
+	return seat{ID: m.id, Name: m.state.Name, Generation: generation, Digest: m.digest}
+}
+
+func (m *member) follow(leader seat) {
+	m.stepDown("another member took over")
+	if leader.Name != m.state.Leader {
+		m.log.Info("standing by", "active_member", leader.Name, "generation", leader.Generation)
+	}
+	m.state.Leader, m.state.Generation = leader.Name, newest(m.state.Generation, leader.Generation)
+	m.state.ConfigDiffers = leader.Digest != m.digest
+	pair := [2]string{m.digest, leader.Digest}
+	if m.state.ConfigDiffers && pair != m.warnedOf {
+		m.log.Warn("this member's config differs from the active member's, so a takeover would change the network",
+			"active_member", leader.Name, "digest", m.digest, "active_digest", leader.Digest)
+	}
+	m.warnedOf = pair
+}
+
+// keepSeat renews the lease. If that was lost and nobody has had a term since,
+// or the digest is new, it writes the seat again and the same term goes on.
+func (m *member) keepSeat(ctx context.Context, v view) (err error) {
+	mine := m.seat(m.state.Generation)
+	m.await(func() {
+		if v.leader != nil && *v.leader == mine && v.generation == mine.Generation {
+			err = m.store.renew(ctx, v.lease)
+		} else {
+			_, err = m.store.claim(ctx, v, mine)
+		}
+	})
+	return err
+}
+
+func (m *member) campaign(ctx context.Context, v view) (err error) {
+	last := newest(v.generation, m.state.Generation)
+	if v.generation == 0 {
+		// An empty etcd may be a wiped one. Terms are rarer than milliseconds,
+		// so the clock is ahead of any that the switches remember.
+		last = newest(last, uint64(time.Now().UnixMilli()))
+	}
+	mine := m.seat(max(last+1, 1))
+	var won bool
+	m.await(func() { won, err = m.store.claim(ctx, v, mine) })
+	// A switch may have told of a yet newer generation meanwhile.
+	if won && newer(mine.Generation, m.state.Generation) {
+		m.state.Active, m.state.Leader, m.state.Generation = true, m.state.Name, mine.Generation
+		m.log.Info("now the active member", "name", m.state.Name, "generation", mine.Generation)
+	}
+	return err
+}
+
+// leave frees the seat, so that a standby need not wait for the lease to run out.
+func (m *member) leave(ctx context.Context) {
+	defer m.store.close()
+	wasActive := m.state.Active
+	if wasActive {
+		m.state.Active, m.state.Leader = false, ""
+		m.publish()
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	if err := m.store.release(ctx); err != nil && wasActive {
+		m.log.Warn("could not resign; a standby takes over when the lease runs out", "error", err)
+	}
+}

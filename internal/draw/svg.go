@@ -134,5 +134,6 @@ func shape(out io.Writer, r role, at point) {
 }
 
 func label(out io.Writer, at point, text string) {
-	fmt.Fprintf(out, `<text x="%.1f" y="%.1f">%s</text>`+"\n", at.x+labelGap, at.y+4, html.EscapeString(text))
+	// The white outline keeps a label legible where it crosses an edge.
+	fmt.Fprintf(out, `<text x="%.1f" y="%.1f" stroke="#ffffff" stroke-width="3" paint-order="stroke">%s</text>`+"\n", at.x+labelGap, at.y+4, html.EscapeString(text))
 }

@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // builder gathers what a parser finds, and applies the rules that all formats share.
@@ -20,6 +22,8 @@ type builder struct {
 	implicitNodes bool
 	// attributes are the names of the edge attributes seen, for messages.
 	attributes map[string]bool
+	// spellings maps a loose form of each implicit node's name to the name.
+	spellings map[string]string
 	// onGlobe marks the nodes placed by longitude and latitude.
 	onGlobe map[int]bool
 }
@@ -49,6 +53,7 @@ func newBuilder(name string, opts Options) *builder {
 		opts:       opts,
 		graph:      &Graph{byID: map[string]int{}, byLabel: map[string][]int{}},
 		attributes: map[string]bool{},
+		spellings:  map[string]string{},
 		onGlobe:    map[int]bool{},
 	}
 }
@@ -156,7 +161,28 @@ func (b *builder) resolve(line int, id string) (int, error) {
 	if !b.implicitNodes {
 		return 0, b.errorf(line, "unknown node %s: the file does not declare it", quote(id))
 	}
-	return len(b.graph.Nodes), b.addNode(node{line: line, id: id})
+	index := len(b.graph.Nodes)
+	b.noteLookAlike(line, id)
+	return index, b.addNode(node{line: line, id: id})
+}
+
+// noteLookAlike warns once of two names such as "Oslo" and "oslo.": where
+// nodes are not declared, a slip of the hand makes a new one.
+func (b *builder) noteLookAlike(line int, id string) {
+	if b.spellings == nil {
+		return
+	}
+	key := strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(id))), " ")
+	key = strings.TrimRight(key, ".,;")
+	if whole := strings.TrimSuffix(key, ".0"); isDigits(whole) {
+		key = whole
+	}
+	if other, ok := b.spellings[key]; ok {
+		b.warnf(line, "%s and %s look alike, but are different nodes", quote(other), quote(id))
+		b.spellings = nil
+		return
+	}
+	b.spellings[key] = id
 }
 
 func (b *builder) finish() (*Graph, error) {

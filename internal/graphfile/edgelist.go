@@ -7,8 +7,11 @@ import (
 	"unicode"
 )
 
-// maxPreamble is how many title and header rows may come before the first edge.
-const maxPreamble = 20
+const (
+	maxPreamble = 20      // title and header rows before the first edge
+	sampleRows  = 200     // looked at to learn a file's habits
+	searchRows  = 100_000 // searched for a name
+)
 
 var (
 	separatorLine = regexp.MustCompile(`^"?sep=([\t;,| ])"?\s*$`)
@@ -107,7 +110,7 @@ func (t *table) split(row line) ([]string, bool) {
 	if len(fields) == 1 || !ok {
 		// Typed by hand, a file may change its separator from line to line.
 		other, otherOK := chooseSeparator([]line{row}).split(row.text)
-		if otherOK && (len(other) == 2 || len(other) == 3 && isNumber(other[2])) {
+		if otherOK && len(other) <= 3 && isEdge(other) {
 			return other, true
 		}
 	}
@@ -120,7 +123,7 @@ func (t *table) skipPreamble() {
 	for i, row := range head {
 		fields := t.fields(row)
 		from, to := findColumn(fields, fromColumn), findColumn(fields, toColumn)
-		if from < 0 || to < 0 || slices.ContainsFunc(fields, isNumber) || t.connected(row, fields[from], fields[to]) {
+		if from < 0 || to < 0 || slices.ContainsFunc(fields, isNumber) || len(fields) == 2 && t.joinsGraph(row) {
 			continue
 		}
 		if slices.ContainsFunc(head[:i], func(above line) bool { return !t.isTitle(above) && t.joinsGraph(above) }) {
@@ -151,31 +154,31 @@ func (t *table) isTitle(row line) bool {
 		return !t.joinsGraph(row)
 	}
 	last := t.fields(t.rows[len(t.rows)-1])
-	if len(last) < 2 || isNumber(fields[0]) && isNumber(fields[1]) {
+	if !isEdge(last) || isNumber(fields[0]) && isNumber(fields[1]) {
 		return false
 	}
-	hasCost := func(f []string) bool { return len(f) > 2 && isNumber(f[2]) }
-	wordsOverNumbers := !isNumber(fields[0]) && len(t.rows) > 2 && !slices.ContainsFunc(t.rows[len(t.rows)/2:], func(r line) bool {
+	wordsOverNumbers := !isNumber(fields[0]) && len(t.rows) > 2 && !slices.ContainsFunc(t.rows[max(len(t.rows)/2, len(t.rows)-sampleRows):], func(r line) bool {
 		f := t.fields(r)
 		return len(f) < 2 || !isDigits(f[0]) || !isDigits(f[1])
 	})
-	unlike := len(fields) > 2 && !hasCost(fields) || len(fields) != len(last) && hasCost(last) || wordsOverNumbers
+	unseparated := !hasCost(fields) && !strings.ContainsFunc(row.text, t.sep.matches)
+	unlike := !isEdge(fields) || len(fields) != len(last) && hasCost(last) || wordsOverNumbers || unseparated
 	// Prose may share a short word with the graph, but is wider than an edge.
 	prose := len(fields) > 3 && len(fields) > len(last) && !hasCost(fields)
 	return prose || unlike && !t.joinsGraph(row)
 }
 
+func hasCost(fields []string) bool { return len(fields) > 2 && isNumber(fields[2]) }
+
+func isEdge(fields []string) bool { return len(fields) == 2 || hasCost(fields) }
+
+// joinsGraph says whether an end of this row is also an end of a different row.
 func (t *table) joinsGraph(row line) bool {
 	fields := t.fields(row)
-	return t.connected(row, fields[:min(2, len(fields))]...)
-}
-
-// connected says whether a row other than this one and its copies has one of the names as an end.
-func (t *table) connected(row line, names ...string) bool {
-	for _, other := range t.rows {
-		for _, name := range names {
+	for _, other := range t.rows[:min(len(t.rows), searchRows)] {
+		for _, name := range fields[:min(2, len(fields))] {
 			if name != "" && other.text != row.text && strings.Contains(other.text, name) {
-				if f := t.fields(other); len(f) >= 2 && (len(f) == 2 || isNumber(f[2])) && slices.Contains(f[:2], name) {
+				if f := t.fields(other); isEdge(f) && slices.Contains(f[:2], name) {
 					return true
 				}
 			}

@@ -69,7 +69,12 @@ func (sep separator) split(s string) (fields []string, ok bool) {
 	return fields, ok
 }
 
-func isComment(s string) bool { return strings.HasPrefix(s, "#") || strings.HasPrefix(s, "//") }
+// A spreadsheet's #N/A or #DIV/0! is a bad cost, not a comment after an edge without one.
+var spreadsheetError = regexp.MustCompile(`^#(N/?A\b|NV\b|[A-Z/0]+[!?]|#+\s*$)`)
+
+func isComment(s string) bool {
+	return strings.HasPrefix(s, "#") && !spreadsheetError.MatchString(s) || strings.HasPrefix(s, "//")
+}
 
 func commentStart(field string) int {
 	for i := 1; i < len(field); i++ {
@@ -121,7 +126,7 @@ func chooseSeparator(lines []line) separator {
 	best, bestScore := blanks, 0
 	for _, sep := range separators {
 		score := 0
-		for _, l := range lines[:min(len(lines), 200)] {
+		for _, l := range lines[:min(len(lines), sampleRows)] {
 			score += sep.fit(l.text)
 		}
 		if score > bestScore {

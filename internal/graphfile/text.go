@@ -111,8 +111,30 @@ func (b *builder) encodingOf(data []byte) (encoding.Encoding, error) {
 		}
 		return enc, nil
 	}
-	b.warnf(0, "not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
+	good, bad, first := countNonASCII(data)
+	line := 1 + bytes.Count(data[:first], []byte("\n"))
+	if good >= bad {
+		b.warnf(line, "a byte that is not UTF-8 is replaced (%d in all); if names look wrong, give --encoding", bad)
+		return unicode.UTF8, nil
+	}
+	b.warnf(line, "not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
 	return charmap.Windows1252, nil
+}
+
+// countNonASCII counts UTF-8 sequences and stray bytes, and finds the first stray.
+func countNonASCII(data []byte) (good, bad, first int) {
+	for at := 0; at < len(data); {
+		r, size := utf8.DecodeRune(data[at:])
+		if size > 1 {
+			good++
+		} else if r == utf8.RuneError {
+			if bad++; bad == 1 {
+				first = at
+			}
+		}
+		at += size
+	}
+	return good, bad, first
 }
 
 func namedEncoding(name string) (encoding.Encoding, error) {

@@ -2,9 +2,12 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"regexp"
+	"slices"
 	"sort"
+	"strconv"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -201,14 +204,20 @@ func (d *document) resume(from int, syntax *unstable.ParserError) int {
 	}
 
 	next := line + 1
-	hint := syntaxHint(d.lineText(line), value)
-	if line > first {
-		hint = "; it is in the value that starts on line " + itoa(first)
-		if statementStart.Match(d.lineText(line)) {
-			next, line, hint = line, first, "; the closing bracket may be missing"
-		}
+	cause := cmp.Or(syntaxHint(d.lineText(line), key, value), printable(syntax.Message))
+	switch {
+	case line == first:
+	case statementStart.Match(d.lineText(line)):
+		next, line, cause = line, first, "the value is not closed before line "+strconv.Itoa(line)
+	default:
+		cause += ", in the value that starts on line " + strconv.Itoa(first)
 	}
-	d.addf(line, "%s: not valid TOML: %s%s", quote(string(bytes.TrimSpace(d.lineText(line)))), printable(syntax.Message), hint)
+	// The line is not quoted, since it may hold a secret.
+	if len(key) > 0 {
+		d.addf(line, "%s: not valid TOML: %s", quote(string(key)), cause)
+	} else {
+		d.addf(line, "not valid TOML: %s", cause)
+	}
 
 	// Leave a mark, so that what could not be read is not also reported as missing.
 	if name := foldKey(string(key)); name != "" && d.current.keys[name] == nil {
@@ -236,16 +245,22 @@ func printable(s string) string {
 	}, s)
 }
 
-func syntaxHint(line, value []byte) string {
+// syntaxHint names the usual slips better than the parser does.
+func syntaxHint(line, key, value []byte) string {
+	line, _, _ = bytes.Cut(line, []byte("#"))
 	switch {
 	case bytes.ContainsAny(line, "“”‘’„"):
-		return `; use straight quotes (")`
-	case !bytes.Contains(line, []byte("=")) && len(value) > 0:
-		return "; write key = value"
+		return `use straight quotes (")`
+	case len(value) == 0, value[0] == '[':
+		return ""
+	case !bytes.Contains(line, []byte("=")):
+		return "write key = value"
+	case slices.Contains([]string{"token", "password"}, foldKey(string(key))):
+		return "want text in quotes"
 	case bareWord.Match(value):
-		return "; text goes in quotes: " + quote(string(value))
-	case len(value) > 0 && bytes.Contains(value, []byte(",")) && len(bytes.Trim(value, "0123456789,")) == 0:
-		return "; write numbers like 1.5 or 1000"
+		return "text goes in quotes: " + quote(string(value))
+	case len(bytes.Trim(value, "0123456789,")) == 0:
+		return "write numbers like 1.5 or 1000"
 	}
 	return ""
 }

@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -54,12 +53,12 @@ func ParseEndpoint(s string) (Endpoint, error) {
 		// Its colon form would otherwise pass for an IPv6 address.
 		return Endpoint{}, fmt.Errorf("that is a switch's dpid; add a port, like %q", s+":1")
 	}
-	if addr, err := netip.ParseAddr(s); err == nil {
+	if addr, ok := asAddr(s); ok {
 		e := Endpoint{Addr: addr.Unmap()}
 		return e, e.check()
 	}
 	if host, _, ok := strings.Cut(s, "/"); ok {
-		if _, err := netip.ParseAddr(host); err == nil {
+		if _, ok := asAddr(host); ok {
 			return Endpoint{}, fmt.Errorf("write the host's address without a prefix length: %q", host)
 		}
 	}
@@ -67,7 +66,7 @@ func ParseEndpoint(s string) (Endpoint, error) {
 		e := Endpoint{PortName: s}
 		return e, e.check()
 	}
-	if _, err := net.ParseMAC(s); err == nil {
+	if len(s) == len("00:00:00:00:00:00") && strings.Count(s, ":") == 5 {
 		return Endpoint{}, fmt.Errorf("hosts cannot be named by Ethernet address; %w", errEndpoint)
 	}
 	sw, port, err := splitPort(s)
@@ -88,7 +87,7 @@ func (e Endpoint) check() error {
 	case hasPort && e.Port == 0:
 		return errPortZero
 	case hasPort:
-		if _, err := netip.ParseAddr(e.Switch); err == nil && !isDPID(e.Switch) {
+		if _, ok := asAddr(e.Switch); ok && !isDPID(e.Switch) {
 			return fmt.Errorf("write the host's address without a port: %q", e.Switch)
 		}
 		return LinkEnd{e.Switch, e.Port}.check()
@@ -97,6 +96,15 @@ func (e Endpoint) check() error {
 		return errEndpoint
 	}
 	return checkName(e.PortName)
+}
+
+// asAddr spares the many plain names in a large file the cost of a parse error.
+func asAddr(s string) (netip.Addr, bool) {
+	if strings.Count(s, ".") < 3 && strings.Count(s, ":") < 2 {
+		return netip.Addr{}, false
+	}
+	addr, err := netip.ParseAddr(s)
+	return addr, err == nil
 }
 
 func checkHostAddr(a netip.Addr) error {

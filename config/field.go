@@ -34,18 +34,6 @@ func (f field) required(what string) field {
 	return f
 }
 
-func itoa(n int) string { return strconv.Itoa(n) }
-
-func (n *node) string() (string, error) {
-	switch {
-	case n.kind != unstable.String:
-		return "", errors.New("want text in quotes")
-	case strings.ContainsRune(n.text, utf8.RuneError):
-		return "", errors.New("the text is in an unknown encoding; save the file as UTF-8")
-	}
-	return n.text, nil
-}
-
 // uint reads a whole number, bare or quoted.
 func (n *node) uint() (uint64, bool) {
 	text := strings.TrimPrefix(n.text, "+")
@@ -69,15 +57,23 @@ func parsed[T any](key string, p *T, parse func(string) (T, error), check func(T
 	return field{
 		key: key,
 		read: func(n *node) error {
-			s, err := n.string()
-			if err != nil {
+			if strings.ContainsRune(n.text, utf8.RuneError) {
+				return errors.New("the text is in an unknown encoding; save the file as UTF-8")
+			}
+			v, err := parse(n.text)
+			if n.kind == unstable.String {
+				if err == nil {
+					*p = v
+				}
 				return err
 			}
-			v, err := parse(s)
-			if err == nil {
-				*p = v
+			if err == nil && n.text != "" {
+				err = check(v)
 			}
-			return err
+			if err == nil || n.text == "" {
+				return errors.New("want one value, as text in quotes")
+			}
+			return err // quotes alone would not mend it
 		},
 		check: func() error { return check(*p) },
 		show:  func() string { return quote(fmt.Sprint(*p)) },
@@ -127,7 +123,7 @@ func list[T comparable](key, item string, p *[]T, parse func(string) (T, error),
 		return nil
 	}
 	f.check = func() error {
-		for _, v = range *p {
+		for _, v = range *p { // v is what show shows
 			if err := check(v); err != nil {
 				return err
 			}
@@ -245,7 +241,7 @@ func keywordName[T ~uint8](names []string, v T) string {
 	if int(v) < len(names) {
 		return names[v]
 	}
-	return itoa(int(v))
+	return strconv.Itoa(int(v))
 }
 
 func oneOf(names []string) error {

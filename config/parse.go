@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -60,8 +61,8 @@ func parse(name string, data []byte, withFiles bool) (*Config, error) {
 		return nil, v.err()
 	}
 	text, err := normalize(data)
-	if err != nil {
-		v.addf(0, "the file is not text (%v); save it as UTF-8", err)
+	if err != nil || bytes.IndexByte(text, 0) >= 0 {
+		v.addf(bytes.Count(text[:max(bytes.IndexByte(text, 0), 0)], []byte("\n"))+1, "the file is not text; save it as UTF-8")
 		return nil, v.err()
 	}
 	v.config.Path = name

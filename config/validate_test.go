@@ -1,0 +1,192 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+	"time"
+)
+
+// wantProblems requires one problem for each text, in order, and no other.
+func wantProblems(t *testing.T, err error, want ...string) {
+	t.Helper()
+	got, _ := errors.AsType[Problems](err)
+	if len(got) != len(want) || len(want) == 0 && err != nil {
+		t.Fatalf("want %q, got:\n%v", want, err)
+	}
+	for i, p := range got {
+		if !strings.Contains(p.String(), want[i]) {
+			t.Errorf("want %q in %q", want[i], p)
+		}
+	}
+}
+
+func TestAllMistakesAtOnce(t *testing.T) {
+	const path = "testdata/mistakes.toml"
+	want := map[int]string{}
+	for i, line := range strings.Split(mustRead(t, path), "\n") {
+		if _, message, ok := strings.Cut(line, "#! "); ok {
+			want[i+1] = message
+		}
+	}
+	_, err := Load(path)
+	got, _ := errors.AsType[Problems](err)
+	for _, p := range got {
+		if message, ok := want[p.Line]; !ok || !strings.Contains(p.Message, message) || p.File != path {
+			t.Errorf("got %s\nwant %q", p, message)
+		}
+		delete(want, p.Line)
+	}
+	for line, message := range want {
+		t.Errorf("line %d: no report of %q", line, message)
+	}
+}
+
+func TestMistakes(t *testing.T) {
+	for text, want := range map[string]string{
+		"[group]\nname = 'a'":                                    "c:1: start each group with a line [[group]]",
+		"switch = ['s1']":                                        "c:1: start each switch",
+		"[[api]]":                                                "c:1: api is a single table",
+		"[cluster]":                                              "c:1: [cluster]: etcd is missing",
+		"[api.tls]":                                              `c:1: [api]: unknown key "tls"`,
+		"api.token = 'a'\napi.token.b = 1":                       "c:2: \"token\" is already set on line 1, and is not a table",
+		"api.token = 'a'\napi.token_file = 'b'":                  "c:2: [api]: set token or token_file, not both",
+		"\nopenflow.listen = ':8653'":                            "c:2: [openflow]: listen: [openflow] and [api] both use port 8653",
+		"openflow.listen = 'tcp:127.0.0.1:6653'":                 "want \"host:port\"",
+		"openflow.listen = '10.0.0.300:1'":                       "want \"host:port\"",
+		"openflow.listen = ':65536'":                             "want \"host:port\"",
+		"openflow.table = 1.5":                                   "want a whole number",
+		"openflow.table = '010'":                                 "want a whole number",
+		"defaults.stretch = inf":                                 "want a number",
+		"defaults.stretch = true":                                "want a number",
+		"[[switch]]\nname = 'caf\xe9'":                           "c:2: switch \"caf\ufffd\": name \"caf\ufffd\": the text is in an unknown encoding",
+		"[[switch]]\nname = 1":                                   "as text in quotes",
+		"# fine\n\x00\x00\x00\x00":                               "c:2: the file is not text",
+		"[[group]]\nopen = true\naddress = '10.0.0.1'":           "c:3: group #1: address \"10.0.0.1\": want a multicast address",
+		"cluster.etcd = ['http://a:1', 'https://b:1']":           "mixes http and https",
+		"cluster = {etcd = 'http://a:1', tls_ca = 'ca'}":         "TLS files would go unused",
+		"switch = [\n{name = 'a'},\n{name = 'b', dpid = -1},\n]": `c:3: switch "b": dpid -1`,
+		"group = [{address = '239.1.1.1', source = [\n'a:0']}]":  `c:2: group #1: source "a:0"`,
+		"api.token = '''\n\na'''\nopenflow.table = 255":          "c:4: ",
+		"[[group]]\naddress = '239.1.1.1'\nsource = [\n'a:1',\n": "not valid TOML",
+		"x = " + strings.Repeat("[", 100_000):                    "c:1: ",
+		strings.Repeat("[[switch]]\n", MaxSwitches+1):            "c:10001: there are 10001 [[switch]] tables, and the limit is 10000",
+		manyGroups(1, MaxReceivers+1):                            "c:5: group \"g0\": receivers has 50001 entries",
+		strings.Repeat("\n", MaxFileSize+1):                      "c: the file is larger than the limit of 32 MiB",
+	} {
+		t.Run(want, func(t *testing.T) {
+			_, err := Parse("c", []byte(text))
+			wantProblems(t, err, want)
+		})
+	}
+}
+
+func TestProblemsAreBounded(t *testing.T) {
+	_, err := Parse("c", []byte(strings.Repeat("a = ?\n", 5000)))
+	if got, _ := errors.AsType[Problems](err); len(got) != maxProblems+1 || !strings.Contains(got[maxProblems].Message, "stopped after") {
+		t.Errorf("%d problems", len(got))
+	}
+}
+
+// A failed reload shows its messages in logs and in the API.
+func TestSecretsStayOutOfMessages(t *testing.T) {
+	for _, text := range []string{
+		"[api]\ntoken = hunter2", "[api]\ntoken = 'hunter2", "[api]\ntoken = 'hunter2é'", "[api]\ntoken: hunter2", "[api]\ntokn = 'hunter2'",
+		"[cluster]\nPassword = hunter2", "[cluster]\netcd = 'http://u:hunter2@a:1'", "[cluster]\netcd = http://u:hunter2@a:1",
+	} {
+		if _, err := Parse("c", []byte(text)); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}
+
+// Every pair of groups is compared with the packets that each would take.
+func TestSharedAddresses(t *testing.T) {
+	type shape struct {
+		keys           string
+		ports, senders int // bit sets
+	}
+	var shapes []shape
+	for source, ports := range map[string]int{
+		"source = 'a:1'": 1, "source = 'a:2'": 2, "source = ['0x1:1', 'a:2']": 3, "open = true": 7, "open = true\nsource = 'a:1'": 7,
+	} {
+		for sender, senders := range map[string]int{"": 7, "source_ip = '10.0.0.1'": 1, "source_ip = '10.0.0.2'": 2} {
+			shapes = append(shapes, shape{source + "\n" + sender, ports, senders})
+		}
+	}
+	for _, x := range shapes {
+		for _, y := range shapes {
+			const group = "[[group]]\nname = %q\naddress = '239.1.1.1'\n%s\n"
+			text := "switch = [{name = 'a', dpid = 1}]\n" + fmt.Sprintf(group, "x", x.keys) + fmt.Sprintf(group, "y", y.keys)
+			var want []string
+			if x.ports&y.ports != 0 && x.senders&y.senders != 0 {
+				want = append(want, `group "x" on line 2 claims the same packets`)
+			}
+			_, err := Parse(text, []byte(text))
+			wantProblems(t, err, want...)
+		}
+	}
+}
+
+func TestValidate(t *testing.T) {
+	wantProblems(t, Default().Validate())
+	wantProblems(t, full().Validate())
+	for want, spoil := range map[string]func(*Config){
+		"[openflow]: table 255":            func(c *Config) { c.OpenFlow.Table = 255 },
+		`metric "9"`:                       func(c *Config) { c.Discovery.Metric = 9 },
+		`want "strict"`:                    func(c *Config) { c.Defaults.Algorithm = 9 },
+		`group "video": stretch 0`:         func(c *Config) { c.Groups[0].Policy = Policy{} },
+		"max_fanout -1":                    func(c *Config) { c.Switches[0].MaxFanout = -1 },
+		"weight NaN":                       func(c *Config) { c.Links[0].Weight = math.NaN() },
+		"group #1: name is missing":        func(c *Config) { c.Groups[0].Name = "" },
+		`receiver "s5-eth1": set only one`: func(c *Config) { c.Groups[0].Receivers[1].Port = 1 },
+		`ttl "0s"`:                         func(c *Config) { c.Cluster.TTL = 0 },
+		"100001 [[group]] tables":          func(c *Config) { c.Groups = make([]Group, MaxGroups+1) },
+		"200001 [[link]] tables":           func(c *Config) { c.Links = make([]Link, MaxLinks+1) },
+		"sources and receivers in all": func(c *Config) {
+			for g := (Group{Receivers: make([]Endpoint, MaxReceivers)}); len(c.Groups) < 2+MaxEndpoints/MaxReceivers; {
+				c.Groups = append(c.Groups, g)
+			}
+		},
+	} {
+		c := full()
+		spoil(c)
+		wantProblems(t, c.Validate(), want)
+	}
+}
+
+func TestDigest(t *testing.T) {
+	same := full()
+	same.Path, same.API, same.Cluster = "other", API{Token: "t"}, nil
+	same.OpenFlow.Listen, same.OpenFlow.TLSKey = ":1", "k"
+	g, r, l := same.Groups, same.Groups[0].Receivers, same.Links[0]
+	g[0], g[1], r[0], r[1] = g[1], g[0], r[1], r[0]
+	same.Links = []Link{{l.To, l.From, l.Weight, false}, {l.From, l.To, l.Weight, false}}
+	if same.Digest() != full().Digest() {
+		t.Error("the digest depends on order or on local settings")
+	}
+	seen := map[string]bool{full().Digest(): true}
+	for i, change := range []func(*Config){
+		func(c *Config) { c.OpenFlow.Cookie++ },
+		func(c *Config) { c.OpenFlow.Table++ },
+		func(c *Config) { c.Discovery.Metric = MetricHops },
+		func(c *Config) { c.Defaults.MaxFanout++ },
+		func(c *Config) { c.Snooping.Ranges = nil },
+		func(c *Config) { c.Snooping.SourceTimeout += time.Second },
+		func(c *Config) { c.Snooping.Stretch++ },
+		func(c *Config) { c.Switches[0].MaxFanout++ },
+		func(c *Config) { c.Links[0].Both = false },
+		func(c *Config) { c.Groups[0].Open = true },
+		func(c *Config) { c.Groups[0].Stretch += 1e-9 },
+		func(c *Config) { c.Groups[0].Receivers[0].Port++ },
+		func(c *Config) { c.Groups[1].Sources, c.Groups[1].Receivers = nil, c.Groups[1].Sources },
+	} {
+		c := full()
+		if change(c); seen[c.Digest()] {
+			t.Errorf("change %d goes unnoticed", i)
+		}
+		seen[c.Digest()] = true
+	}
+}

@@ -56,7 +56,7 @@ export class NetworkMap {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => cy.style(styles()));
     cy.on("select unselect", () => onSwitch(cy.$(".switch:selected").data("name")));
     cy.on("dragpan scrollzoom pinchzoom", () => (this.#steered = true));
-    cy.on("resize", () => this.#steered || this.fit());
+    addEventListener("resize", () => this.#steered || (cy.resize(), this.fit()));
     cy.on("dragfree", ".switch", ({ target }) => {
       this.#places.set(target.data("name"), { ...target.position() });
       this.#anchored.add(target.data("name"));

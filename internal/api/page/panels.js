@@ -6,6 +6,7 @@ import { byId, count, el, fill, isOver, scaled, setText, short, treeKey } from "
 const MAX_ROWS = 200;
 
 const more = (list, advice) => list.length > MAX_ROWS && el("p", "dim", `${count(list.length - MAX_ROWS, "more", "more")}. ${advice}`);
+const clock = (time) => el("time", { dateTime: time, title: time }, new Date(time).toLocaleTimeString("en-GB"));
 const stateBadge = (state) => el("span", `state ${state}`, state);
 
 function table(title, headings, items, row) {
@@ -67,7 +68,7 @@ export function showEvents(events) {
   fill(byId("events"), events, () => {
     if (!events.length) return el("li", "dim", "Nothing has happened yet.");
     return events.toReversed().map((e) =>
-      el("li", e.warning ? "warn" : "", el("time", { dateTime: e.time, title: e.time }, new Date(e.time).toLocaleTimeString("en-GB")), e.message));
+      el("li", e.warning ? "warn" : "", clock(e.time), e.message));
   });
 }
 
@@ -104,7 +105,7 @@ function treeDetail(group, tree, onTree) {
     keys.length > 1 && el("select", { ariaLabel: "Source", onchange: (event) => onTree(event.target.value) },
       keys.map((key) => el("option", { value: key, selected: key === treeKey(tree) }, key))),
     el("p", "", tree.nodes?.length
-      ? `Out-degree ${tree.max_out_degree} (lower bound ${tree.lower_bound}), stretch ${tree.max_stretch.toFixed(2)}, cost ${short(tree.cost)}`
+      ? `Out-degree ${tree.max_out_degree} (lower bound ${tree.lower_bound}), cost ${short(tree.cost)}`
       : "No receiver is served from this source."),
     ...table("Switches", ["Switch", "Copies / cap", "Packets", "Traffic"], tree.nodes, (n) =>
       [n.switch, gauge(`${n.copies} / ${n.cap}`, n.copies, n.cap, n.copies > n.cap), rate(n.switch, "packets"), rate(n.switch, "bits")]),
@@ -117,7 +118,7 @@ function groupDetail(group, tree, onTree) {
   const kind = group.declared ? (group.open ? "open" : "closed") : "learned from the hosts";
   const listed = [...(group.unserved ?? []), ...(group.over_stretch ?? [])].some((u) => group.reason?.endsWith(u.reason));
   const filter = (m) => (m.mode === "include" ? `only ${m.sources?.join(", ")}` : m.sources?.length ? `all but ${m.sources.join(", ")}` : "all");
-  const expiry = (m) => (Date.parse(m.expires) > 0 ? new Date(m.expires).toLocaleTimeString("en-GB") : "–");
+  const expiry = (m) => (Date.parse(m.expires) > 0 ? clock(m.expires) : "–");
   return [
     el("h2", "", group.name, stateBadge(group.state)),
     el("p", "dim", `${group.address}, ${kind}; ${group.algorithm}, k = ${short(group.stretch)}`),

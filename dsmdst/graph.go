@@ -60,7 +60,8 @@ func (a *adjacency) transposed() adjacency {
 
 // Graph is a directed weighted graph. It is immutable, and safe for concurrent use.
 type Graph struct {
-	out, in adjacency
+	out, in  adjacency
+	cheapest float64 // no arc costs less
 }
 
 // NewGraph builds a graph of the nodes 0 to nodes-1. Costs may be zero, but not
@@ -96,6 +97,7 @@ func newGraph(nodes int, arcs []Arc) *Graph {
 		next[a.From]++
 	}
 	out := adjacency{start: make([]int32, nodes+1), links: links[:0]}
+	cheapest := maxCost
 	for v := range Node(nodes) {
 		row := links[start[v]:start[v+1]]
 		slices.SortFunc(row, func(a, b link) int {
@@ -107,20 +109,20 @@ func newGraph(nodes int, arcs []Arc) *Graph {
 		last := none
 		for _, l := range row {
 			if l.node != v && l.node != last {
-				out.links = append(out.links, l)
+				out.links, cheapest = append(out.links, l), min(cheapest, l.cost)
 			}
 			last = l.node
 		}
 		out.start[v+1] = int32(len(out.links))
 	}
-	return &Graph{out: out, in: out.transposed()}
+	return &Graph{out: out, in: out.transposed(), cheapest: cheapest}
 }
 
 // Len returns the number of nodes.
 func (g *Graph) Len() int { return len(g.out.start) - 1 }
 
 // Reverse returns the graph with every arc turned round. It takes constant time.
-func (g *Graph) Reverse() *Graph { return &Graph{out: g.in, in: g.out} }
+func (g *Graph) Reverse() *Graph { return &Graph{out: g.in, in: g.out, cheapest: g.cheapest} }
 
 // Cost returns the cost of the cheapest arc from one node to another, and
 // whether there is such an arc.

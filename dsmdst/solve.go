@@ -1,108 +1,180 @@
-// Package dsmdst finds multicast trees of low out-degree whose paths stay short.
 package dsmdst
 
 import (
 	"context"
-	"slices"
+	"errors"
+	"math"
 )
 
-// Solve finds a tree.
+const (
+	unlimited = math.MaxInt32 - 1 // as a degree
+	maxEffort = 1 << 20
+)
+
+// Solve finds a tree by the chosen algorithm, and brings it within the caps.
+//
+// Strict keeps the stretch bound unless the caps are in the way. Given
+// p.Previous it repairs that tree, and returns it as it is unless it finds one
+// that serves more, has less stretch over the bound, or has a lower degree. SPT
+// keeps the previous edges that still lie on shortest paths. SIM and Approx take
+// no notice of p.Previous.
+//
+// The same problem and options give the same tree on any machine, unless ctx
+// ends first: that cuts the search short, and the best valid tree so far is
+// returned. An error means that p or o is malformed.
 func Solve(ctx context.Context, p Problem, o Options) (*Tree, error) {
-	if err := p.check(); err != nil {
+	if err := errors.Join(p.check(), algorithms.check(o.Algorithm), covers.check(o.Cover)); err != nil {
 		return nil, err
 	}
-	switch p.Paths = p.paths(); o.Algorithm {
+	s := newSolver(ctx, p, o)
+	var bound int32
+	switch o.Algorithm {
+	case Strict:
+		bound = s.strict()
+	case SPT:
+		s.spt()
 	case SIM:
-		p.Previous = newThesis(ctx, &p, p.Paths, o).sim()
+		s.conform(newThesis(ctx, &p, s.paths, o).sim())
 	case Approx:
-		p.Previous = newThesis(ctx, &p, p.Paths, o).approx()
+		s.conform(newThesis(ctx, &p, s.paths, o).approx())
 	}
-	return Graft(p, o.Seed)
+	tree := s.report(bound)
+	s.close()
+	return tree, nil
 }
 
-// Graft keeps what is left of p.Previous, and attaches the missing terminals.
-func Graft(p Problem, _ uint64) (*Tree, error) {
+// allowance is the number of steps that one stage of a search may take.
+func (s *solver) allowance() int {
+	return s.effort * kBudget * (len(s.g.in.links) + 4*s.g.Len())
+}
+
+func (s *solver) patience() int { return s.effort * (100 + 10*len(s.terminals)) }
+
+func (s *solver) strict() (bound int32) {
+	pieces := s.obeyCaps(s.load(s.p.Previous))
+	s.adopt(pieces)
+	if s.loyal {
+		s.aim(max(1, s.maxDegree()))
+	} else {
+		s.aim(2)
+	}
+	s.rejoin(pieces)
+	s.fill(kGrow)
+	s.hold()
+	f := fitter{solver: s, lowDegree: true}
+	f.run(s.patience(), s.steps+s.allowance()+1e6)
+	bound = s.descend(s.steps + s.allowance() + 1e5)
+	s.finish()
+	return bound
+}
+
+// finish polishes the tree, and serves any terminal that this makes room for.
+func (s *solver) finish() {
+	s.hold()
+	s.polish(s.steps + s.effort*(20_000+2000*len(s.terminals)))
+	s.fill(1)
+}
+
+func (s *solver) spt() {
+	var shortest []Arc
+	for _, e := range s.p.Previous {
+		if cost, ok := s.g.Cost(e.From, e.To); ok && s.dist[e.From]+cost <= searchLimit(s.dist[e.To], 1) {
+			shortest = append(shortest, e)
+		}
+	}
+	pieces := s.obeyCaps(s.load(shortest))
+	s.adopt(pieces)
+	for _, root := range pieces {
+		if s.nodes[root].place == detached {
+			s.abandon(root)
+		}
+	}
+	for _, t := range s.terminals {
+		if s.serve(t, searchLimit(s.dist[t], 1), style{loyal: s.loyal}) {
+			s.serve(t, s.bound(t), style{})
+		}
+	}
+	s.fill(1)
+	if f := (fitter{solver: s}); f.run(s.patience(), s.steps+s.allowance()+1e6) {
+		s.fill(1)
+	}
+}
+
+// conform takes the tree of SIM or Approx, and changes only what the caps and
+// DropOverStretch demand.
+func (s *solver) conform(edges []Arc) {
+	pieces := s.load(edges)
+	f := fitter{solver: s, excused: map[Node]bool{}}
+	for _, t := range s.terminals {
+		f.excused[t] = s.late(t) && !s.p.DropOverStretch
+	}
+	if !s.p.DropOverStretch {
+		s.hold()
+	}
+	pieces = s.obeyCaps(pieces)
+	s.adopt(pieces)
+	degree := max(1, s.maxDegree())
+	s.aim(degree)
+	s.rejoin(pieces)
+	s.fill(kGrow)
+	if f.run(s.patience(), s.steps+s.allowance()+1e6) {
+		s.finish()
+	}
+}
+
+// Graft is the quick repair of a live tree after a join, a leave or a failure.
+//
+// It keeps the edges of p.Previous that still hang from the source within the
+// caps, less the branches that lead to no terminal, and gives none of their nodes
+// another parent, even if they are now over the stretch bound. It attaches the
+// other terminals within the caps: within the bound if it can, then raising the
+// degree least, then with the fewest new edges, so that subtrees that were cut
+// off are used again. It does no work on LowerBound.
+//
+// Given p.Paths, its time depends on the tree and on the neighbourhood that it
+// searches, and not on the size of the graph.
+func Graft(p Problem, seed uint64) (*Tree, error) {
 	if err := p.check(); err != nil {
 		return nil, err
 	}
-	g, paths := p.Graph, p.paths()
-	depth, children := map[Node]float64{p.Source: 0}, map[Node]int{}
-	var edges []Arc
-	room := func(v Node) bool { return p.Cap == nil || children[v] < p.Cap(v) }
-	add := func(from, to Node) bool {
-		cost, ok := g.Cost(from, to)
-		_, attached := depth[from]
-		if _, twice := depth[to]; !ok || !attached || twice || !room(from) {
-			return false
-		}
-		edges, depth[to] = append(edges, Arc{from, to, cost}), depth[from]+cost
-		children[from]++
-		return true
+	s := newSolver(context.Background(), p, Options{Seed: seed})
+	pieces := s.obeyCaps(s.load(p.Previous))
+	for _, v := range s.members {
+		s.nodes[v].pinned = s.nodes[v].place == attached
 	}
-	terminals := slices.Compact(slices.Sorted(slices.Values(p.Terminals)))
-	served := func(v Node) bool {
-		d, in := depth[v]
-		return in && slices.Contains(terminals, v) && (!p.DropOverStretch || d <= limit(paths.dist[v], p.Stretch))
-	}
-	prune := func() {
-		for i, e := range slices.Backward(edges) {
-			if children[e.To] == 0 && !served(e.To) {
-				children[e.From]--
-				delete(depth, e.To)
-				edges = slices.Delete(edges, i, i+1)
-			}
-		}
-	}
-	for grew := true; grew; {
-		grew = false
-		for _, e := range p.Previous {
-			grew = add(e.From, e.To) || grew
-		}
-	}
-	prune()
-	for _, t := range terminals {
-		back, next, best, at := map[Node]float64{t: 0}, map[Node]Node{}, inf, none
-		for q := (queue{{0, int32(t)}}); len(q) > 0; {
-			d, id := q.pop()
-			if above, in := depth[Node(id)]; in {
-				if above+d < best {
-					best, at = above+d, Node(id)
-				}
-				continue
-			}
-			for _, l := range g.in.of(Node(id)) {
-				if old, seen := back[l.node]; room(l.node) && (!seen || d+l.cost < old) {
-					back[l.node], next[l.node] = d+l.cost, Node(id)
-					q.push(d+l.cost, int32(l.node))
-				}
-			}
-		}
-		for ; at != none && at != t; at = next[at] {
-			add(at, next[at])
-		}
-		prune()
-	}
-	tree := &Tree{Source: p.Source, Edges: edges, LowerBound: min(1, len(edges)), MaxStretch: 1}
-	for _, e := range edges {
-		tree.Cost, tree.MaxOutDegree = tree.Cost+e.Cost, max(tree.MaxOutDegree, children[e.From])
-	}
-	for _, t := range terminals {
-		d, in := depth[t]
-		blocker := paths.parent[t]
-		for blocker != none && room(blocker) {
-			blocker = paths.parent[blocker]
-		}
-		switch shortest := paths.dist[t]; {
-		case served(t):
-			tree.Served = append(tree.Served, Served{t, d, shortest, d > limit(shortest, p.Stretch)})
-			tree.MaxStretch = max(tree.MaxStretch, ratio(d, shortest))
-		case shortest == inf:
-			tree.Unserved = append(tree.Unserved, Unserved{t, Unreachable, none})
-		case in || blocker == none:
-			tree.Unserved = append(tree.Unserved, Unserved{t, OverStretch, none})
-		default:
-			tree.Unserved = append(tree.Unserved, Unserved{t, Capped, blocker})
-		}
-	}
+	s.adopt(pieces)
+	degree := max(1, s.maxDegree())
+	s.aim(degree)
+	s.rejoin(pieces)
+	s.fill(kGrow)
+	s.rearrange(degree)
+	tree := s.report(0)
+	s.close()
 	return tree, nil
+}
+
+// rearrange lets the terminals that Graft has had to place make room for each other.
+func (s *solver) rearrange(degree int32) {
+	movable := 0
+	for _, t := range s.terminals {
+		if n := &s.nodes[t]; !n.pinned || n.place != attached {
+			movable++
+		}
+	}
+	if movable < 2 {
+		return
+	}
+	steps := 10_000 * movable
+	f := fitter{solver: s, grafting: true}
+	moved := f.run(8*movable, s.steps+steps)
+	for until := s.steps + steps; s.maxDegree() > degree; moved = true {
+		s.best = s.save(s.best)
+		if s.aim(s.maxDegree() - 1); !s.relieve(4*movable, until, s.loyal) {
+			s.restore(s.best)
+			break
+		}
+	}
+	if s.aim(max(degree, s.maxDegree())); moved {
+		s.finish()
+	}
 }

@@ -1,0 +1,291 @@
+package dsmdst
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// fill serves every terminal that the caps leave a way to: within the stretch
+// if it can, and raising the degree aimed at only where it must. It returns how
+// many it added.
+func (s *solver) fill(toward float64) (added int) {
+	for again := true; again; {
+		before, failed := added, false
+		for _, relaxed := range []bool{false, true} {
+			for _, t := range s.terminals {
+				if s.nodes[t].active {
+					continue
+				}
+				if !s.fillOne(t, relaxed, toward) {
+					failed = true
+					continue
+				}
+				if added++; s.overload() > 0 {
+					s.aim(s.maxDegree())
+				}
+			}
+			if !failed || s.p.DropOverStretch {
+				break
+			}
+		}
+		// A new path may have moved others, and so have made room.
+		again = failed && added > before
+	}
+	return added
+}
+
+func (s *solver) fillOne(t Node, relaxed bool, toward float64) bool {
+	if !relaxed {
+		return s.serve(t, s.bound(t), style{toward: toward, loyal: s.loyal})
+	}
+	if !s.serve(t, inf, style{toward: 1, urgent: true}) {
+		return false
+	}
+	s.serve(t, s.held(t), style{})
+	return true
+}
+
+// worstStretch stands in for the infinite stretch of a terminal at distance 0.
+const worstStretch = 1e6
+
+// standing measures a tree by what matters most, in order.
+type standing struct {
+	weight int     // served
+	worst  float64 // the greatest stretch over the bound, or 0
+	late   int     // terminals over the bound
+	excess float64 // the sum of their stretches
+	degree int32
+}
+
+func (a standing) beats(b standing) bool {
+	differ := func(x, y float64) int {
+		if math.Abs(x-y) <= tolerance*min(x, y) {
+			return 0
+		}
+		return cmp.Compare(x, y)
+	}
+	return cmp.Or(b.weight-a.weight, differ(a.worst, b.worst), a.late-b.late, differ(a.excess, b.excess), int(a.degree-b.degree)) < 0
+}
+
+// fitter searches for the best standing when the caps keep some terminal from
+// being served, or from being served within the stretch.
+type fitter struct {
+	*solver
+	lowDegree bool
+	grafting  bool          // the prover cannot be used, as it knows nothing of pinned nodes
+	excused   map[Node]bool // terminals whose stretch is to be left as it is
+	wanted    []Node        // the terminals that some tree might serve
+	now       standing
+	missing   []Node
+	tardy     []Node
+}
+
+// assess takes the measure of the present tree.
+func (f *fitter) assess() {
+	f.now, f.missing, f.tardy = standing{}, f.missing[:0], f.tardy[:0]
+	for _, t := range f.wanted {
+		n := &f.nodes[t]
+		if !n.active {
+			f.missing = append(f.missing, t)
+			continue
+		}
+		f.now.weight += f.weight(t)
+		if f.late(t) && !n.pinned && !f.excused[t] {
+			r := min(ratio(n.depth, f.dist[t]), worstStretch)
+			f.now.worst, f.now.late, f.now.excess = max(f.now.worst, r), f.now.late+1, f.now.excess+r
+			f.tardy = append(f.tardy, t)
+		}
+	}
+	if f.lowDegree {
+		f.now.degree = f.maxDegree()
+	}
+	f.steps += 4 * len(f.wanted)
+}
+
+func (f *fitter) content() bool { return len(f.missing)+len(f.tardy) == 0 }
+
+// loosest is the greatest depth at which t may be served at all.
+func (s *solver) loosest(t Node) float64 {
+	if s.p.DropOverStretch {
+		return s.bound(t)
+	}
+	return inf
+}
+
+// run improves the tree, and says whether it did. It stops at the given step, or
+// after so many rounds without gain.
+func (f *fitter) run(patience, until int) (improved bool) {
+	f.wanted = f.terminals
+	if f.assess(); f.content() {
+		return false
+	}
+	degree := f.degree
+	f.wanted = slices.DeleteFunc(slices.Clone(f.terminals), func(t Node) bool {
+		n := &f.nodes[t]
+		return !n.active && (n.place == attached && n.pinned || f.route(t, f.loosest(t), style{force: true, hasty: true}) < 0)
+	})
+	f.assess()
+	f.best = f.save(f.best)
+	best, current, standingOfCurrent := f.now, f.save(nil), f.now
+	for round, idle := 0, 0; !f.content() && idle < patience && !f.spent(until); round++ {
+		idle++
+		kept := f.round(round, until)
+		if kept {
+			f.assess()
+		}
+		if kept && f.now.beats(best) {
+			best, f.best, idle, improved = f.now, f.save(f.best), 0, true
+		}
+		// Another choice of as many terminals is worth a look, though it starts out worse.
+		switch wander := f.now.weight >= best.weight && len(f.missing) > 0 && f.random.chance(20); {
+		case kept && (wander || !standingOfCurrent.beats(f.now)):
+			current, standingOfCurrent = f.save(current), f.now
+			continue
+		case f.random.chance(10):
+			current, standingOfCurrent = append(current[:0], f.best...), best
+		}
+		f.restore(current)
+		f.assess()
+	}
+	f.restore(f.best)
+	f.aim(max(degree, f.maxDegree()))
+	return improved
+}
+
+// round demands more of the tree than it gives, lets the local search work off
+// the overload, and sheds what overload is left. It is false if the tree is broken.
+func (f *fitter) round(round, until int) bool {
+	f.stranded = false
+	f.cool(0)
+	f.aim(unlimited)
+	if f.now.degree > 1 && round > 1 && f.random.chance(20) {
+		f.aim(f.now.degree - 1)
+	}
+	limitOf, add := f.demand(round)
+	if round > 1 && len(f.missing) > 0 && f.random.chance(25) {
+		f.makeWay()
+	}
+	loyal := f.loyal && f.random.chance(50)
+	for _, t := range f.wanted {
+		if f.nodes[t].active && !f.excused[t] {
+			f.serve(t, limitOf(t), f.anyStyle(loyal))
+		}
+	}
+	for _, t := range add {
+		f.serve(t, limitOf(t), f.anyStyle(loyal))
+	}
+	moves := 4 << f.random.below(5)
+	if round < 2 {
+		moves = 32 + 8*len(f.wanted)
+	}
+	start := f.steps
+	if !f.relieve(moves+2*f.overload(), until, loyal) && !f.construct(f.steps-start) {
+		if f.stranded || f.spent(until) {
+			f.stranded = false
+			return false
+		}
+		f.shed()
+	}
+	f.aim(unlimited)
+	f.fill(1)
+	f.hasten()
+	return true
+}
+
+// construct asks the prover for the tree that the local search has not found.
+func (f *fitter) construct(steps int) bool {
+	served := f.served()
+	if f.stranded || f.grafting || len(served) > proverTerminals {
+		return false
+	}
+	return f.prover.decide(f.solver, served, steps) == possible && f.adoptProof(len(served))
+}
+
+// makeWay gives up a random subtree, in case another choice of terminals does better.
+func (f *fitter) makeWay() {
+	if v := f.members[f.random.below(len(f.members))]; v != f.source && !f.nodes[v].pinned {
+		f.cut(v)
+		f.abandon(v)
+	}
+}
+
+// demand picks the limits to hold the terminals to, and those to add. The first
+// two rounds ask for everything, with and without the stretch.
+func (f *fitter) demand(round int) (limitOf func(Node) float64, add []Node) {
+	under := func(stretch float64) func(Node) float64 {
+		return func(t Node) float64 { return max(f.bound(t), searchLimit(f.dist[t], stretch)) }
+	}
+	switch {
+	case round == 0:
+		return f.bound, f.missing
+	case round == 1 && len(f.missing) > 0:
+		return f.loosest, f.missing
+	case len(f.missing) > 0 && (len(f.tardy) == 0 || f.random.chance(50)):
+		shuffle(&f.random, f.missing)
+		add = f.missing[:1+f.random.below(min(len(f.missing), 3))]
+		if f.random.chance(30) {
+			return under(f.now.worst), add
+		}
+		return f.loosest, add
+	case f.random.chance(50):
+		gap := f.now.worst - f.p.Stretch
+		return under(f.now.worst*(1-1e-6) - float64(gap*max(0, fraction(f.random.next())-0.5))), nil
+	}
+	one, spare := f.tardy[f.random.below(len(f.tardy))], under(f.now.worst)
+	target := float64(f.nodes[one].depth * (1 - 1e-6))
+	if f.random.chance(50) {
+		target = 0
+	}
+	anyone := f.random.chance(25)
+	return func(t Node) float64 {
+		if t == one {
+			return max(target, f.bound(t))
+		}
+		if anyone || slices.Contains(f.tardy, t) {
+			return spare(t)
+		}
+		return f.bound(t)
+	}, nil
+}
+
+// shed gives up subtrees, mostly light ones, until no node is overloaded.
+func (f *fitter) shed() {
+	for f.overload() > 0 {
+		lightest, least := none, inf
+		for _, c := range f.childrenOf(f.crowded[f.random.below(len(f.crowded))]) {
+			weight := 0
+			for _, v := range f.subtree(c) {
+				if f.nodes[v].active {
+					weight += f.weight(v)
+				}
+			}
+			if w := float64(weight) * (0.5 + fraction(f.random.next())); w < least && !f.nodes[c].pinned {
+				lightest, least = c, w
+			}
+		}
+		f.cut(lightest)
+		f.abandon(lightest)
+	}
+}
+
+// hasten brings late terminals as near as it can without overload, and holds
+// every terminal to what it then has.
+func (f *fitter) hasten() {
+	for _, t := range f.wanted {
+		if n := &f.nodes[t]; n.active && f.late(t) && !f.excused[t] {
+			f.serve(t, float64(n.depth*(1-1e-6)), style{toward: 1})
+		}
+	}
+	f.hold()
+}
+
+// hold limits every active terminal to the bound, or to its depth if that is more.
+func (s *solver) hold() {
+	for _, t := range s.terminals {
+		if n := &s.nodes[t]; n.active {
+			n.limit = s.held(t)
+		}
+	}
+	s.trim(s.source)
+}

@@ -1,0 +1,110 @@
+package dsmdst
+
+// relieve moves subtrees until no node is overloaded, and says whether it got
+// there in the given number of moves and by the given step. No move takes a
+// terminal over its limit.
+func (s *solver) relieve(moves, until int, loyal bool) bool {
+	for ; s.overload() > 0; moves-- {
+		if moves <= 0 || s.spent(until) || s.stranded {
+			return false
+		}
+		s.steps += 32
+		for _, v := range s.crowded {
+			s.nodes[v].price += kRise
+		}
+		if s.random.below(kDecay) == 0 {
+			s.cool(0.5)
+		}
+		if v := s.victim(); v != none {
+			s.move(v, loyal)
+		}
+	}
+	return !s.stranded
+}
+
+// cool lowers the prices that overload has raised.
+func (s *solver) cool(factor float64) {
+	for _, v := range s.members {
+		s.nodes[v].price *= factor
+	}
+}
+
+// victim picks the subtree to move: mostly one below an overloaded node, and
+// sometimes any, to make room elsewhere.
+func (s *solver) victim() Node {
+	v := s.members[s.random.below(len(s.members))]
+	if !s.random.chance(kAny) {
+		v = s.stem(s.anyChild(s.crowded[s.random.below(len(s.crowded))]))
+		for s.nodes[v].children > 0 && s.random.chance(kDown) {
+			if s.random.chance(kTight) {
+				v = s.stem(s.tightestChild(v))
+			} else {
+				v = s.stem(s.anyChild(v))
+			}
+		}
+	}
+	if v = s.stem(v); v == s.source || s.nodes[v].pinned {
+		return none
+	}
+	return v
+}
+
+func (s *solver) anyChild(v Node) Node {
+	c := s.nodes[v].child
+	for range s.random.below(int(s.nodes[v].children)) {
+		c = s.nodes[c].sibling
+	}
+	return c
+}
+
+func (s *solver) tightestChild(v Node) Node {
+	best, least := s.nodes[v].child, inf
+	for c := best; c != none; c = s.nodes[c].sibling {
+		if l := s.nodes[c].latest - s.nodes[c].cost; l < least {
+			best, least = c, l
+		}
+	}
+	return best
+}
+
+// move cuts off the subtree of v and puts it back: whole, in parts, or terminal by terminal.
+func (s *solver) move(v Node, loyal bool) {
+	s.cut(v)
+	pieces, orphans := append(s.pieces[:0], v), s.orphans[:0]
+	switch n := &s.nodes[v]; {
+	case n.children == 0:
+	case s.random.chance(kRuin) && len(s.subtree(v)) <= kRuinMax:
+		pieces, orphans = pieces[:0], s.dissolve(v, orphans)
+	case s.random.chance(kSplit):
+		if pieces = s.behead(v, pieces[:0]); n.active {
+			orphans = append(orphans, v)
+		}
+	}
+	shuffle(&s.random, pieces)
+	for _, root := range pieces {
+		for !s.nodes[root].active && s.nodes[root].children == 1 {
+			root = s.behead(root, s.left[:0])[0]
+		}
+		if !s.attach(root, s.anyStyle(loyal)) {
+			orphans = s.dissolve(root, orphans)
+		}
+	}
+	shuffle(&s.random, orphans)
+	for _, t := range orphans {
+		if !s.serve(t, s.nodes[t].limit, s.anyStyle(loyal)) {
+			s.release(t)
+			s.stranded = true
+		}
+	}
+	s.pieces, s.orphans = pieces, orphans
+}
+
+func (s *solver) anyStyle(loyal bool) style {
+	return style{
+		toward: min(1, kToward+fraction(s.random.next())),
+		noise:  float64(kNoise * fraction(s.random.next())),
+		loyal:  loyal,
+		force:  true,
+		hasty:  s.random.chance(kHasty),
+	}
+}

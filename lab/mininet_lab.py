@@ -1,0 +1,276 @@
+#!/usr/bin/python3
+"""The network of the shipped config.toml, in Mininet.
+
+    sudo lab/mininet_lab.py            Mininet's prompt
+    sudo lab/mininet_lab.py --check    check delivery of the daemon's groups, and exit
+
+Start "mcastd run" before or after. Host hN is 10.0.0.N and fd00::N, on port 1 of sN.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import ctypes
+import ipaddress
+import json
+import os
+import shutil
+import socket
+import struct
+import subprocess
+import sys
+import time
+import urllib.request
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from typing import Any
+
+try:
+    from mininet.cli import CLI
+    from mininet.log import setLogLevel
+    from mininet.net import Mininet
+    from mininet.node import Host, OVSSwitch, RemoteController
+    from mininet.topo import Topo
+except ImportError:
+    sys.exit("Mininet is missing: sudo apt-get install mininet, and run this with /usr/bin/python3")
+
+SWITCHES = 9
+# The same links in the same order as "mcastd lab up", so that port numbers agree.
+LINKS = [(1, n) for n in range(2, 9)] + [(n, n + 1) for n in range(2, 8)] + [(8, 2), (4, 9), (5, 9)]
+
+UDP_PORT = 5999
+CLONE_NEWNET = 0x40000000
+SO_RCVBUFFORCE = 33
+ETH_P_ALL = 3
+
+
+class DemoTopo(Topo):
+    """The hub s1 inside a ring of seven switches, and s9 joined to s4 and s5."""
+
+    def build(self) -> None:
+        for n in range(1, SWITCHES + 1):
+            self.addLink(self.addHost(f"h{n}", ip=f"10.0.0.{n}/8"), self.addSwitch(f"s{n}"))
+        for a, b in LINKS:
+            self.addLink(f"s{a}", f"s{b}")
+
+
+class MulticastHost(Host):
+    """A host that can send and receive IPv4 and IPv6 multicast at once."""
+
+    def config(self, **params: Any) -> dict[str, Any]:
+        result: dict[str, Any] = super().config(**params)
+        intf = self.defaultIntf()
+        # The userspace datapath does not finish offloaded checksums, so receivers would drop everything.
+        self.cmd(f"ethtool -K {intf} tx off")
+        self.cmd(f"ip route add 224.0.0.0/4 dev {intf}")
+        self.cmd(f"sysctl -qw net.ipv4.conf.all.rp_filter=0 net.ipv4.conf.{intf}.rp_filter=0")
+        self.cmd(f"ip address add fd00::{self.IP().rsplit('.', 1)[1]}/64 dev {intf} nodad")
+        return result
+
+
+def has_kernel_datapath() -> bool:
+    if os.path.isdir("/sys/module/openvswitch"):
+        return True
+    modprobe = shutil.which("modprobe")
+    return modprobe is not None and subprocess.run([modprobe, "-q", "openvswitch"], check=False).returncode == 0
+
+
+@contextlib.contextmanager
+def network(controller: tuple[str, int] = ("127.0.0.1", 6653), datapath: str | None = None) -> Iterator[Mininet]:
+    """Runs the demo network for the length of a with block."""
+    datapath = datapath or ("kernel" if has_kernel_datapath() else "user")
+    net = Mininet(
+        topo=DemoTopo(),
+        host=MulticastHost,
+        switch=partial(OVSSwitch, datapath=datapath, protocols="OpenFlow13"),
+        controller=partial(RemoteController, ip=controller[0], port=controller[1]),
+        autoSetMacs=True,
+        build=False,
+    )
+    try:
+        net.start()
+        yield net
+    finally:
+        net.stop()
+
+
+def open_socket(host: Host, family: int, kind: int, protocol: int = 0) -> socket.socket:
+    """Returns a socket of the host's network namespace, with room for a whole measurement."""
+    libc = ctypes.CDLL(None, use_errno=True)
+
+    def enter(namespace: int) -> None:
+        if libc.setns(namespace, CLONE_NEWNET) != 0:
+            raise OSError(ctypes.get_errno(), f"entering the namespace of {host}")
+
+    with open("/proc/thread-self/ns/net", "rb") as home, open(f"/proc/{host.pid}/ns/net", "rb") as away:
+        enter(away.fileno())
+        try:
+            sock = socket.socket(family, kind, protocol)
+        finally:
+            enter(home.fileno())
+    sock.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 16 << 20)
+    return sock
+
+
+def join(host: Host, group: str) -> socket.socket:
+    address = ipaddress.ip_address(group)
+    sock = open_socket(host, socket.AF_INET if address.version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    sock.bind((group, UDP_PORT))
+    if address.version == 4:
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, address.packed + bytes(4))
+    else:
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, address.packed + bytes(4))
+    return sock
+
+
+def sender(host: Host, group: str) -> socket.socket:
+    if ipaddress.ip_address(group).version == 4:
+        sock = open_socket(host, socket.AF_INET, socket.SOCK_DGRAM)
+        level, hops, loop = socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, socket.IP_MULTICAST_LOOP
+    else:
+        sock = open_socket(host, socket.AF_INET6, socket.SOCK_DGRAM)
+        level, hops, loop = socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, socket.IPV6_MULTICAST_LOOP
+    sock.setsockopt(level, hops, 32)
+    sock.setsockopt(level, loop, 0)
+    return sock
+
+
+def collect(sock: socket.socket, tag: bytes, copies: Counter[int]) -> None:
+    """Counts the numbered packets that wait on a socket, a bounded number in case they loop."""
+    for _ in range(50_000):
+        try:
+            data, origin = sock.recvfrom(2048, socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return
+        outgoing = sock.family == socket.AF_PACKET and origin[2] == socket.PACKET_OUTGOING
+        if (at := data.find(tag)) >= 0 and not outgoing:
+            copies[struct.unpack_from("!I", data, at + len(tag))[0]] += 1
+
+
+def measure(net: Mininet, source: str, group: str, receivers: Collection[str], count: int = 200) -> list[str]:
+    """Sends numbered packets, and returns what was wrong with their delivery.
+
+    Receivers count on a socket that has joined. Other hosts are watched on the
+    wire, since their stack would drop a stray packet unseen.
+    """
+    tag = os.urandom(8)
+    with contextlib.ExitStack() as stack:
+        sockets = {
+            host.name: stack.enter_context(
+                join(host, group)
+                if host.name in receivers
+                else open_socket(host, socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL))
+            )
+            for host in net.hosts
+        }
+        copies: dict[str, Counter[int]] = {name: Counter() for name in sockets}
+        out = stack.enter_context(sender(net[source], group))
+        for number in range(count):
+            out.sendto(tag + struct.pack("!I", number), (group, UDP_PORT))
+            time.sleep(0.002)
+        for step in range(10):
+            time.sleep(0.1)
+            for name, sock in sockets.items():
+                collect(sock, tag, copies[name])
+            if step > 0 and all(len(copies[name]) == count for name in receivers):
+                break
+    problems = []
+    for name, got in copies.items():
+        total = sum(got.values())
+        if name not in receivers and total:
+            problems.append(f"{name} got {total} stray")
+        if name in receivers and (len(got), total) != (count, count):
+            problems.append(f"{name} lost {count - len(got)} and got {total - len(got)} doubled, of {count}")
+    return problems
+
+
+def ask(api: str, route: str) -> Any:
+    request = urllib.request.Request(f"http://{api}/api/v1/{route}")
+    if token := os.environ.get("MCASTD_TOKEN"):
+        request.add_header("Authorization", f"Bearer {token}")
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=10) as response:
+        return json.load(response)
+
+
+def wait_for(problems: Callable[[], list[str]], seconds: float = 30) -> list[str]:
+    """Returns as soon as there are no problems, or the last ones when the time is up."""
+    deadline = time.monotonic() + seconds
+    while (found := problems()) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return found
+
+
+def unsettled(api: str, links: int = 2 * len(LINKS)) -> list[str]:
+    """Says what the daemon has yet to do, given how many link directions it should know."""
+    try:
+        status = ask(api, "status")
+    except OSError as error:
+        return [f"no mcastd answers at {api} ({error}): start it with 'mcastd run'"]
+    if status["links"] != links:
+        return [f"the daemon knows {status['links']} link directions, not {links}"]
+    return [] if status["settled"] and not status["busy"] else ["the daemon is still at work"]
+
+
+def check(net: Mininet, api: str) -> bool:
+    """Checks every tree of the running daemon, and prints a line for each."""
+    if problems := wait_for(partial(unsettled, api)):
+        print(problems[0], file=sys.stderr)
+        return False
+    host_at = {f"{switch['name']}:1": f"h{int(switch['dpid'], 16)}" for switch in ask(api, "topology")["switches"]}
+    verdicts = []
+    for group in ask(api, "groups")["groups"]:
+        if group["declared"] and group["state"] != "installed":
+            print(f"{group['name']}: WRONG: it is {group['state']}: {group.get('reason', '')}")
+            verdicts.append(False)
+        for tree in group["trees"]:
+            ports = [tree["source"]] + [f"{r['switch']}:{r['port']}" for r in tree["receivers"]]
+            problems = [f"{port} has no host" for port in ports if port not in host_at]
+            if not problems:
+                source, *receivers = (host_at[port] for port in ports)
+                problems = measure(net, source, group["address"], receivers)
+            verdict = "WRONG: " + "; ".join(problems) if problems else "ok"
+            print(f"{group['name']} from {tree['source']} to {len(ports) - 1} receivers: {verdict}")
+            verdicts.append(not problems)
+    if not verdicts:
+        print("nothing to check: the daemon has no group with a source", file=sys.stderr)
+    return bool(verdicts) and all(verdicts)
+
+
+def host_and_port(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not port.isdecimal() or not 0 < int(port) < 65536:
+        raise argparse.ArgumentTypeError(f"{text!r} is not an address such as 127.0.0.1:6653")
+    return host or "127.0.0.1", int(port)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--check", action="store_true", help="exit 0 if each receiver gets each packet once, and no other host any")
+    parser.add_argument("--controller", type=host_and_port, default="127.0.0.1:6653", help="default: %(default)s")
+    parser.add_argument("--api", default="127.0.0.1:8653", help="the daemon's API, for --check; default: %(default)s")
+    parser.add_argument("--datapath", choices=["kernel", "user"], help="default: kernel if it has the module, else user")
+    args = parser.parse_args()
+    if os.geteuid() != 0:
+        sys.exit("Mininet needs root: run this again with sudo")
+    for program, package in (("ovs-vsctl", "openvswitch-switch"), ("ethtool", "ethtool")):
+        if shutil.which(program) is None:
+            sys.exit(f"{program} is missing: sudo apt-get install {package}")
+
+    setLogLevel("error" if args.check else "info")
+    with network(args.controller, args.datapath) as net:
+        if args.check:
+            return 0 if check(net, args.api) else 1
+        print("Try: h2 timeout 8 iperf -s -u -B 239.1.1.1 &   then: h1 iperf -c 239.1.1.1 -u -t 3   then: h2 wait")
+        CLI(net)
+    return 0
+
+
+# For: mn --custom lab/mininet_lab.py --topo demo --host multicast
+topos = {"demo": DemoTopo}
+hosts = {"multicast": MulticastHost}
+
+if __name__ == "__main__":
+    sys.exit(main())

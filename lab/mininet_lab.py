@@ -36,9 +36,9 @@ try:
 except ImportError:
     sys.exit("Mininet is missing: sudo apt-get install mininet, and run this with /usr/bin/python3")
 
-SWITCHES = 9
+DEMO_SWITCHES = 9
 # The same links in the same order as "mcastd lab up", so that port numbers agree.
-LINKS = [(1, n) for n in range(2, 9)] + [(n, n + 1) for n in range(2, 8)] + [(8, 2), (4, 9), (5, 9)]
+DEMO_LINKS = [(1, n) for n in range(2, 9)] + [(n, n + 1) for n in range(2, 8)] + [(8, 2), (4, 9), (5, 9)]
 
 UDP_PORT = 5999
 CLONE_NEWNET = 0x40000000
@@ -50,9 +50,9 @@ class DemoTopo(Topo):
     """The hub s1 inside a ring of seven switches, and s9 joined to s4 and s5."""
 
     def build(self) -> None:
-        for n in range(1, SWITCHES + 1):
+        for n in range(1, DEMO_SWITCHES + 1):
             self.addLink(self.addHost(f"h{n}", ip=f"10.0.0.{n}/8"), self.addSwitch(f"s{n}"))
-        for a, b in LINKS:
+        for a, b in DEMO_LINKS:
             self.addLink(f"s{a}", f"s{b}")
 
 
@@ -203,7 +203,7 @@ def wait_for(problems: Callable[[], list[str]], seconds: float = 30) -> list[str
     return found
 
 
-def unsettled(api: str, links: int = 2 * len(LINKS)) -> list[str]:
+def unsettled(api: str, links: int = 2 * len(DEMO_LINKS)) -> list[str]:
     """Says what the daemon has yet to do, given how many link directions it should know."""
     try:
         status = ask(api, "status")
@@ -263,12 +263,12 @@ def main() -> int:
     with network(args.controller, args.datapath) as net:
         if args.check:
             return 0 if check(net, args.api) else 1
-        print("Try: h2 timeout 8 iperf -s -u -B 239.1.1.1 &   then: h1 iperf -c 239.1.1.1 -u -t 3   then: h2 wait")
+        print("*** Try multicast with iperf, as docs/mininet.md shows. Ping needs a unicast controller too.")
         CLI(net)
     return 0
 
 
-# For: mn --custom lab/mininet_lab.py --topo demo --host multicast
+# For "mn --custom", which also copies every other global here over its own, such as LINKS and SWITCHES.
 topos = {"demo": DemoTopo}
 hosts = {"multicast": MulticastHost}
 

@@ -32,7 +32,7 @@ func birthOf(pid int) (birth string, running bool) {
 		return "", false
 	}
 	// proc(5): after the name, which may hold anything, come fields 3 onwards.
-	const state, threads, startTime = 3 - 3, 20 - 3, 22 - 3
+	const state, threads, startTime = 0, 17, 19 // fields 3, 20 and 22
 	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
 	if len(fields) <= startTime {
 		return "", false

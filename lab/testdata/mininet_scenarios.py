@@ -17,13 +17,13 @@ LAB = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(LAB))
 
 from mininet.net import Mininet
-from mininet_lab import LINKS, ask, measure, network, unsettled, wait_for
+from mininet_lab import DEMO_LINKS, ask, measure, network, unsettled, wait_for
 
 API = "127.0.0.1:8653"
 RUN = Path("/run/openvswitch")
 CONFIG = Path("/run/mcastd/config.toml")
 SHIPPED = (LAB.parent / "config.toml").read_text()
-DIRECTIONS = 2 * len(LINKS)
+DIRECTIONS = 2 * len(DEMO_LINKS)
 VIDEO = "239.1.1.1"
 VIEWERS = {f"h{n}" for n in range(2, 9)}
 
@@ -174,7 +174,7 @@ def failures() -> None:
 
         lost = next(parent for parent, _ in tree_of("video")[1] if parent != "s1")
         net[lost].stop(deleteIntfs=False)
-        settle(DIRECTIONS - 2 * sum(int(lost[1:]) in pair for pair in LINKS))
+        settle(DIRECTIONS - 2 * sum(int(lost[1:]) in pair for pair in DEMO_LINKS))
         delivers(net, f"delivery resumes without {lost}", "h1", VIDEO, VIEWERS - {"h" + lost[1:]})
         net[lost].start(net.controllers)
         settle()

@@ -251,6 +251,8 @@ func syntaxHint(line, key, value []byte) string {
 	switch {
 	case bytes.ContainsAny(line, "“”‘’„"):
 		return `use straight quotes (")`
+	case bytes.HasPrefix(line, []byte("```")):
+		return "remove this Markdown fence"
 	case len(value) == 0, value[0] == '[':
 		return ""
 	case !bytes.Contains(line, []byte("=")):

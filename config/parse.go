@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/pelletier/go-toml/v2/unstable"
+	"golang.org/x/text/unicode/norm"
 )
 
 // Find returns the file to use when none is named: ./config.toml, else /etc/mcastd/config.toml.
@@ -110,7 +111,9 @@ func (v *validator) read(root *node) {
 	c.Groups = readTables(v, root, "group", MaxGroups, Group{Policy: inherited}, (*Group).fields)
 
 	for i := range c.Groups {
-		if g := &c.Groups[i]; g.Name == "" && g.Address.IsValid() {
+		g := &c.Groups[i]
+		g.Name = norm.NFC.String(g.Name) // as a keyboard types it
+		if g.Name == "" && g.Address.IsValid() {
 			g.Name = g.Address.String()
 		}
 	}

@@ -128,6 +128,12 @@ func TestOtherTOMLSpellings(t *testing.T) {
 		mustParse(t, "[[group]]\nname = '239.1.1.1'\naddress = '239.1.1.1'\nsource = 's1:1'\n[api]\nlisten = 'localhost:0'\n[defaults]\nstretch = 2.0"))
 }
 
+func TestGroupNamesAreComposed(t *testing.T) {
+	if got := mustParse(t, "[[group]]\nname = 'cafe\u0301'\naddress = '239.1.1.1'\nopen = true").Groups[0].Name; got != "caf\u00e9" {
+		t.Errorf("got %+q", got)
+	}
+}
+
 func TestDefaultTimersFollowShorterOnes(t *testing.T) {
 	c := mustParse(t, "discovery.interval = '20ms'\nsnooping.query_interval = '4s'")
 	if c.Discovery.FastInterval != 20*time.Millisecond || c.Snooping.QueryResponseInterval != 2*time.Second {

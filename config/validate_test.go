@@ -50,6 +50,7 @@ func TestMistakes(t *testing.T) {
 		"switch = ['s1']":                                        "c:1: start each switch",
 		"[[api]]":                                                "c:1: api is a single table",
 		"[cluster]":                                              "c:1: [cluster]: etcd is missing",
+		"```toml\n[api]":                                         "c:1: not valid TOML: remove this Markdown fence",
 		"[api.tls]":                                              `c:1: [api]: unknown key "tls"`,
 		"api.token = 'a'\napi.token.b = 1":                       "c:2: \"token\" is already set on line 1, and is not a table",
 		"api.token = 'a'\napi.token_file = 'b'":                  "c:2: [api]: set token or token_file, not both",

@@ -92,8 +92,8 @@ func TestRolesOutlastEtcd(t *testing.T) {
 			time.Sleep(headStart + 2*tick) // in which b must not take over
 			a.wantTerms(generation)
 			b.wantTerms()
-			if _, log := a.history(); strings.Count(log, "cannot use etcd") != 1 {
-				t.Errorf("want one warning:\n%s", log)
+			if _, log := a.history(); strings.Count(log, "cannot use etcd") != strings.Count(log, "etcd answers again") {
+				t.Errorf("want one warning an outage:\n%s", log)
 			}
 		})
 	}

@@ -83,8 +83,11 @@ func (w *Watcher) Run(ctx context.Context, changed func()) error {
 				written = written || wrote
 				look(wrote)
 			}
-		case <-faults: // events were lost
-			look(false)
+		case err := <-faults:
+			// A write may be among the events that were lost.
+			lost := errors.Is(err, fsnotify.ErrEventOverflow)
+			written = written || lost
+			look(lost)
 		case <-poll.C:
 			look(false)
 		case <-rested:

@@ -67,7 +67,7 @@ func (r *Results) writePlot(w io.Writer, f figure, format string) error {
 	}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	page = draw.Crop(page, 8, 0, 8, -8)
 	p.Draw(draw.Crop(page, 0, -legendWidth, 0, 0))
 	legend.Draw(draw.Crop(page, page.Size().X-legendWidth, 0, 0, 0))

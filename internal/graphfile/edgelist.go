@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	maxPreamble = 20      // title and header rows before the first edge
+	maxPreamble = 20 // title and header rows before the first edge
+	maxColumns  = 1000
 	sampleRows  = 200     // looked at to learn a file's habits
 	searchRows  = 100_000 // searched for a name
 )
@@ -137,7 +138,7 @@ func (t *table) skipPreamble() {
 		skipped, t.rows = append(skipped, t.rows[0]), t.rows[1:]
 	}
 	for i, row := range skipped {
-		if fields := t.fields(row); i == len(skipped)-1 && len(fields) >= 2 && len(fields) == len(t.fields(t.rows[0])) {
+		if fields := t.fields(row); i == len(skipped)-1 && len(fields) >= 2 && !hasCost(fields) && len(fields) == len(t.fields(t.rows[0])) {
 			t.header = fields
 			t.warnf(row.number, "%s is taken as the header", quote(row.text))
 		} else {
@@ -157,6 +158,10 @@ func (t *table) isTitle(row line) bool {
 	if !isEdge(last) || isNumber(fields[0]) && isNumber(fields[1]) {
 		return false
 	}
+	// "Campus map 2024" passes for an edge, unless a gap sets it apart.
+	if len(fields) == len(last) && hasCost(fields) && (!isDigits(fields[2]) || !t.gapAfter(row)) {
+		return false
+	}
 	wordsOverNumbers := !isNumber(fields[0]) && len(t.rows) > 2 && !slices.ContainsFunc(t.rows[max(len(t.rows)/2, len(t.rows)-sampleRows):], func(r line) bool {
 		f := t.fields(r)
 		return len(f) < 2 || !isDigits(f[0]) || !isDigits(f[1])
@@ -166,6 +171,11 @@ func (t *table) isTitle(row line) bool {
 	// Prose may share a short word with the graph, but is wider than an edge.
 	prose := len(fields) > 3 && len(fields) > len(last) && !hasCost(fields)
 	return prose || unlike && !t.joinsGraph(row)
+}
+
+func (t *table) gapAfter(row line) bool {
+	next := slices.IndexFunc(t.rows, func(r line) bool { return r.number > row.number })
+	return next >= 0 && t.rows[next].number > row.number+1
 }
 
 func hasCost(fields []string) bool { return len(fields) > 2 && isNumber(fields[2]) }
@@ -241,6 +251,8 @@ func (t *table) readRow(row line, width int) error {
 	switch {
 	case !ok:
 		return t.errorf(row.number, "a quote is out of place in %s", quote(row.text))
+	case len(fields) > maxColumns:
+		return t.errorf(row.number, "too many columns: the limit is %d", maxColumns)
 	case len(fields) == 0, t.header != nil && slices.Equal(fields, t.header):
 		return nil
 	case len(fields) <= max(t.from, t.to):

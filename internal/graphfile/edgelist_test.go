@@ -46,6 +46,8 @@ func TestEdgeListJudgements(t *testing.T) {
 		{name: "ports are no costs", text: "from,to,from_port,to_port\na,b,7,8\n", arcs: "a>b=1", warning: "every edge costs 1"},
 		{name: "foreign header", text: "von;nach;Kosten\na;b;2\n", arcs: "a>b=2", warning: "taken as the header"},
 		{name: "words over numbers", text: "left right\n1 2\n2 3\n", arcs: "1>2=1 2>3=1", warning: "taken as the header"},
+		{name: "a lone named edge over numbers", text: "a b 5\n1 2 1\n2 3 1\n", arcs: "a>b=5 1>2=1 2>3=1"},
+		{name: "a title with a year", text: "Campus map 2024\n\n1 2 1\n2 3 1\n", arcs: "1>2=1 2>3=1", warning: "skipped as a title"},
 		{name: "two-word title", text: "Campus links\na b 2\n", arcs: "a>b=2", warning: "skipped as a title"},
 		{name: "title above pairs", text: "Campus links\na,b\nb,c\n", arcs: "a>b=1 b>c=1", warning: "Campus links"},
 		{name: "title that names a node", text: "a map of the campus\na b 2\n", arcs: "a>b=2", warning: "skipped as a title"},

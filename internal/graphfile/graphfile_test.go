@@ -190,6 +190,8 @@ func TestFaultsNameTheirLine(t *testing.T) {
 		{text: "PK\x03\x04...", want: "workbook"},
 		{text: "a b 1\nb c 2\nc\x00 d 3", line: 3, want: "NUL"},
 		{text: "# x\n\na b -1\n", line: 3, want: "negative"},
+		{text: "a b -1\n\n1 2 3\n2 3 4\n", line: 1, want: "negative"},
+		{text: strings.Repeat("a,", 2*maxColumns), line: 1, want: "too many columns"},
 		{text: "a b NaN\nc d 1\n", line: 1, want: "not a number"},
 		{text: "a b 1\nb c 1e999\n", line: 2, want: "too large"},
 		{text: "a b 1\nb b -1\n", line: 2, want: "negative"},

@@ -27,7 +27,7 @@ var dictWeight = regexp.MustCompile(`['"](?:weight|cost)['"]\s*:\s*([^,}]+)`)
 func (sep separator) split(s string) (fields []string, ok bool) {
 	fields, ok = make([]string, 0, 4), true
 	padding := func(r rune) bool { return unicode.IsSpace(r) && (sep == blanks || r != rune(sep)) }
-	for more := true; more; {
+	for more := true; more && len(fields) <= maxColumns; {
 		s = strings.TrimLeftFunc(s, padding)
 		if isComment(s) && (sep == blanks || len(fields) >= 2) {
 			break

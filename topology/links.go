@@ -1,0 +1,192 @@
+package topology
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// Damping. Each failure adds one to a link's score, which halves every
+// halfLife. A link that returns with a score above dampFrom is held back.
+const (
+	halfLife = 60 * time.Second
+	dampFrom = 1.5
+	maxHold  = 30 * time.Second
+)
+
+type link struct {
+	from, to *port
+	weight   float64
+	delay    delay
+	// heldUntil is set while the link is damped, and absent is when it was last in full use.
+	heldUntil, absent time.Time
+}
+
+func (l *link) describe() Link {
+	return Link{From: l.from.endpoint(), To: l.to.endpoint(), Weight: l.weight, Damped: !l.heldUntil.IsZero()}
+}
+
+func (l *link) key() [2]Endpoint { return [2]Endpoint{l.from.endpoint(), l.to.endpoint()} }
+
+// twoWay reports whether the opposite direction is known too, so that a bounced probe can return.
+func (l *link) twoWay() bool { return l.to.out != nil && l.to.out.to == l.from }
+
+type failures struct {
+	score        float64
+	last, absent time.Time
+}
+
+// sighting is a link seen once. It counts when a probe sent afterwards arrives
+// at the same place, which a host that replays what it overheard cannot arrange.
+type sighting struct {
+	at    *port
+	after stamp
+}
+
+// confirmWithin is how soon that second probe must arrive.
+const confirmWithin = 900 * time.Millisecond
+
+// Receive takes a frame that a switch handed over. It reports whether that was
+// a fresh probe of ours, seen for the first time.
+func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
+	pr, ok := t.signer.decode(frame)
+	if !ok {
+		return false
+	}
+	from, to := t.port(pr.from), t.port(at)
+	age := t.signer.age(now, pr.stamp)
+	if from == nil || to == nil || pr.stamp <= from.spent || age > maxProbeAge || pr.bounce != (from == to) {
+		return false
+	}
+	from.spent = pr.stamp
+	if !from.info.Up() || !to.info.Up() {
+		return true
+	}
+	switch l := from.out; {
+	case pr.bounce:
+		from.echoed = true
+		if l != nil {
+			from.heard()
+		}
+	case l != nil && l.to == to:
+		from.heard()
+		t.measure(now, l, age)
+	case l != nil || to.in != nil:
+		// A cable may have moved. The link in the way must fail its own check first.
+		for _, old := range []*link{l, to.in} {
+			if old != nil {
+				t.startCheck(now, old.from)
+			}
+		}
+	case from.sighting.at != to || t.signer.age(now, from.sighting.after) > confirmWithin:
+		from.sighting = sighting{at: to, after: t.signer.next(now)}
+		t.send(now, from)
+		if to.out == nil {
+			t.send(now, to)
+		}
+	case pr.stamp > from.sighting.after:
+		t.connect(now, from, to, age)
+	}
+	return true
+}
+
+func (p *port) heard() {
+	p.unanswered = time.Time{}
+	p.check.active = false
+}
+
+func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
+	l := &link{from: from, to: to}
+	from.out, to.in, from.sighting = l, l, sighting{}
+	from.heard()
+	l.delay.add(now, age-(from.node.roundTrip()+to.node.roundTrip())/2)
+	l.weight = t.settings.weigh(l, from.node.name, to.node.name)
+
+	past, known := t.history[l.key()]
+	l.absent = past.absent
+	if !known {
+		t.discovered = t.ticks
+	}
+	if past.score > dampFrom {
+		hold := time.Duration(math.Exp2(min(past.score-1, 10)) * float64(time.Second))
+		l.heldUntil = now.Add(min(hold, maxHold))
+		t.damped = append(t.damped, l)
+	}
+	t.portChanged(from)
+	t.portChanged(to)
+	t.report(Change{Kind: LinkUp, At: from.endpoint(), Link: l.describe(), Absent: l.absent})
+}
+
+// unplug removes both directions at a port.
+func (t *Tracker) unplug(now time.Time, p *port, cause string) {
+	p.spent, p.sighting, p.echoed = t.signer.last, sighting{}, false
+	if p.out != nil {
+		t.disconnect(now, p.out, cause)
+	}
+	if p.in != nil {
+		t.disconnect(now, p.in, cause)
+	}
+}
+
+func (t *Tracker) disconnect(now time.Time, l *link, cause string) {
+	l.from.out, l.to.in = nil, nil
+	l.from.heard()
+	// A probe still on its way must not bring the link back.
+	l.from.spent = t.signer.last
+	for _, n := range []*node{l.from.node, l.to.node} {
+		if !n.connected {
+			n.cut, t.reap = true, true
+		}
+	}
+
+	past := t.history[l.key()]
+	next := failures{score: past.score*math.Exp2(-float64(now.Sub(past.last))/float64(halfLife)) + 1, last: now, absent: now}
+	if !l.heldUntil.IsZero() {
+		next.absent = l.absent
+		t.damped = slices.DeleteFunc(t.damped, func(d *link) bool { return d == l })
+	}
+	t.remember(l.key(), next)
+
+	t.report(Change{Kind: LinkDown, At: l.from.endpoint(), Link: l.describe(), Cause: cause})
+	t.portChanged(l.from)
+	t.portChanged(l.to)
+}
+
+// maxHistory bounds the memory of links that are gone, far above any one network's links.
+const maxHistory = 1 << 17
+
+func (t *Tracker) remember(key [2]Endpoint, f failures) {
+	if len(t.history) >= maxHistory {
+		clear(t.history)
+	}
+	t.history[key] = f
+}
+
+func (t *Tracker) releaseDamped(now time.Time) {
+	t.damped = slices.DeleteFunc(t.damped, func(l *link) bool {
+		if now.Before(l.heldUntil) {
+			return false
+		}
+		l.heldUntil = time.Time{}
+		t.touch(l.from.node)
+		t.report(Change{Kind: LinkUp, At: l.from.endpoint(), Link: l.describe(), Absent: l.absent})
+		return true
+	})
+}
+
+// Sound sends a probe that a switch beyond the port bounces back, even one that is not connected.
+func (t *Tracker) Sound(now time.Time, at Endpoint) {
+	if p := t.port(at); p != nil {
+		t.emit(now, p, true)
+	}
+}
+
+// Echoed reports whether a probe has bounced back to a port since the last call.
+func (t *Tracker) Echoed(at Endpoint) bool {
+	p := t.port(at)
+	if p == nil || !p.echoed {
+		return false
+	}
+	p.echoed = false
+	return true
+}

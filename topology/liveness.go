@@ -1,0 +1,200 @@
+package topology
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/openflow"
+)
+
+const (
+	// checkRounds is how many probes must be provably lost before a link is down.
+	checkRounds = 4
+	// muteTicks is how long a connected switch may owe an answer before its neighbours vouch for its links.
+	muteTicks = 50
+	// forgetTicks is how long a disconnected switch stays when no neighbour can tell whether it forwards.
+	forgetTicks = 1000
+)
+
+// syncs counts the barriers sent to a switch and answered by it.
+type syncs struct {
+	asked, answered int
+	// sent has the times of the unanswered ones, and owed the ticks since the last sign of life.
+	sent []time.Time
+	owed int
+	trip floor
+}
+
+// ask arranges for a barrier after the probes gathered so far, and returns its number.
+func (n *node) ask(t *Tracker, now time.Time) int {
+	if last := len(t.out.Syncs) - 1; last >= 0 && t.out.Syncs[last] == n.dpid && len(n.sent) > 0 {
+		return n.asked
+	}
+	t.out.Syncs = append(t.out.Syncs, n.dpid)
+	n.sent = append(n.sent, now)
+	n.asked++
+	return n.asked
+}
+
+// Synced reports the reply to the oldest barrier of Output.Syncs on the switch's present connection.
+func (t *Tracker) Synced(now time.Time, dpid openflow.DPID) {
+	n := t.nodes[dpid]
+	if n == nil || len(n.sent) == 0 {
+		return
+	}
+	n.trip.add(now, now.Sub(n.sent[0]))
+	n.sent, n.owed = n.sent[1:], 0
+	n.answered++
+}
+
+func (n *node) roundTrip() time.Duration { return n.trip.value() }
+
+func (n *node) mute() bool { return !n.connected || n.owed >= muteTicks }
+
+func (t *Tracker) noticeMute(now time.Time) {
+	for _, n := range t.order {
+		if len(n.sent) > 0 {
+			if n.owed++; n.owed == muteTicks {
+				t.checkNeighbours(now, n)
+			}
+		}
+	}
+}
+
+func (t *Tracker) checkNeighbours(now time.Time, n *node) {
+	for _, p := range n.ports {
+		if p.in != nil {
+			t.startCheck(now, p.in.from)
+		}
+	}
+}
+
+// check decides whether a link that missed probes is down. A round sends a
+// probe, waits for the sender to confirm that it has left, and then for the
+// receiver to confirm that it has nothing more to hand over. Time alone proves
+// nothing, so neither a slow controller nor a slow switch fails a link.
+type check struct {
+	active, listed bool
+	rounds         int
+	// waitFor owes the barrier numbered sync; last is set when that one ends the round.
+	waitFor *node
+	sync    int
+	last    bool
+	bounced bool
+}
+
+func (c *check) restart() { c.rounds, c.waitFor = 0, nil }
+
+func (t *Tracker) startCheck(now time.Time, p *port) {
+	if p.check.active {
+		return
+	}
+	if !p.check.listed {
+		t.checks = append(t.checks, p)
+	}
+	p.check = check{active: true, listed: true}
+	if p.unanswered.IsZero() {
+		p.unanswered = now
+	}
+}
+
+func (t *Tracker) advanceChecks(now time.Time) {
+	t.checks = slices.DeleteFunc(t.checks, func(p *port) bool {
+		if p.check.active && p.out != nil {
+			t.advance(now, p)
+		}
+		if !p.check.active || p.out == nil {
+			p.check = check{}
+		}
+		return !p.check.listed
+	})
+}
+
+func (t *Tracker) advance(now time.Time, p *port) {
+	c, l := &p.check, p.out
+	bounce := l.to.node.mute()
+	if p.node.mute() || bounce && !l.twoWay() {
+		c.restart()
+		return
+	}
+	if bounce != c.bounced {
+		c.restart()
+		c.bounced = bounce
+	}
+	witness := l.to.node
+	if bounce {
+		witness = p.node
+	}
+	if c.waitFor != nil {
+		switch {
+		case c.sync > c.waitFor.asked:
+			// It has reconnected since, and owes nothing.
+			c.restart()
+		case c.waitFor.answered < c.sync:
+			return
+		case !c.last:
+			c.waitFor, c.sync, c.last = witness, witness.ask(t, now), true
+			return
+		default:
+			c.rounds++
+		}
+	}
+	if c.rounds >= checkRounds && now.Sub(p.unanswered) >= 4*t.settings.FastInterval+4*l.delay.value() {
+		t.fail(now, p)
+		return
+	}
+	t.send(now, p)
+	c.waitFor, c.sync, c.last = p.node, p.node.ask(t, now), false
+}
+
+func (t *Tracker) fail(now time.Time, p *port) {
+	if p.check.bounced {
+		t.unplug(now, p, "the switch beyond it answers neither the controller nor probes")
+	} else {
+		t.disconnect(now, p.out, "probes no longer arrive")
+	}
+}
+
+// forgetDead removes disconnected switches that no connected one can vouch for.
+func (t *Tracker) forgetDead(now time.Time) {
+	t.reap = false
+	var lost, vouched []*node
+	alive := map[*node]bool{}
+	for _, n := range t.order {
+		if n.connected {
+			continue
+		}
+		lost = append(lost, n)
+		if slices.ContainsFunc(n.ports, func(p *port) bool { return p.out != nil && p.out.twoWay() && p.out.to.node.connected }) {
+			alive[n], vouched = true, append(vouched, n)
+		}
+	}
+	for i := 0; i < len(vouched); i++ {
+		for _, p := range vouched[i].ports {
+			if p.out != nil && !p.out.to.node.connected && !alive[p.out.to.node] {
+				alive[p.out.to.node], vouched = true, append(vouched, p.out.to.node)
+			}
+		}
+	}
+	gone := false
+	for _, n := range lost {
+		if !alive[n] && (n.cut || t.ticks-n.lostTick >= forgetTicks) {
+			t.forget(now, n)
+			gone = true
+		}
+	}
+	if gone && t.rename() {
+		t.reweighAll()
+	}
+}
+
+func (t *Tracker) forget(now time.Time, n *node) {
+	for _, p := range n.ports {
+		t.unplug(now, p, "its switch is gone")
+		t.portChanged(p)
+	}
+	delete(t.nodes, n.dpid)
+	t.order = slices.DeleteFunc(t.order, func(o *node) bool { return o == n })
+	t.dir, t.snapshot = nil, nil
+	t.report(Change{Kind: SwitchGone, At: Endpoint{Switch: n.dpid}})
+}

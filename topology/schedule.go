@@ -1,0 +1,145 @@
+package topology
+
+import (
+	"slices"
+	"time"
+)
+
+// quietTicks is how long nothing new must show before discovery has settled.
+const quietTicks = 30
+
+// hotShare is the part of the budget that links in use may take.
+const hotShare = 0.75
+
+// schedule spreads routine probes over time, a switch's ports together so that they share a write.
+type schedule struct {
+	last   time.Time
+	tokens float64
+	cursor int
+	// ports is counted now and then; hot and cold are the intervals that keep within the budget.
+	ports     int
+	hot, cold time.Duration
+}
+
+func (t *Tracker) probeDue(now time.Time) {
+	s, budget := &t.schedule, float64(t.settings.Budget)
+	s.tokens = min(s.tokens+now.Sub(s.last).Seconds()*budget, max(budget/10, 1))
+	s.last = now
+	if t.ticks%50 == 1 {
+		s.ports = 0
+		for _, n := range t.order {
+			s.ports += len(n.ports)
+		}
+	}
+	hot := float64(len(t.inUse))
+	s.hot = max(t.settings.FastInterval, seconds(hot/(hotShare*budget)))
+	s.cold = max(t.settings.Interval, s.hot, seconds((float64(s.ports)-hot)/(budget-hot/s.hot.Seconds())))
+
+	// Ticks come a little early or late; without the allowance every other round would slip a tick.
+	due := now.Add(TickInterval / 2)
+	for range t.order {
+		if s.tokens <= 0 {
+			return
+		}
+		s.cursor = (s.cursor + 1) % len(t.order)
+		n := t.order[s.cursor]
+		hotDue, coldDue := due.Sub(n.lastHot) >= s.hot, due.Sub(n.lastCold) >= s.cold
+		if n.mute() || !hotDue && !coldDue {
+			continue
+		}
+		before := len(t.out.Probes)
+		for _, p := range n.ports {
+			if isHot := t.hot(p); isHot && hotDue || !isHot && coldDue {
+				t.routine(now, p)
+			}
+		}
+		s.tokens -= float64(len(t.out.Probes) - before)
+		if hotDue {
+			n.lastHot = now
+		}
+		if coldDue {
+			n.lastCold = now
+			if t.settings.Metric == Delay {
+				n.ask(t, now)
+			}
+		}
+	}
+}
+
+func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
+
+func (t *Tracker) hot(p *port) bool {
+	l := p.out
+	if l == nil {
+		return false
+	}
+	// A mute switch cannot probe its own links, so its neighbours bounce probes off it.
+	return t.inUse[p.endpoint()] || l.to.node.mute() && t.inUse[l.to.endpoint()] || l.delay.rising && t.settings.Metric == Delay
+}
+
+func (t *Tracker) routine(now time.Time, p *port) {
+	switch {
+	case p.check.active:
+	case p.out != nil && !p.unanswered.IsZero() && now.Sub(p.unanswered) > t.settings.FastInterval*3/2+2*p.out.delay.value():
+		t.startCheck(now, p)
+	default:
+		t.send(now, p)
+	}
+}
+
+// send probes a port in the way that can be answered.
+func (t *Tracker) send(now time.Time, p *port) {
+	bounce := p.out != nil && p.out.to.node.mute() && p.out.twoWay()
+	if t.emit(now, p, bounce) && p.unanswered.IsZero() {
+		p.unanswered = now
+	}
+}
+
+func (t *Tracker) emit(now time.Time, p *port, bounce bool) bool {
+	if !p.node.connected || !p.info.Up() {
+		return false
+	}
+	frame := t.signer.encode(probe{bounce: bounce, from: p.endpoint(), stamp: t.signer.next(now)})
+	t.out.Probes = append(t.out.Probes, Probe{From: p.endpoint(), Frame: frame})
+	return true
+}
+
+// retry repeats the first probe of a port, since its far end often comes up a moment later.
+type retry struct {
+	active bool
+	// opening is set if the port came with its switch, so that discovery waits for it.
+	opening bool
+	round   int
+	due     int
+	sync    int
+}
+
+// retryTicks are the pauses between those probes, each counted from the switch's answer.
+var retryTicks = [...]int{5, 10, 10}
+
+func (t *Tracker) greet(now time.Time, p *port) {
+	t.send(now, p)
+	if !p.retry.active {
+		t.fresh = append(t.fresh, p)
+	}
+	p.retry = retry{active: true, opening: p.node.answered == 0, due: t.ticks + retryTicks[0], sync: p.node.ask(t, now)}
+}
+
+func (t *Tracker) retryFresh(now time.Time) {
+	t.fresh = slices.DeleteFunc(t.fresh, func(p *port) bool {
+		r := &p.retry
+		switch {
+		case !p.node.connected || !p.info.Up() || p.out != nil || r.round == len(retryTicks):
+			*r = retry{}
+			return true
+		case p.node.answered < r.sync:
+			r.due = t.ticks + retryTicks[r.round]
+		case t.ticks >= r.due:
+			if r.round++; r.round < len(retryTicks) {
+				t.send(now, p)
+				r.due, r.sync = t.ticks+retryTicks[r.round], p.node.ask(t, now)
+			}
+		}
+		return false
+	})
+}

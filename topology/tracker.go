@@ -1,0 +1,327 @@
+package topology
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// TickInterval is how often Tick must be called. Waiting for a switch is
+// counted in ticks, so that a frozen caller accuses nobody.
+const TickInterval = 10 * time.Millisecond
+
+// MaxPorts is the most ports that are tracked on one switch.
+const MaxPorts = 8192
+
+// Settings tune discovery.
+type Settings struct {
+	// Interval is how often every port is probed, and FastInterval how often
+	// a link in use is. Both stretch to keep within Budget probes a second.
+	Interval, FastInterval time.Duration
+	Budget                 int
+	Metric                 Metric
+	// Names replace the names that switches give themselves.
+	Names map[openflow.DPID]string
+	// Weight, if set, may replace the metric's weight for a link.
+	Weight func(from, to NamedEndpoint) (float64, bool)
+}
+
+// NamedEndpoint is an endpoint with its switch's name.
+type NamedEndpoint struct {
+	Endpoint
+	Name string
+}
+
+// ChangeKind tells changes apart.
+type ChangeKind int
+
+// The kinds of change.
+const (
+	// LinkUp is a new link, or one that is no longer damped.
+	LinkUp ChangeKind = iota
+	LinkDown
+	LinkReweighed
+	// SwitchUp is a switch that connected, for the first time or again.
+	SwitchUp
+	// SwitchDisconnected is a switch that may still forward.
+	SwitchDisconnected
+	// SwitchGone is a disconnected switch that no longer shows any sign of life.
+	SwitchGone
+	SwitchRenamed
+	// PortChanged is a port that came, went, or changed its state, name or part in the graph.
+	PortChanged
+)
+
+// Change is one difference from the previous snapshot.
+type Change struct {
+	Kind ChangeKind
+	// At is the port or switch concerned; for a link, its start.
+	At   Endpoint
+	Link Link
+	// OldWeight is set for LinkReweighed.
+	OldWeight float64
+	// Absent is since when a returning link or switch was out of use. It is zero for a new one.
+	Absent time.Time
+	// Cause says why a link went down.
+	Cause string
+}
+
+// Probe is a frame to send out of a port.
+type Probe struct {
+	From  Endpoint
+	Frame []byte
+}
+
+// Output is what the caller must do and know.
+type Output struct {
+	// Probes are sent first, in order.
+	Probes []Probe
+	// Syncs are switches to send a barrier to. Each reply is reported by
+	// Synced, after any packet that came before it on the connection.
+	Syncs   []openflow.DPID
+	Changes []Change
+}
+
+// Tracker learns the graph. It is not safe for concurrent use.
+type Tracker struct {
+	settings Settings
+	signer   *signer
+	nodes    map[openflow.DPID]*node
+	order    []*node
+	byName   map[string]*node
+	inUse    map[Endpoint]bool
+	out      Output
+	ticks    int
+
+	schedule schedule
+	checks   []*port
+	fresh    []*port
+	damped   []*link
+	history  map[[2]Endpoint]failures
+	// discovered is the tick at which a switch or link was last seen for the first time.
+	discovered int
+	// reap is set when disconnected switches need another look.
+	reap bool
+
+	snapshot *Snapshot
+	dir      *directory
+}
+
+type node struct {
+	dpid      openflow.DPID
+	own, name string
+	ports     []*port
+	view      *Switch
+
+	connected bool
+	lostAt    time.Time
+	lostTick  int
+	// cut is set once a disconnected switch has lost a link.
+	cut bool
+	syncs
+	lastHot, lastCold time.Time
+}
+
+type port struct {
+	node    *node
+	info    openflow.Port
+	out, in *link
+	// spent is the stamp up to which this port's probes count no more.
+	spent stamp
+	// unanswered is when the oldest probe that has not come back was sent.
+	unanswered time.Time
+	sighting   sighting
+	// echoed is set when a switch has bounced a probe back to this port.
+	echoed bool
+	check  check
+	retry  retry
+}
+
+func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
+
+// NewTracker returns an empty tracker whose probes are signed with key.
+func NewTracker(now time.Time, key []byte, settings Settings) *Tracker {
+	return &Tracker{
+		settings: settings,
+		signer:   newSigner(now, key),
+		nodes:    map[openflow.DPID]*node{},
+		byName:   map[string]*node{},
+		inUse:    map[Endpoint]bool{},
+		history:  map[[2]Endpoint]failures{},
+		schedule: schedule{last: now},
+	}
+}
+
+// Drain returns what has gathered since it was last called.
+func (t *Tracker) Drain() Output {
+	out := t.out
+	t.out = Output{}
+	return out
+}
+
+func (t *Tracker) report(c Change) { t.out.Changes = append(t.out.Changes, c) }
+
+// Configure applies new settings.
+func (t *Tracker) Configure(settings Settings) {
+	t.settings = settings
+	t.rename()
+	t.reweighAll()
+}
+
+// SwitchUp reports a switch that is connected and will hand over probes.
+func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports []openflow.Port) {
+	n := t.nodes[dpid]
+	if n == nil {
+		n = &node{dpid: dpid}
+		t.nodes[dpid] = n
+		i, _ := slices.BinarySearchFunc(t.order, dpid, func(n *node, d openflow.DPID) int { return cmp.Compare(n.dpid, d) })
+		t.order = slices.Insert(t.order, i, n)
+		t.dir = nil
+	}
+	t.report(Change{Kind: SwitchUp, At: Endpoint{Switch: dpid}, Absent: n.lostAt})
+	n.connected, n.cut, n.lastHot, n.lastCold = true, false, now, now
+	n.syncs = syncs{}
+	t.discovered, t.reap = t.ticks, true
+	t.touch(n)
+	if n.name == "" || n.own != name {
+		n.own = name
+		t.nameNew(n)
+	}
+
+	present := make(map[openflow.PortNo]bool, len(ports))
+	for _, info := range ports {
+		present[info.No] = true
+		t.PortChanged(now, dpid, info)
+	}
+	for _, p := range slices.Clone(n.ports) {
+		p.check.restart()
+		switch {
+		case !present[p.info.No]:
+			t.PortRemoved(now, dpid, p.info.No)
+		case p.info.Up() && !p.retry.active:
+			t.greet(now, p)
+		}
+	}
+	n.ask(t, now)
+}
+
+// SwitchDown reports a lost connection. The switch stays in the graph for as
+// long as it bounces its neighbours' probes.
+func (t *Tracker) SwitchDown(now time.Time, dpid openflow.DPID) {
+	n := t.nodes[dpid]
+	if n == nil || !n.connected {
+		return
+	}
+	n.connected, n.lostAt, n.lostTick = false, now, t.ticks
+	n.syncs = syncs{}
+	t.reap = true
+	t.touch(n)
+	t.report(Change{Kind: SwitchDisconnected, At: Endpoint{Switch: dpid}})
+	t.checkNeighbours(now, n)
+}
+
+// PortChanged reports a new port, or a port's new state.
+func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.Port) {
+	n := t.nodes[dpid]
+	if n == nil || info.No == 0 || info.No > openflow.PortMax {
+		return
+	}
+	i, known := n.find(info.No)
+	if !known {
+		if len(n.ports) >= MaxPorts {
+			return
+		}
+		n.ports = slices.Insert(n.ports, i, &port{node: n})
+	}
+	p := n.ports[i]
+	if p.info == info {
+		return
+	}
+	old := p.info
+	p.info = info
+	if !known || old.Name != info.Name {
+		t.dir = nil
+	}
+	t.portChanged(p)
+	switch {
+	case !info.Up():
+		t.unplug(now, p, "the port is down")
+	case !known || !old.Up():
+		t.greet(now, p)
+	case p.out != nil:
+		t.reweigh(p.out)
+	}
+}
+
+// PortRemoved reports a deleted port.
+func (t *Tracker) PortRemoved(now time.Time, dpid openflow.DPID, no openflow.PortNo) {
+	n := t.nodes[dpid]
+	if n == nil {
+		return
+	}
+	i, ok := n.find(no)
+	if !ok {
+		return
+	}
+	p := n.ports[i]
+	p.info.State |= openflow.PortStateLinkDown
+	t.unplug(now, p, "the port was removed")
+	n.ports = slices.Delete(n.ports, i, i+1)
+	t.dir = nil
+	t.portChanged(p)
+}
+
+// SetInUse says whether the link that leaves by a port carries a tree, and so is worth probing fast.
+func (t *Tracker) SetInUse(from Endpoint, used bool) {
+	if used {
+		t.inUse[from] = true
+	} else {
+		delete(t.inUse, from)
+	}
+}
+
+// Tick moves time on.
+func (t *Tracker) Tick(now time.Time) {
+	t.ticks++
+	t.noticeMute(now)
+	t.retryFresh(now)
+	t.advanceChecks(now)
+	t.probeDue(now)
+	t.releaseDamped(now)
+	if t.reap || t.ticks%100 == 0 {
+		t.forgetDead(now)
+	}
+}
+
+// Settled reports whether the links of every new switch have had time to show.
+func (t *Tracker) Settled() bool {
+	if t.ticks-t.discovered < quietTicks {
+		return false
+	}
+	return !slices.ContainsFunc(t.fresh, func(p *port) bool { return p.retry.opening })
+}
+
+func (t *Tracker) portChanged(p *port) {
+	t.touch(p.node)
+	t.report(Change{Kind: PortChanged, At: p.endpoint()})
+}
+
+func (t *Tracker) port(at Endpoint) *port {
+	if n := t.nodes[at.Switch]; n != nil {
+		return n.port(at.Port)
+	}
+	return nil
+}
+
+func (n *node) find(no openflow.PortNo) (int, bool) {
+	return slices.BinarySearchFunc(n.ports, no, func(p *port, no openflow.PortNo) int { return cmp.Compare(p.info.No, no) })
+}
+
+func (n *node) port(no openflow.PortNo) *port {
+	if i, ok := n.find(no); ok {
+		return n.ports[i]
+	}
+	return nil
+}

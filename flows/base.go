@@ -1,0 +1,145 @@
+package flows
+
+import (
+	"net/netip"
+
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// ControllerID is the id that our connections take on Open vSwitch. Packets sent
+// to it reach no other controller, and theirs do not reach us.
+const ControllerID = 0x6d63
+
+// Base describes the entries that a switch has whichever trees run through it.
+type Base struct {
+	// OpenVSwitch allows its extensions.
+	OpenVSwitch bool
+	// Learn lists the groups whose unknown senders are shown to the controller.
+	// All other multicast that belongs to no tree is dropped, unless it is link-local.
+	Learn []netip.Prefix
+	// Membership takes IGMP and MLD to the controller, and nowhere else.
+	Membership bool
+	// Locate4 and Locate6 show ARP and neighbour discovery to the controller.
+	Locate4, Locate6 bool
+	// Shielded are ports whose unknown senders are dropped unseen.
+	Shielded []openflow.PortNo
+}
+
+// masked is a set of addresses, by a mask that need not be a prefix.
+type masked struct{ addr, mask netip.Addr }
+
+// routable is all multicast but the link-local, as disjoint sets. A flow cannot
+// say "not mine", so the part to leave alone has to be cut out.
+var routable = func() []masked {
+	var sets []masked
+	for bits := 5; bits <= 24; bits++ {
+		a := [4]byte{224}
+		a[(bits-1)/8] |= 0x80 >> ((bits - 1) % 8)
+		sets = append(sets, maskedOf(netip.PrefixFrom(netip.AddrFrom4(a), bits)))
+	}
+	// IPv6 scopes 3, 4 to 7, and 8 to 15.
+	for _, scope := range [][2]byte{{0x3, 0xf}, {0x4, 0xc}, {0x8, 0x8}} {
+		sets = append(sets, masked{netip.AddrFrom16([16]byte{0xff, scope[0]}), netip.AddrFrom16([16]byte{0xff, scope[1]})})
+	}
+	return sets
+}()
+
+func maskedOf(p netip.Prefix) masked {
+	mask := make([]byte, p.Addr().BitLen()/8)
+	for i := range p.Bits() {
+		mask[i/8] |= 0x80 >> (i % 8)
+	}
+	m, _ := netip.AddrFromSlice(mask)
+	return masked{p.Masked().Addr(), m}
+}
+
+func (m masked) intersect(o masked) (masked, bool) {
+	if m.addr.Is4() != o.addr.Is4() {
+		return masked{}, false
+	}
+	a, am, b, bm := m.addr.AsSlice(), m.mask.AsSlice(), o.addr.AsSlice(), o.mask.AsSlice()
+	for i := range a {
+		if (a[i]^b[i])&am[i]&bm[i] != 0 {
+			return masked{}, false
+		}
+		a[i], am[i] = a[i]|b[i], am[i]|bm[i]
+	}
+	addr, _ := netip.AddrFromSlice(a)
+	mask, _ := netip.AddrFromSlice(am)
+	return masked{addr, mask}, true
+}
+
+func (m masked) match(in openflow.PortNo) openflow.Match {
+	return openflow.Match{InPort: in, EthType: etherType(m.addr), IPDst: m.addr, IPDstMask: m.mask}
+}
+
+const (
+	protoIGMP   = 2
+	protoICMPv6 = 58
+	// tapBit marks, in a register, a packet that the controller has been shown.
+	tapBit = 31
+)
+
+func (l Layout) base(b Base) []openflow.FlowMod {
+	var toUs openflow.Action = openflow.Output{Port: openflow.PortController, MaxLen: openflow.WholePacket}
+	if b.OpenVSwitch {
+		toUs = openflow.ToController{ID: ControllerID, MaxLen: openflow.WholePacket}
+	}
+	probe := func(dst openflow.MAC, actions ...openflow.Action) openflow.FlowMod {
+		f := l.flow(0, openflow.Match{EthSrc: topology.SourceMAC, EthDst: dst, EthType: topology.EtherType}, actions...)
+		f.Priority = probePriority
+		return f
+	}
+	entries := []openflow.FlowMod{
+		probe(topology.ProbeMAC, toUs),
+		probe(topology.BounceMAC, openflow.SetEthDst{MAC: topology.ProbeMAC}, openflow.Output{Port: openflow.PortInPort}),
+		// What we send to hosts goes no further if it meets a switch instead.
+		l.flow(rankOwn, openflow.Match{EthSrc: topology.SourceMAC}),
+		l.flow(rankStray, openflow.Match{EthDst: openflow.MAC{versionPrefix}, EthDstMask: openflow.MAC{0xff}}),
+	}
+
+	for _, set := range routable {
+		covered := false
+		for _, prefix := range b.Learn {
+			if part, ok := set.intersect(maskedOf(prefix)); ok {
+				entries = append(entries, l.flow(rankLearn, part.match(0), toUs))
+				covered = covered || part == set
+			}
+		}
+		if !covered {
+			entries = append(entries, l.flow(rankDrop, set.match(0)))
+		}
+		for _, port := range b.Shielded {
+			entries = append(entries, l.flow(rankShield, set.match(port)))
+		}
+	}
+
+	icmp := func(kind uint8) openflow.Match {
+		return openflow.Match{EthType: typeIPv6, IPProto: protoICMPv6, ICMPv6Type: kind}
+	}
+	if b.Membership {
+		for _, m := range []openflow.Match{{EthType: typeIPv4, IPProto: protoIGMP}, icmp(130), icmp(131), icmp(132), icmp(143)} {
+			entries = append(entries, l.flow(rankMembership, m, toUs))
+		}
+	}
+
+	var taps []openflow.Match
+	if b.Locate4 {
+		taps = append(taps, openflow.Match{EthType: typeARP})
+	}
+	if b.Locate6 {
+		taps = append(taps, icmp(135), icmp(136))
+	}
+	if len(taps) > 0 {
+		entries = append(entries, l.flow(rankOwn, openflow.Match{EthDst: topology.SourceMAC}, toUs))
+	}
+	if b.OpenVSwitch {
+		// The second pass through the table misses this entry, so the packet goes on as if we were not there.
+		for _, m := range taps {
+			m.Reg7Mask = 1 << tapBit
+			entries = append(entries, l.flow(rankTap, m, toUs, openflow.SetReg7Bit{Bit: tapBit}, openflow.Resubmit{Table: l.Table}))
+		}
+	}
+	return entries
+}

@@ -1,0 +1,114 @@
+package flows
+
+import (
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// Batch is messages that bring a switch in line, in the order in which they must take effect.
+type Batch struct {
+	Messages []openflow.Message
+	// Changes counts those that are not barriers.
+	Changes int
+	about   []subject
+}
+
+// subject is the entry that a message is about, and what the message makes of it.
+type subject struct {
+	flow  openflow.Encoded
+	group openflow.GroupID
+	slot  slot
+	msg   openflow.Message
+}
+
+// Dirty reports whether Flush may have something to send.
+func (t *Table) Dirty() bool { return len(t.flows.dirty)+len(t.groups.dirty) > 0 }
+
+// Flush returns what makes the switch have the wanted entries, and takes it as done.
+//
+// Old flows go first, so that a version never enters by two ports. Groups come
+// before the flows that use them, and go last, since deleting one takes its
+// flows with it.
+func (t *Table) Flush() *Batch {
+	var oldFlows, newGroups, newFlows, oldGroups []subject
+	t.flows.flush(func(key openflow.Encoded, sl slot) {
+		if sl.want == "" {
+			oldFlows = append(oldFlows, subject{flow: key, slot: sl, msg: key})
+		} else {
+			newFlows = append(newFlows, subject{flow: key, slot: sl, msg: sl.want})
+		}
+	})
+	t.groups.flush(func(id openflow.GroupID, sl slot) {
+		switch {
+		case sl.want == "":
+			oldGroups = append(oldGroups, subject{group: id, slot: sl, msg: openflow.GroupMod{Command: openflow.GroupDelete, ID: id}})
+		case sl.have == "":
+			newGroups = append(newGroups, subject{group: id, slot: sl, msg: sl.want})
+		default:
+			newGroups = append(newGroups, subject{group: id, slot: sl, msg: modification(sl.want)})
+		}
+	})
+
+	b := &Batch{}
+	for _, stage := range [][]subject{oldFlows, newGroups, newFlows, oldGroups} {
+		if len(stage) > 0 && len(b.Messages) > 0 {
+			b.Messages, b.about = append(b.Messages, openflow.BarrierRequest{}), append(b.about, subject{})
+		}
+		for _, s := range stage {
+			b.Messages = append(b.Messages, s.msg)
+		}
+		b.about = append(b.about, stage...)
+		b.Changes += len(stage)
+	}
+	return b
+}
+
+// modification turns the message that adds a group into the one that modifies it.
+func modification(add openflow.Encoded) openflow.Encoded {
+	const command = 9 // the low byte of ofp_group_mod.command
+	b := []byte(add)
+	b[command] = byte(openflow.GroupModify)
+	return openflow.Encoded(b)
+}
+
+// Refused records the switch's errors for a batch. It reports whether they show
+// that the switch does not hold what we thought, so that it should be read again.
+func (t *Table) Refused(b *Batch, refusals []openflow.Refusal) (mistaken bool) {
+	for _, r := range refusals {
+		if r.Index < 0 || r.Index >= len(b.about) || b.about[r.Index].msg == nil {
+			continue
+		}
+		s := b.about[r.Index]
+		switch {
+		case s.flow != "":
+			t.flows.refuse(s.flow, s.slot, unknown, r.Error)
+		case r.Error.Code == openflow.ErrGroupExists:
+			t.groups.retry(s.group, unknown)
+			mistaken = true
+		case r.Error.Code == openflow.ErrUnknownGroup && s.slot.want != "":
+			t.groups.retry(s.group, "")
+			mistaken = true
+		case s.slot.have == "":
+			t.groups.refuse(s.group, s.slot, "", r.Error)
+		default:
+			t.groups.refuse(s.group, s.slot, unknown, r.Error)
+		}
+	}
+	return mistaken
+}
+
+// refuse notes that a change did not happen, unless a later one has taken its place.
+func (s *slots[K]) refuse(key K, tried slot, have openflow.Encoded, err openflow.Error) {
+	now := s.all[key]
+	if now.have != tried.want {
+		return
+	}
+	s.have(key, have)
+	if now.want == tried.want && now.want != "" {
+		s.refused[key] = err
+	}
+}
+
+func (s *slots[K]) retry(key K, have openflow.Encoded) {
+	s.have(key, have)
+	s.dirty = append(s.dirty, key)
+}

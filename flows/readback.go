@@ -1,0 +1,174 @@
+package flows
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// Contents is what a switch says that it has of ours.
+type Contents struct {
+	flows  map[openflow.Encoded]openflow.Encoded
+	groups map[openflow.GroupID]openflow.Encoded
+	// The same, decoded.
+	flowMods  []openflow.FlowMod
+	groupMods map[openflow.GroupID]openflow.GroupMod
+}
+
+// Len counts the flows and the groups.
+func (c *Contents) Len() (flows, groups int) { return len(c.flows), len(c.groups) }
+
+// BeginRead returns the requests whose replies make up the Contents. Until Load,
+// the table keeps track of what it sends after them.
+func (t *Table) BeginRead() []openflow.Message {
+	t.flows.sent, t.groups.sent = map[openflow.Encoded]bool{}, map[openflow.GroupID]bool{}
+	return []openflow.Message{t.layout.Flows(), openflow.GroupDescRequest{}}
+}
+
+// Read picks our entries out of the replies to BeginRead's requests.
+func (l Layout) Read(replies []openflow.Message) (*Contents, error) {
+	c := &Contents{
+		flows:     map[openflow.Encoded]openflow.Encoded{},
+		groups:    map[openflow.GroupID]openflow.Encoded{},
+		groupMods: map[openflow.GroupID]openflow.GroupMod{},
+	}
+	for _, reply := range replies {
+		switch reply := reply.(type) {
+		case openflow.FlowStatsReply:
+			for _, s := range reply.Flows {
+				if s.Cookie != l.Cookie {
+					continue
+				}
+				f := openflow.FlowMod{
+					Command: openflow.FlowAdd, Table: s.Table, Priority: s.Priority, Cookie: s.Cookie,
+					IdleTimeout: s.IdleTimeout, HardTimeout: s.HardTimeout, Flags: s.Flags & openflow.FlowSendRemoved,
+					Match: s.Match, Actions: s.Actions, OtherInstructions: s.OtherInstructions,
+				}
+				key, body, err := encodeFlow(f)
+				if err != nil {
+					return nil, err
+				}
+				c.flows[key], c.flowMods = body, append(c.flowMods, f)
+			}
+		case openflow.GroupDescReply:
+			for _, d := range reply.Groups {
+				if d.ID < l.FirstGroup || d.ID > l.LastGroup {
+					continue
+				}
+				g := openflow.GroupMod{Command: openflow.GroupAdd, Type: d.Type, ID: d.ID, Buckets: d.Buckets}
+				body, err := openflow.Encode(g)
+				if err != nil {
+					return nil, err
+				}
+				c.groups[d.ID], c.groupMods[d.ID] = body, g
+			}
+		}
+	}
+	return c, nil
+}
+
+// Load takes the switch's word for what it has, so that the next Flush mends any
+// difference. It returns how many entries were not as we left them.
+func (t *Table) Load(c *Contents) int {
+	return t.flows.load(c.flows) + t.groups.load(c.groups)
+}
+
+// Found is a hop that an earlier process left in a switch.
+type Found struct {
+	Hop
+	// Version is zero for a first hop that drops its stream.
+	Version Version
+	Group   netip.Addr
+	// First is set for a tree's first hop, and then so are Stream and Idle.
+	First  bool
+	Stream Stream
+	Idle   uint16
+}
+
+// Adopt wants, as they are, the hops of trees that the switch holds, and returns
+// them. It comes before the first Load. Those of a version that is taken are
+// left out, as is whatever is no hop of ours, and so will be deleted.
+func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool) []Found {
+	var found []Found
+	for _, f := range c.flowMods {
+		hop, at, ok := t.layout.recognise(dpid, f, c)
+		if _, twice := t.hops[hop.Version]; !ok || twice || taken(hop.Version) || at.grouped && t.groups.all[at.group].want != "" {
+			continue
+		}
+		key, err := flowKey(f)
+		if err != nil {
+			continue
+		}
+		t.flows.want(key, c.flows[key])
+		if !hop.First {
+			at.flow = key
+		}
+		if at.grouped {
+			t.groups.want(at.group, c.groups[at.group])
+		}
+		if hop.Version != 0 {
+			t.hops[hop.Version] = at
+		}
+		found = append(found, hop)
+	}
+	return found
+}
+
+// StreamOf returns the stream that a flow of this match admits, if it admits one.
+func StreamOf(dpid openflow.DPID, m openflow.Match) (Stream, bool) {
+	s := Stream{In: topology.Endpoint{Switch: dpid, Port: m.InPort}, Group: m.IPDst, Source: m.IPSrc}
+	return s, m.InPort != 0 && m.IPDst.IsMulticast() && s.match() == m
+}
+
+func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (found Found, at placed, ok bool) {
+	found = Found{Hop: Hop{Switch: dpid, In: f.Match.InPort}, Group: f.Match.IPDst}
+	if f.Table != l.Table || f.HardTimeout != 0 || len(f.OtherInstructions) > 0 {
+		return found, at, false
+	}
+	actions := f.Actions
+	if s, first := StreamOf(dpid, f.Match); first && f.Priority == l.ingress(s, 0).Priority {
+		found.First, found.Stream, found.Idle, found.Parent = true, s, f.IdleTimeout, -1
+		if len(actions) == 0 {
+			return found, at, true
+		}
+		mark, _ := actions[0].(openflow.SetEthDst)
+		found.Version, ok = versionOf(mark.MAC)
+		actions = actions[1:]
+	} else {
+		found.Version, ok = versionOf(f.Match.EthDst)
+		tree := Tree{Stream: Stream{Group: found.Group}, Version: found.Version}
+		ok = ok && f.Priority == l.Priority+rankTransit && found.Group.IsMulticast() && found.In != 0 && tree.Match(&found.Hop) == f.Match
+	}
+	if !ok || len(actions) != 1 {
+		return found, at, false
+	}
+	to, toGroup := actions[0].(openflow.ToGroup)
+	group, exists := c.groupMods[to.ID]
+	if !toGroup || !exists {
+		return found, at, false
+	}
+	found.Children, found.Hosts = outputs(group)
+	return found, placed{group: to.ID, grouped: true}, true
+}
+
+// outputs reads a group's buckets. Those to hosts rewrite the address first.
+func outputs(g openflow.GroupMod) (children, hosts []openflow.PortNo) {
+	for _, b := range g.Buckets {
+		if len(b.Actions) == 0 {
+			continue
+		}
+		out, ok := b.Actions[len(b.Actions)-1].(openflow.Output)
+		switch {
+		case !ok || out.Port > openflow.PortMax:
+		case len(b.Actions) == 1:
+			children = append(children, out.Port)
+		default:
+			hosts = append(hosts, out.Port)
+		}
+	}
+	slices.Sort(children)
+	slices.Sort(hosts)
+	return slices.Compact(children), slices.Compact(hosts)
+}

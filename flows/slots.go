@@ -1,0 +1,94 @@
+package flows
+
+import "github.com/mcastd/mcastd/openflow"
+
+// unknown stands for an entry that exists, or may, with content that we cannot vouch for.
+const unknown openflow.Encoded = "?"
+
+// slot is one entry as wanted and as last sent or read: the message that adds
+// it, or nothing if it is absent.
+type slot struct{ want, have openflow.Encoded }
+
+// slots is a switch's flows, or its groups.
+type slots[K comparable] struct {
+	all map[K]slot
+	// dirty lists the keys that may differ, in order of change.
+	dirty []K
+	// refused keeps the switch's reason until the entry changes or is tried again.
+	refused map[K]openflow.Error
+	// sent, while a read is under way, has the keys for which its answer will be out of date.
+	sent map[K]bool
+}
+
+func newSlots[K comparable]() slots[K] {
+	return slots[K]{all: map[K]slot{}, refused: map[K]openflow.Error{}}
+}
+
+func (s *slots[K]) store(key K, sl slot) {
+	if sl == (slot{}) {
+		delete(s.all, key)
+	} else {
+		s.all[key] = sl
+	}
+}
+
+func (s *slots[K]) want(key K, body openflow.Encoded) {
+	sl := s.all[key]
+	if sl.want == body {
+		return
+	}
+	sl.want = body
+	s.store(key, sl)
+	delete(s.refused, key)
+	s.dirty = append(s.dirty, key)
+}
+
+func (s *slots[K]) have(key K, body openflow.Encoded) {
+	sl := s.all[key]
+	sl.have = body
+	s.store(key, sl)
+}
+
+// flush visits each entry that differs, and from then on takes it as sent.
+func (s *slots[K]) flush(visit func(key K, sl slot)) {
+	for _, key := range s.dirty {
+		sl := s.all[key]
+		if sl.want == sl.have {
+			continue
+		}
+		visit(key, sl)
+		s.store(key, slot{sl.want, sl.want})
+		if s.sent != nil {
+			s.sent[key] = true
+		}
+	}
+	s.dirty = nil
+}
+
+// load takes what the switch says that it has, and returns how many entries were not as we left them.
+func (s *slots[K]) load(read map[K]openflow.Encoded) (surprises int) {
+	for key := range read {
+		if _, known := s.all[key]; !known && !s.sent[key] {
+			s.all[key] = slot{}
+		}
+	}
+	for key, sl := range s.all {
+		if s.sent[key] {
+			continue
+		}
+		body := read[key]
+		if body != sl.have && sl.have != unknown {
+			surprises++
+		}
+		if body == sl.want {
+			// Sharing the string halves the memory.
+			body = sl.want
+			delete(s.refused, key)
+		} else {
+			s.dirty = append(s.dirty, key)
+		}
+		s.store(key, slot{sl.want, body})
+	}
+	s.sent = nil
+	return surprises
+}

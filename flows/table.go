@@ -1,0 +1,183 @@
+package flows
+
+import (
+	"fmt"
+
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// Table is our part of one switch: the entries that it should have, and those
+// that it has. Start-up, change, repair and audit are all the one comparison.
+// It is not safe for concurrent use.
+type Table struct {
+	layout Layout
+	flows  slots[openflow.Encoded]
+	groups slots[openflow.GroupID]
+	hops   map[Version]placed
+	base   map[openflow.Encoded]bool
+	nextID openflow.GroupID
+}
+
+// placed is where a version's hop lives. A first hop has no flow of its own: see Admit.
+type placed struct {
+	flow    openflow.Encoded
+	group   openflow.GroupID
+	grouped bool
+}
+
+// NewTable returns a table that wants nothing and knows of nothing.
+func NewTable(layout Layout) *Table {
+	return &Table{
+		layout: layout,
+		flows:  newSlots[openflow.Encoded](),
+		groups: newSlots[openflow.GroupID](),
+		hops:   map[Version]placed{},
+		nextID: layout.FirstGroup,
+	}
+}
+
+// SetBase replaces the entries that belong to no tree.
+func (t *Table) SetBase(b Base) error {
+	keys := map[openflow.Encoded]bool{}
+	for _, f := range t.layout.base(b) {
+		key, body, err := encodeFlow(f)
+		if err != nil {
+			return err
+		}
+		keys[key] = true
+		t.flows.want(key, body)
+	}
+	for key := range t.base {
+		if !keys[key] {
+			t.flows.want(key, "")
+		}
+	}
+	t.base = keys
+	return nil
+}
+
+// Put wants a hop, in place of any other of the tree's version. After an error nothing has changed.
+func (t *Table) Put(tree *Tree, h *Hop) error {
+	old := t.hops[tree.Version]
+	next := placed{group: old.group, grouped: h.Copies() > 0}
+	var group, flow openflow.Encoded
+	var actions []openflow.Action
+	var err error
+	if next.grouped {
+		if !old.grouped {
+			if next.group, err = t.freeGroup(); err != nil {
+				return err
+			}
+		}
+		if group, err = openflow.Encode(groupEntry(next.group, tree.Group, h)); err != nil {
+			return err
+		}
+		actions = []openflow.Action{openflow.ToGroup{ID: next.group}}
+	}
+	if h.Parent >= 0 {
+		if next.flow, flow, err = encodeFlow(t.layout.flow(rankTransit, tree.Match(h), actions...)); err != nil {
+			return err
+		}
+	}
+
+	if old.flow != "" && old.flow != next.flow {
+		t.flows.want(old.flow, "")
+	}
+	if next.flow != "" {
+		t.flows.want(next.flow, flow)
+	}
+	if old.grouped || next.grouped {
+		t.groups.want(next.group, group)
+	}
+	t.hops[tree.Version] = next
+	return nil
+}
+
+// Remove no longer wants a version's hop.
+func (t *Table) Remove(v Version) {
+	p := t.hops[v]
+	if p.flow != "" {
+		t.flows.want(p.flow, "")
+	}
+	if p.grouped {
+		t.groups.want(p.group, "")
+	}
+	delete(t.hops, v)
+}
+
+// Admit sends a stream's packets into the tree, whose first hop has been Put.
+// The flow replaces that of any other version in one step.
+func (t *Table) Admit(tree *Tree) error {
+	key, body, err := encodeFlow(t.layout.ingress(tree.Stream, tree.Idle, t.Entrance(tree.Version)...))
+	if err == nil {
+		t.flows.want(key, body)
+	}
+	return err
+}
+
+// Entrance returns the actions that put a packet into a version's tree at its first switch.
+func (t *Table) Entrance(v Version) []openflow.Action {
+	p := t.hops[v]
+	if !p.grouped {
+		return nil
+	}
+	return []openflow.Action{openflow.SetEthDst{MAC: v.MAC()}, openflow.ToGroup{ID: p.group}}
+}
+
+// Close undoes Admit.
+func (t *Table) Close(s Stream) { t.flows.want(t.ingressKey(s), "") }
+
+func (t *Table) ingressKey(s Stream) openflow.Encoded {
+	// A key that cannot be encoded was never admitted, and the empty key names nothing.
+	key, _ := flowKey(t.layout.ingress(s, 0))
+	return key
+}
+
+// freeGroup goes round the range, so that an id rests before it is used again.
+func (t *Table) freeGroup() (openflow.GroupID, error) {
+	for range len(t.groups.all) + 1 {
+		id := t.nextID
+		if t.nextID++; id >= t.layout.LastGroup {
+			t.nextID = t.layout.FirstGroup
+		}
+		if _, used := t.groups.all[id]; !used {
+			return id, nil
+		}
+	}
+	return 0, fmt.Errorf("all %d group ids are in use; widen first_group_id to last_group_id", t.layout.LastGroup-t.layout.FirstGroup+1)
+}
+
+// Refusal returns why the switch would not take the entries of a tree, if it would not.
+func (t *Table) Refusal(tree *Tree) error {
+	if !t.HasRefusals() {
+		return nil
+	}
+	p, ok := t.hops[tree.Version]
+	if !ok {
+		return nil
+	}
+	if err, ok := t.groups.refused[p.group]; ok && p.grouped {
+		return err
+	}
+	key := p.flow
+	if key == "" {
+		key = t.ingressKey(tree.Stream)
+	}
+	if err, ok := t.flows.refused[key]; ok {
+		return err
+	}
+	return nil
+}
+
+// BaseRefusal returns why the switch would not take one of the entries of SetBase, if it would not.
+func (t *Table) BaseRefusal() error {
+	for key, err := range t.flows.refused {
+		if t.base[key] {
+			return err
+		}
+	}
+	return nil
+}
+
+// HasRefusals reports whether the switch has refused any entry that is still wanted.
+func (t *Table) HasRefusals() bool { return len(t.flows.refused)+len(t.groups.refused) > 0 }

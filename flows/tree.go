@@ -1,0 +1,109 @@
+// Package flows turns multicast trees into OpenFlow entries, and the difference
+// between wanted and installed entries into ordered messages. It does no I/O.
+//
+// A packet is marked with its tree's version where it enters, and a Table holds
+// at most one flow per version, matching one port. So whatever mixture of old
+// and new entries the switches hold, no packet loops or arrives twice.
+package flows
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// Stream names the packets that one tree carries.
+type Stream struct {
+	// In is the port where they enter.
+	In    topology.Endpoint
+	Group netip.Addr
+	// Source is unset if any sender counts.
+	Source netip.Addr
+}
+
+// Version tells a tree's packets from those of every other tree, and of its own
+// earlier shapes. It has 40 bits, and is never zero.
+type Version uint64
+
+// MaxVersion is the greatest Version.
+const MaxVersion Version = 1<<40 - 1
+
+// versionPrefix makes a version a locally administered multicast address.
+const versionPrefix = 0x6f
+
+// MAC returns the Ethernet destination that carries the version between switches.
+func (v Version) MAC() openflow.MAC {
+	var b [8]byte
+	binary.BigEndian.PutUint64(b[:], uint64(v))
+	b[2] = versionPrefix
+	return openflow.MAC(b[2:])
+}
+
+// String returns MAC in the usual notation.
+func (v Version) String() string {
+	m := v.MAC()
+	return fmt.Sprintf("%02x:%02x:%02x:%02x:%02x:%02x", m[0], m[1], m[2], m[3], m[4], m[5])
+}
+
+func versionOf(mac openflow.MAC) (Version, bool) {
+	var b [8]byte
+	copy(b[3:], mac[1:])
+	v := Version(binary.BigEndian.Uint64(b[:]))
+	return v, mac[0] == versionPrefix && v != 0
+}
+
+// Tree is a stream's way through the network.
+type Tree struct {
+	Stream
+	Version Version
+	// Idle, unless zero, is the seconds without a packet after which the first switch gives the stream up.
+	Idle uint16
+	// Hops has the first switch first, and every parent before its children.
+	Hops []Hop
+}
+
+// Hop is a tree's part on one switch.
+type Hop struct {
+	Switch openflow.DPID
+	In     openflow.PortNo
+	// Parent is the index of the hop before, or -1, and Via the port by which that sends here.
+	Parent int32
+	Via    openflow.PortNo
+	// Children are the ports to further switches, and Hosts those to receivers. Both are sorted.
+	Children, Hosts []openflow.PortNo
+}
+
+// MaxCopies is the most copies that one hop can make, since its group must fit in one message.
+const MaxCopies = 1360
+
+// Copies is the hop's fan-out.
+func (h *Hop) Copies() int { return len(h.Children) + len(h.Hosts) }
+
+// Link returns the ends of the link that leads to a hop other than the first.
+func (t *Tree) Link(h *Hop) (from, to topology.Endpoint) {
+	return topology.Endpoint{Switch: t.Hops[h.Parent].Switch, Port: h.Via}, topology.Endpoint{Switch: h.Switch, Port: h.In}
+}
+
+// Intact tells for each hop whether all the links between it and the first still exist.
+func (t *Tree) Intact(net *topology.Snapshot) []bool {
+	intact := make([]bool, len(t.Hops))
+	for i := range t.Hops {
+		h := &t.Hops[i]
+		if h.Parent < 0 {
+			intact[i] = true
+		} else if intact[h.Parent] {
+			from, to := t.Link(h)
+			l, ok := net.Link(from)
+			intact[i] = ok && l.To == to
+		}
+	}
+	return intact
+}
+
+func (h *Hop) sameEntries(o *Hop) bool {
+	return h.In == o.In && slices.Equal(h.Children, o.Children) && slices.Equal(h.Hosts, o.Hosts)
+}

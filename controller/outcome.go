@@ -1,0 +1,130 @@
+package controller
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mcastd/mcastd/dsmdst"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// outcome turns a candidate's nodes and arcs into switches and ports. The loop gives the tree its version.
+func (s *solver) outcome(c *candidate, optimised bool) *outcome {
+	switches := s.graph.net.Switches
+	tree := &flows.Tree{Stream: s.stream, Idle: s.demand.idle, Hops: make([]flows.Hop, 1, len(c.tree.Edges)+1)}
+	tree.Hops[0] = flows.Hop{Switch: s.stream.In.Switch, In: s.stream.In.Port, Parent: -1}
+	index := make(map[dsmdst.Node]int32, len(c.tree.Edges)+1)
+	index[s.source] = 0
+	o := &outcome{
+		tree: tree, policy: s.demand.policy, degree: c.tree.MaxOutDegree, lower: c.tree.LowerBound, maxStretch: 1,
+		optimised: optimised, pinned: len(s.frozen) > 0, shortfalls: s.shortfalls,
+	}
+
+	for _, e := range c.tree.Edges {
+		l := s.link(e, optimised)
+		parent := &tree.Hops[index[e.From]]
+		parent.Children = append(parent.Children, l.From.Port)
+		index[e.To] = int32(len(tree.Hops))
+		tree.Hops = append(tree.Hops, flows.Hop{Switch: l.To.Switch, In: l.To.Port, Parent: index[e.From], Via: l.From.Port})
+	}
+	for i := range tree.Hops {
+		slices.Sort(tree.Hops[i].Children)
+	}
+
+	fail := func(v dsmdst.Node, ports []openflow.PortNo, why shortfall) {
+		for _, port := range ports {
+			why.port = topology.Endpoint{Switch: switches[v].DPID, Port: port}
+			o.shortfalls = append(o.shortfalls, why)
+		}
+	}
+	for _, t := range c.tree.Served {
+		v, n := t.Terminal, s.room(c, t.Terminal)
+		hosts := slices.Clone(s.locals[v][:n])
+		slices.Sort(hosts)
+		tree.Hops[index[v]].Hosts = hosts
+		fail(v, s.locals[v][n:], shortfall{cause: capped, at: switches[v].DPID, copies: len(s.locals[v]) + c.children[v], cap: s.cap(v)})
+		if n > 0 {
+			o.maxStretch = max(o.maxStretch, stretchOf(t.Cost, t.Shortest))
+		}
+		if s.tooLong(t) {
+			fail(v, hosts, shortfall{cause: tooLong, stretch: stretchOf(t.Cost, t.Shortest)})
+		}
+	}
+	for _, u := range c.tree.Unserved {
+		fail(u.Terminal, s.locals[u.Terminal], s.explain(u))
+	}
+	return o
+}
+
+func (s *solver) explain(u dsmdst.Unserved) shortfall {
+	switch {
+	case u.Reason == dsmdst.OverStretch:
+		return shortfall{cause: dropped}
+	case u.Reason == dsmdst.Capped:
+		v := u.Blocker
+		if v < 0 {
+			v = s.source
+		}
+		return shortfall{cause: capped, at: s.graph.net.Switches[v].DPID, copies: s.cap(v) + 1, cap: s.cap(v)}
+	}
+	if at, ok := s.obstacle(u.Terminal); ok {
+		return shortfall{cause: stuck, at: at}
+	}
+	return shortfall{cause: unreachable}
+}
+
+// obstacle finds a switch that takes no entries on a way to an unreachable terminal.
+func (s *solver) obstacle(terminal dsmdst.Node) (openflow.DPID, bool) {
+	switches := s.graph.net.Switches
+	if len(s.avoid) == 0 && !slices.ContainsFunc(switches, func(sw *topology.Switch) bool { return !sw.Connected }) {
+		return 0, false
+	}
+	parent := map[dsmdst.Node]dsmdst.Node{s.source: -1}
+	for queue := []dsmdst.Node{s.source}; len(queue) > 0; queue = queue[1:] {
+		for _, l := range switches[queue[0]].Links {
+			to, ok := s.graph.node(l.To.Switch)
+			if _, seen := parent[to]; ok && !seen {
+				parent[to], queue = queue[0], append(queue, to)
+			}
+		}
+	}
+	if _, reached := parent[terminal]; reached {
+		for v := terminal; v >= 0; v = parent[v] {
+			if !s.takesEntries(v) {
+				return switches[v].DPID, true
+			}
+		}
+	}
+	return 0, false
+}
+
+// link picks one of the parallel links behind an arc: the one in use if it will
+// do, else the cheapest, ties going by the stream's seed.
+func (s *solver) link(e dsmdst.Arc, exact bool) topology.Link {
+	from, to := s.graph.net.Switches[e.From], s.graph.net.Switches[e.To].DPID
+	var buffer [4]topology.Link
+	cheapest, least := buffer[:0], math.Inf(1)
+	was := s.before[e.To]
+	for _, l := range from.Links {
+		if l.To.Switch != to {
+			continue
+		}
+		inUse := was != nil && was.In == l.To.Port && was.Via == l.From.Port
+		usable := s.damped || !l.Damped
+		if inUse && (len(s.frozen) > 0 || usable && (!exact || l.Weight <= e.Cost*(1+tolerance))) {
+			return l
+		}
+		if !usable {
+			continue
+		}
+		if l.Weight < least {
+			cheapest, least = cheapest[:0], l.Weight
+		}
+		if l.Weight == least {
+			cheapest = append(cheapest, l)
+		}
+	}
+	return cheapest[(s.seed>>8)%uint64(len(cheapest))]
+}

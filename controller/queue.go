@@ -1,0 +1,250 @@
+package controller
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/topology"
+)
+
+// urgency orders the work on trees.
+type urgency int
+
+const (
+	// repair and join mend a tree quickly, after a failure or for a host.
+	repair urgency = iota
+	join
+	// change is a full search that a setting or a weight calls for.
+	change
+	// review is a full search in the hope of something better.
+	review
+	urgencies
+)
+
+const (
+	// maxRunning is how many jobs each kind of worker may have. A few waiting keep it busy, and more would delay urgent ones.
+	maxRunning = 8
+	// calmTicks is how long after a repair the machine is left to repairs and changes.
+	calmTicks = 20
+)
+
+// queues is the work that waits for a solver.
+type queues struct {
+	queue [urgencies][]*stream
+	// hopes is set, by urgency, if the topology has changed in a way that might help the streams in lacking.
+	hopes    [urgencies]bool
+	hopedAt  int
+	repaired int
+	gains    []gain
+	gainsDue int
+	sifting  bool
+}
+
+// ask has a stream's tree computed again.
+func (c *Controller) ask(s *stream, u urgency) {
+	if s.removed {
+		return
+	}
+	if u != review && s.since.IsZero() {
+		s.since = c.now
+		c.changed()
+	}
+	if !s.asked[u] {
+		s.asked[u] = true
+		c.queue[u] = append(c.queue[u], s)
+	}
+	if u == repair {
+		c.repaired = c.ticks
+		c.interrupt(s)
+	}
+}
+
+// invalidate is ask for a change after which the work under way must not reach the switches.
+func (c *Controller) invalidate(s *stream) {
+	c.ask(s, change)
+	c.interrupt(s)
+}
+
+// interrupt drops the work on a stream, unless packets may already be taking its result.
+func (c *Controller) interrupt(s *stream) {
+	switch {
+	case s.job != nil:
+		s.asked[s.job.urgency], s.job = true, nil
+		c.requeue(s)
+	case s.update != nil && s.update.phase != committing:
+		c.redo(s.update)
+	}
+}
+
+// requeue puts a stream that was busy back in line for whatever has been asked of it.
+func (c *Controller) requeue(s *stream) {
+	for u, asked := range s.asked {
+		if asked {
+			c.queue[u] = append(c.queue[u], s)
+		}
+	}
+}
+
+// hope notes a change that might help a stream that lacks something.
+func (c *Controller) hope(u urgency) { c.hopes[u] = true }
+
+func (c *Controller) actOnHopes() {
+	// Many links come up together; their trees are tried at once, then at most every 100 ms.
+	if c.hopes == [urgencies]bool{} || c.ticks-c.hopedAt < 10 {
+		return
+	}
+	for s := range c.lacking {
+		if c.hopes[repair] && (s.live == nil || s.live.cutOff()) {
+			c.ask(s, join)
+		}
+		c.ask(s, review)
+	}
+	c.hopes, c.hopedAt = [urgencies]bool{}, c.ticks
+	c.epoch++
+}
+
+// cutOff reports whether a receiver is unserved for want of a path.
+func (o *outcome) cutOff() bool {
+	return slices.ContainsFunc(o.shortfalls, func(f shortfall) bool { return f.cause == unreachable || f.cause == stuck })
+}
+
+// dispatch hands out as many jobs as the workers and switches can take, the most urgent first.
+func (c *Controller) dispatch() {
+	c.actOnHopes()
+	for u := range urgencies {
+		workers, kind := c.urgentJobs, 0
+		if u >= change {
+			workers, kind = c.otherJobs, 1
+			if !c.settling.done || c.running[0] > 0 || u == review && (len(c.queue[change]) > 0 || c.ticks-c.repaired < calmTicks) {
+				return
+			}
+		}
+		for len(c.queue[u]) > 0 && c.running[kind] < maxRunning && (u < change || c.windowOpen()) {
+			if j := c.next(shift(&c.queue[u]), u); j != nil {
+				c.running[kind]++
+				workers <- c.task(j, kind)
+			}
+		}
+	}
+}
+
+// next returns the job for a stream, if it can have one now.
+func (c *Controller) next(s *stream, u urgency) *job {
+	_, inherited := c.firsts[s.key]
+	switch {
+	case !s.asked[u] || s.removed || s.job != nil || s.update != nil:
+		return nil
+	case inherited || !s.unwanted.IsZero():
+		// Adoption, or being wanted again, asks anew.
+		s.asked = [urgencies]bool{}
+		return nil
+	case s.live == nil && u < change && !c.settling.done:
+		s.asked[u] = false
+		c.ask(s, change)
+		return nil
+	}
+	g := c.currentGraph()
+	sw := g.net.Switch(s.key.In.Switch)
+	if sw == nil || s.live == nil && (!sw.Connected || slices.Contains(s.avoid, sw.DPID)) {
+		s.asked = [urgencies]bool{}
+		c.lacking[s] = true
+		c.changed()
+		return nil
+	}
+	s.job = &job{stream: s.key, demand: s.demand, graph: g, prev: s.live, avoid: s.avoid, quick: u < change, urgency: u, owner: s, epoch: c.epoch}
+	if s.job.quick {
+		s.asked[repair], s.asked[join] = false, false
+	} else {
+		if s.asked[repair] || s.asked[join] || s.asked[change] {
+			s.job.urgency = change
+		}
+		s.asked = [urgencies]bool{}
+	}
+	s.solved = c.now
+	return s.job
+}
+
+func (c *Controller) task(j *job, kind int) func(context.Context) {
+	term := c.term
+	return func(ctx context.Context) {
+		start := time.Now()
+		result, err := j.run(ctx)
+		if c.timings.Solved != nil {
+			c.timings.Solved(time.Since(start))
+		}
+		c.post(func() {
+			c.running[kind]--
+			c.counters.Solves++
+			if c.term == term && j.owner.job == j {
+				c.solved(j, result, err)
+			}
+		})
+	}
+}
+
+func (c *Controller) solved(j *job, result *outcome, err error) {
+	// Events handled just before this one may have changed the topology, and interrupted the job.
+	c.followTopology()
+	s := j.owner
+	if s.job != j {
+		return
+	}
+	s.job = nil
+	if err != nil {
+		c.note(slog.LevelError, "group %s: %v", s.groupName(), err)
+		s.refusal = err.Error()
+		c.retryLater(s)
+		c.rest(s)
+		return
+	}
+	if !result.optimised && !result.pinned {
+		if result.optimised = j.stillOptimal(result); result.optimised {
+			result.lower = max(result.lower, min(j.prev.lower, result.degree))
+		} else {
+			c.ask(s, review)
+		}
+	}
+	c.begin(j, result)
+}
+
+// stillOptimal reports whether a quick result needs no search: more receivers cannot make a lower degree possible.
+func (j *job) stillOptimal(result *outcome) bool {
+	if len(result.shortfalls) > 0 || result.policy != j.prev.policy {
+		return false
+	}
+	if len(result.tree.Hops) == 1 {
+		return true
+	}
+	if j.urgency != join || !j.prev.optimised || len(j.prev.shortfalls) > 0 || result.degree > j.prev.degree {
+		return false
+	}
+	for _, h := range j.prev.tree.Hops {
+		for _, port := range h.Hosts {
+			if _, stays := slices.BinarySearchFunc(j.demand.ports, endpoint(h.Switch, port), topology.Endpoint.Compare); !stays {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// rest ends a round of work on a stream.
+func (c *Controller) rest(s *stream) {
+	c.requeue(s)
+	if !s.since.IsZero() && !s.asked[repair] && !s.asked[join] && !s.asked[change] {
+		if c.timings.Converged != nil && s.refusal == "" {
+			c.timings.Converged(c.now.Sub(s.since))
+		}
+		s.since = time.Time{}
+	}
+	c.changed()
+}
+
+func (s *stream) groupName() string {
+	if s.demand.owner != "" {
+		return s.demand.owner
+	}
+	return s.key.Group.String()
+}

@@ -1,0 +1,190 @@
+package controller
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/hostframe"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// sender is a source that was found by its packets.
+type sender struct {
+	found time.Time
+	// held are the packets that came before its tree was ready, and ready is when it was.
+	held  [][]byte
+	ready time.Time
+}
+
+const (
+	maxHeldPerSender = 64
+	maxHeld          = 4096
+	// maxHeldFor is how late a packet may be and still be worth delivering.
+	maxHeldFor = 2 * time.Second
+	// shieldTicks is how long a port's unknown senders are dropped in the switch.
+	shieldTicks = 300
+	// moveAfter keeps two hosts that use one address from taking a tree from each other with every packet.
+	moveAfter = time.Second
+)
+
+// firstPacket takes a packet that no tree has claimed.
+func (c *Controller) firstPacket(at topology.Endpoint, frame []byte) {
+	source, group, _ := hostframe.Flow(frame)
+	r := c.resolver()
+	if r.check(at) != noFault || source.IsUnspecified() {
+		return
+	}
+	c.sighted(source, at, false)
+	key := flows.Stream{In: at, Group: group, Source: source}
+	if a := c.addresses[group]; a != nil && a.senders[key] != nil {
+		c.pass(a.senders[key], key, frame)
+		return
+	}
+	if c.streams[key] != nil && c.streams[key].unwanted.IsZero() {
+		return
+	}
+	if s := c.streams[flows.Stream{In: at, Group: group}]; s != nil && s.unwanted.IsZero() {
+		return
+	}
+	if limit := c.overLimit(key); limit != "" {
+		c.counters.Refusals++
+		c.warn("port %s has more senders than %s allows; the excess is dropped", r.portName(at), limit)
+		c.shield(at)
+		return
+	}
+
+	a := c.address(group)
+	for old, s := range a.senders {
+		if old.Source == source && c.now.Sub(s.found) >= moveAfter {
+			c.note(slog.LevelInfo, "source %s of %s has moved from %s to %s", source, group, r.portName(old.In), r.portName(at))
+			c.dropSender(a, old)
+		}
+	}
+	c.pass(c.addSender(key), key, frame)
+	c.reconsider(group, join)
+}
+
+// overLimit names the limit that one more sender would break. Both count per port, so that one port cannot shut another out.
+func (c *Controller) overLimit(key flows.Stream) string {
+	at := c.sendersAt[key.In]
+	if len(at) >= c.set.Snooping.MaxSourcesPerPort {
+		return "max_sources_per_port"
+	}
+	if len(at) >= c.set.Snooping.MaxSourcesPerGroup {
+		n := 0
+		for other := range at {
+			if other.Group == key.Group {
+				n++
+			}
+		}
+		if n >= c.set.Snooping.MaxSourcesPerGroup {
+			return "max_sources_per_group"
+		}
+	}
+	return ""
+}
+
+func (c *Controller) addSender(key flows.Stream) *sender {
+	a := c.address(key.Group)
+	if a.senders == nil {
+		a.senders = map[flows.Stream]*sender{}
+	}
+	if c.sendersAt[key.In] == nil {
+		c.sendersAt[key.In] = map[flows.Stream]bool{}
+	}
+	if a.senders[key] == nil {
+		a.senders[key], c.sendersAt[key.In][key] = &sender{found: c.now}, true
+	}
+	return a.senders[key]
+}
+
+func (c *Controller) dropSender(a *address, key flows.Stream) {
+	c.held -= len(a.senders[key].held)
+	delete(a.senders, key)
+	if delete(c.sendersAt[key.In], key); len(c.sendersAt[key.In]) == 0 {
+		delete(c.sendersAt, key.In)
+	}
+}
+
+// pass delivers a packet that missed its tree, at once or when the tree is ready.
+func (c *Controller) pass(s *sender, key flows.Stream, frame []byte) {
+	switch {
+	case s.ready.IsZero():
+		if len(s.held) < maxHeldPerSender && c.held < maxHeld {
+			s.held = append(s.held, frame)
+			c.held++
+		}
+	case c.now.Sub(s.ready) < maxHeldFor:
+		c.inject(c.streams[key], frame)
+	default:
+		// The switch should have had the entry long ago.
+		s.ready = c.now
+		c.read(c.devices[key.In.Switch])
+	}
+}
+
+// replay sends a new source's first packets down its tree.
+func (c *Controller) replay(st *stream) {
+	s := c.addresses[st.key.Group].senders[st.key]
+	if s == nil || !s.ready.IsZero() {
+		return
+	}
+	if c.now.Sub(s.found) < maxHeldFor {
+		for _, frame := range s.held {
+			c.inject(st, frame)
+		}
+	}
+	c.held -= len(s.held)
+	s.held, s.ready = nil, c.now
+}
+
+func (c *Controller) inject(s *stream, frame []byte) {
+	if s == nil || s.live == nil {
+		return
+	}
+	if d := c.devices[s.key.In.Switch]; d != nil && d.link != nil {
+		if actions := d.table.Entrance(s.live.tree.Version); actions != nil {
+			_ = d.link.conn.Send(openflow.PacketOut{InPort: s.key.In.Port, Actions: actions, Data: frame}) // see emit
+		}
+	}
+}
+
+// flowRemoved hears that a sender has been idle for source_timeout.
+func (c *Controller) flowRemoved(d *device, m openflow.FlowRemoved) {
+	key, ok := flows.StreamOf(d.dpid, m.Match)
+	if ok && m.Cookie == c.set.layout.Cookie && m.Reason == openflow.RemovedIdleTimeout {
+		c.expire(key)
+	}
+}
+
+func (c *Controller) expire(key flows.Stream) {
+	a := c.addresses[key.Group]
+	if a == nil || a.senders[key] == nil {
+		return
+	}
+	c.dropSender(a, key)
+	if s := c.streams[key]; s != nil {
+		c.remove(s, false)
+	}
+	c.reconsider(key.Group, join)
+}
+
+// giveUp forgets a sender whose entry its switch keeps refusing, since no idle time-out ever would.
+func (c *Controller) giveUp(s *stream) bool {
+	a := c.addresses[s.key.Group]
+	if s.removed || s.live != nil || a.senders[s.key] == nil || c.now.Sub(a.senders[s.key].found) < c.set.Snooping.SourceTimeout {
+		return false
+	}
+	c.expire(s.key)
+	return true
+}
+
+// shield has a switch drop a port's unknown senders for a while, rather than show us every packet.
+func (c *Controller) shield(at topology.Endpoint) {
+	if _, shielded := c.shields[at]; !shielded {
+		c.shields[at] = c.ticks + shieldTicks
+		c.rebase(c.devices[at.Switch])
+	}
+}

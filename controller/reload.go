@@ -13,7 +13,7 @@ import (
 // Apply changes to a new configuration, touching only what differs. After an
 // error the old one stays in force, and Status shows why.
 //
-// The listening address, the entries' table, priority, cookie and group ids, and
+// The listening addresses, the entries' table, priority, cookie and group ids, and
 // the cluster keep their values until a restart; Status warns of that.
 func (c *Controller) Apply(cfg *config.Config) error {
 	c.applying.Lock()
@@ -54,8 +54,9 @@ func (s *settings) succeed(cfg *config.Config) (next *settings, needsRestart boo
 	if next, err = newSettings(cfg); err != nil {
 		return nil, false, err
 	}
-	needsRestart = next.layout != s.layout || next.OpenFlow.Listen != s.OpenFlow.Listen || !reflect.DeepEqual(next.Cluster, s.Cluster)
-	next.layout, next.OpenFlow.Listen, next.Cluster = s.layout, s.OpenFlow.Listen, s.Cluster
+	needsRestart = next.layout != s.layout || next.OpenFlow.Listen != s.OpenFlow.Listen || next.API.Listen != s.API.Listen ||
+		!reflect.DeepEqual(next.Cluster, s.Cluster)
+	next.layout, next.OpenFlow.Listen, next.API.Listen, next.Cluster = s.layout, s.OpenFlow.Listen, s.API.Listen, s.Cluster
 	return next, needsRestart, nil
 }
 

@@ -37,9 +37,9 @@ func (s *solver) fill(toward float64) (added int) {
 
 func (s *solver) fillOne(t Node, relaxed bool, toward float64) bool {
 	if !relaxed {
-		return s.serve(t, s.bound(t), style{toward: toward, loyal: s.loyal})
+		return s.serve(t, s.bound(t), style{toward: toward, loyal: s.loyal, splice: true})
 	}
-	if !s.serve(t, inf, style{toward: 1, urgent: true}) {
+	if !s.serve(t, inf, style{toward: 1, urgent: true, splice: true}) {
 		return false
 	}
 	s.serve(t, s.held(t), style{})
@@ -56,6 +56,11 @@ type standing struct {
 	late   int     // terminals over the bound
 	excess float64 // the sum of their stretches
 	degree int32
+}
+
+func (a *standing) addLate(depth, shortest float64) {
+	r := min(ratio(depth, shortest), worstStretch)
+	a.worst, a.late, a.excess = max(a.worst, r), a.late+1, a.excess+r
 }
 
 func (a standing) beats(b standing) bool {
@@ -92,15 +97,14 @@ func (f *fitter) assess() {
 		}
 		f.now.weight += f.weight(t)
 		if f.late(t) && !n.pinned && !f.excused[t] {
-			r := min(ratio(n.depth, f.dist[t]), worstStretch)
-			f.now.worst, f.now.late, f.now.excess = max(f.now.worst, r), f.now.late+1, f.now.excess+r
+			f.now.addLate(n.depth, f.dist[t])
 			f.tardy = append(f.tardy, t)
 		}
 	}
 	if f.lowDegree {
 		f.now.degree = f.maxDegree()
 	}
-	f.steps += 4 * len(f.wanted)
+	f.steps += int64(4 * len(f.wanted))
 }
 
 func (f *fitter) content() bool { return len(f.missing)+len(f.tardy) == 0 }
@@ -113,9 +117,9 @@ func (s *solver) loosest(t Node) float64 {
 	return inf
 }
 
-// run improves the tree, and says whether it did. It stops at the given step, or
-// after so many rounds without gain.
-func (f *fitter) run(patience, until int) (improved bool) {
+// run improves the tree, and says whether it did. It stops after so many steps
+// without gain, or a few times that in all.
+func (f *fitter) run(patience int64) (improved bool) {
 	f.wanted = f.terminals
 	if f.assess(); f.content() {
 		return false
@@ -128,14 +132,15 @@ func (f *fitter) run(patience, until int) (improved bool) {
 	f.assess()
 	f.best = f.save(f.best)
 	best, current, standingOfCurrent := f.now, f.save(nil), f.now
-	for round, idle := 0, 0; !f.content() && idle < patience && !f.spent(until); round++ {
-		idle++
-		kept := f.round(round, until)
+	until, last := f.steps+patience, f.steps+4*patience
+	for round := 0; !f.content() && !f.spent(until); round++ {
+		f.steps += 200
+		kept := f.round(round, min(until, f.steps+patience/4))
 		if kept {
 			f.assess()
 		}
 		if kept && f.now.beats(best) {
-			best, f.best, idle, improved = f.now, f.save(f.best), 0, true
+			best, f.best, until, improved = f.now, f.save(f.best), min(f.steps+patience, last), true
 		}
 		// Another choice of as many terminals is worth a look, though it starts out worse.
 		switch wander := f.now.weight >= best.weight && len(f.missing) > 0 && f.random.chance(20); {
@@ -148,6 +153,9 @@ func (f *fitter) run(patience, until int) (improved bool) {
 		f.restore(current)
 		f.assess()
 	}
+	if !f.content() && !f.grafting && f.exhaust(best, patience) {
+		improved = true
+	}
 	f.restore(f.best)
 	f.aim(max(degree, f.maxDegree()))
 	return improved
@@ -155,7 +163,7 @@ func (f *fitter) run(patience, until int) (improved bool) {
 
 // round demands more of the tree than it gives, lets the local search work off
 // the overload, and sheds what overload is left. It is false if the tree is broken.
-func (f *fitter) round(round, until int) bool {
+func (f *fitter) round(round int, until int64) bool {
 	f.stranded = false
 	f.cool(0)
 	f.aim(unlimited)
@@ -181,7 +189,7 @@ func (f *fitter) round(round, until int) bool {
 	}
 	start := f.steps
 	if !f.relieve(moves+2*f.overload(), until, loyal) && !f.construct(f.steps-start) {
-		if f.stranded || f.spent(until) {
+		if f.stranded || f.ctx.Err() != nil {
 			f.stranded = false
 			return false
 		}
@@ -194,7 +202,7 @@ func (f *fitter) round(round, until int) bool {
 }
 
 // construct asks the prover for the tree that the local search has not found.
-func (f *fitter) construct(steps int) bool {
+func (f *fitter) construct(steps int64) bool {
 	served := f.served()
 	if f.stranded || f.grafting || len(served) > proverTerminals {
 		return false

@@ -48,7 +48,7 @@ type forest struct {
 	members []Node // the nodes that are not free
 	degree  int32  // the out-degree aimed at
 	crowded []Node // holds every overloaded node, and some that no longer are
-	steps   int    // work done so far
+	steps   int64  // work done so far
 	stack   []Node
 }
 
@@ -103,7 +103,7 @@ func (f *forest) overload() int {
 		}
 	}
 	f.crowded = kept
-	f.steps += len(kept)
+	f.steps += int64(len(kept))
 	return excess
 }
 
@@ -185,7 +185,7 @@ func (f *forest) tightenOne(n *vertex) {
 			n.latest = l
 		}
 	}
-	f.steps += 1 + int(n.children)
+	f.steps += 1 + int64(n.children)
 }
 
 // subtree lists v and the nodes below it, parents first. The list lasts until the next call.
@@ -197,7 +197,7 @@ func (f *forest) subtree(v Node) []Node {
 		}
 	}
 	f.stack = list
-	f.steps += 3 * len(list)
+	f.steps += int64(3 * len(list))
 	return list
 }
 

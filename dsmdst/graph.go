@@ -60,8 +60,8 @@ func (a *adjacency) transposed() adjacency {
 
 // Graph is a directed weighted graph. It is immutable, and safe for concurrent use.
 type Graph struct {
-	out, in  adjacency
-	cheapest float64 // no arc costs less
+	out, in           adjacency
+	cheapest, dearest float64 // every arc's cost lies between them
 }
 
 // NewGraph builds a graph of the nodes 0 to nodes-1. Costs may be zero, but not
@@ -97,7 +97,7 @@ func newGraph(nodes int, arcs []Arc) *Graph {
 		next[a.From]++
 	}
 	out := adjacency{start: make([]int32, nodes+1), links: links[:0]}
-	cheapest := maxCost
+	cheapest, dearest := maxCost, 0.0
 	for v := range Node(nodes) {
 		row := links[start[v]:start[v+1]]
 		slices.SortFunc(row, func(a, b link) int {
@@ -109,20 +109,23 @@ func newGraph(nodes int, arcs []Arc) *Graph {
 		last := none
 		for _, l := range row {
 			if l.node != v && l.node != last {
-				out.links, cheapest = append(out.links, l), min(cheapest, l.cost)
+				out.links = append(out.links, l)
+				cheapest, dearest = min(cheapest, l.cost), max(dearest, l.cost)
 			}
 			last = l.node
 		}
 		out.start[v+1] = int32(len(out.links))
 	}
-	return &Graph{out: out, in: out.transposed(), cheapest: cheapest}
+	return &Graph{out: out, in: out.transposed(), cheapest: cheapest, dearest: dearest}
 }
 
 // Len returns the number of nodes.
 func (g *Graph) Len() int { return len(g.out.start) - 1 }
 
 // Reverse returns the graph with every arc turned round. It takes constant time.
-func (g *Graph) Reverse() *Graph { return &Graph{out: g.in, in: g.out, cheapest: g.cheapest} }
+func (g *Graph) Reverse() *Graph {
+	return &Graph{out: g.in, in: g.out, cheapest: g.cheapest, dearest: g.dearest}
+}
 
 // Cost returns the cost of the cheapest arc from one node to another, and
 // whether there is such an arc.
@@ -131,11 +134,19 @@ func (g *Graph) Cost(from, to Node) (float64, bool) {
 		return 0, false
 	}
 	row := g.out.of(from)
-	i, ok := slices.BinarySearchFunc(row, to, func(l link, v Node) int { return cmp.Compare(l.node, v) })
-	if !ok {
-		return 0, false
+	for len(row) > 4 { // slices.BinarySearchFunc would call a closure at each step
+		if half := len(row) / 2; row[half].node <= to {
+			row = row[half:]
+		} else {
+			row = row[:half]
+		}
 	}
-	return row[i].cost, true
+	for _, l := range row {
+		if l.node == to {
+			return l.cost, true
+		}
+	}
+	return 0, false
 }
 
 func (g *Graph) has(v Node) bool { return v >= 0 && int(v) < g.Len() }

@@ -92,8 +92,7 @@ func (s *solver) childrenOf(v Node) []Node {
 	return children
 }
 
-// adopt makes the loaded tree the one to build on. It returns the least degree
-// that building should start from.
+// adopt makes the loaded tree the one to build on.
 func (s *solver) adopt(pieces []Node) {
 	for _, t := range s.terminals {
 		if n := &s.nodes[t]; n.place == attached {

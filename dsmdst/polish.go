@@ -3,7 +3,7 @@ package dsmdst
 // polish moves subtrees to where they need fewer new edges, or else cost less,
 // without overload and within all limits. It never moves an edge of the earlier
 // tree for cost.
-func (s *solver) polish(until int) {
+func (s *solver) polish(until int64) {
 	for better := true; better; {
 		better = false
 		order := append(s.pieces[:0], s.subtree(s.source)[1:]...)

@@ -41,7 +41,7 @@ func (p *prover) reviseGoal(i int) bool {
 	p.startBackward(g.site)
 	for at, late := p.nextBackward(); at >= 0; at, late = p.nextBackward() {
 		v := &p.sites[at]
-		p.steps += int(v.inEnd - v.in)
+		p.steps += int64(v.inEnd - v.in)
 		for _, arc := range p.into[v.in:v.inEnd] {
 			if a := &p.arcs[arc]; a.users&bit != 0 && late >= a.cost {
 				p.relaxBackward(a.from, late-a.cost)
@@ -52,7 +52,7 @@ func (p *prover) reviseGoal(i int) bool {
 	if p.sites[g.site].reached != p.stamp {
 		return false
 	}
-	p.steps += len(g.arcs)
+	p.steps += int64(len(g.arcs))
 	for _, arc := range g.arcs {
 		if a := &p.arcs[arc]; a.users&bit != 0 {
 			from, to := &p.sites[a.from], &p.sites[a.to]
@@ -75,7 +75,7 @@ func (p *prover) searchForward(bit terminalSet) {
 		if early > v.early {
 			continue
 		}
-		p.steps += 14 + int(v.outEnd-v.out)
+		p.steps += 14 + int64(v.outEnd-v.out)
 		for _, a := range p.arcs[v.out:v.outEnd] {
 			if a.users&bit == 0 {
 				continue
@@ -110,7 +110,7 @@ func (p *prover) findBottlenecks(goal int32, bit terminalSet) {
 		for p.stack = append(p.stack[:0], p.path[i]); len(p.stack) > 0; {
 			v := &p.sites[p.stack[len(p.stack)-1]]
 			p.stack = p.stack[:len(p.stack)-1]
-			p.steps += 2 + int(v.outEnd-v.out)
+			p.steps += 2 + int64(v.outEnd-v.out)
 			for arc := v.out; arc < v.outEnd; arc++ {
 				if p.arcs[arc].users&bit == 0 {
 					continue
@@ -154,7 +154,7 @@ func (p *prover) require(at int32, bit terminalSet) {
 // parent, so they all come in by one arc. They all leave by at most budget arcs.
 func (p *prover) reviseSite(at int32) bool {
 	v := &p.sites[at]
-	p.steps += int(v.inEnd - v.in + v.outEnd - v.out)
+	p.steps += int64(v.inEnd - v.in + v.outEnd - v.out)
 	for _, arc := range p.into[v.in:v.inEnd] {
 		if users := p.arcs[arc].users; v.must&^users != 0 {
 			p.forbid(arc, users)
@@ -191,7 +191,7 @@ func (p *prover) matchParents() bool {
 			p.forced = append(p.forced, int32(i))
 		}
 	}
-	p.steps += len(p.sites)
+	p.steps += int64(len(p.sites))
 	for _, at := range p.forced[1:] {
 		if p.stamp++; !p.findParent(at) {
 			p.sites[at].blame++
@@ -205,7 +205,7 @@ func (p *prover) matchParents() bool {
 func (p *prover) findParent(at int32) bool {
 	v := &p.sites[at]
 	arcs := p.into[v.in:v.inEnd]
-	p.steps += len(arcs)
+	p.steps += int64(len(arcs))
 	for _, arc := range arcs {
 		if a := &p.arcs[arc]; a.users != 0 && p.sites[a.from].load < p.sites[a.from].budget {
 			p.sites[a.from].load++
@@ -220,7 +220,7 @@ func (p *prover) findParent(at int32) bool {
 			continue
 		}
 		parent.reached = p.stamp
-		p.steps += int(parent.outEnd - parent.out)
+		p.steps += int64(parent.outEnd - parent.out)
 		for _, rival := range p.arcs[parent.out:parent.outEnd] {
 			if p.sites[rival.to].mate == a.from && p.findParent(rival.to) {
 				v.mate = a.from
@@ -237,7 +237,7 @@ type coverSearch struct {
 	peers [proverTerminals]terminalSet // the goals that share a set with each
 	ways  [proverTerminals]int32       // the number of sets that hold each
 	order []uint8                      // the goals, those with fewest ways first
-	steps int
+	steps int64
 }
 
 // coverSteps bounds the work on one site. Past it, every cover is taken to exist.
@@ -251,7 +251,7 @@ arcs:
 		if set == 0 {
 			continue
 		}
-		c.steps += len(c.sets)
+		c.steps += int64(len(c.sets))
 		for _, other := range c.sets {
 			if set&^other == 0 {
 				continue arcs // nothing has been dropped: it would lie inside other
@@ -276,7 +276,7 @@ arcs:
 			c.order[at] = c.order[at-1]
 		}
 		c.order[at] = uint8(i)
-		c.steps += 4 + len(c.sets)
+		c.steps += int64(4 + len(c.sets))
 	}
 }
 
@@ -288,7 +288,7 @@ func (c *coverSearch) within(need terminalSet, budget int) bool {
 	if c.steps > coverSteps && need.size() > budget {
 		return true
 	}
-	c.steps += len(c.order) + 2*len(c.sets)
+	c.steps += int64(len(c.order) + 2*len(c.sets))
 	// Goals of which no two share a set need a set each.
 	apart, open, hardest := 0, need, terminalSet(0)
 	for _, i := range c.order {

@@ -30,7 +30,8 @@ const (
 // of the graph that they can use, in which the source is site 0.
 type prover struct {
 	ctx          context.Context
-	steps, until int
+	steps, until int64
+	surveyed     bool
 	sites        []site
 	arcs         []siteArc // ordered by tail
 	into         []int32   // the arcs, ordered by head
@@ -95,14 +96,30 @@ type siteChange struct {
 
 // decide says whether a tree can serve the given active terminals of s within
 // their limits and the degree aimed at. It gives up after about so many steps.
-func (p *prover) decide(s *solver, terminals []Node, steps int) verdict {
+func (p *prover) decide(s *solver, terminals []Node, steps int64) verdict {
 	p.ctx, p.steps, p.until = s.ctx, 0, steps
-	v := undecided
-	if p.survey(s, terminals) {
-		v = p.branch()
-	}
-	p.ctx = nil
+	p.surveyed = p.survey(s, terminals)
 	s.steps += p.steps
+	if p.ctx = nil; !p.surveyed {
+		return undecided
+	}
+	if !p.matchParents() { // the cheapest proof of all
+		return impossible
+	}
+	return p.resume(s, steps-p.steps)
+}
+
+// resume goes on after a verdict of undecided. It starts again from the top, but
+// keeps what was concluded there, and what it has learned about where to look.
+func (p *prover) resume(s *solver, steps int64) verdict {
+	p.ctx, p.steps, p.until = s.ctx, 0, steps
+	for i := range p.arcs {
+		a := &p.arcs[i]
+		a.inTree = s.nodes[p.sites[a.to].node].parent == p.sites[a.from].node
+	}
+	v := p.branch()
+	p.ctx = nil
+	s.steps += p.steps + int64(len(p.arcs))
 	return v
 }
 
@@ -127,13 +144,14 @@ func (p *prover) survey(s *solver, terminals []Node) bool {
 	if len(p.usersOf) < len(s.g.in.links) {
 		p.usersOf = make([]terminalSet, len(s.g.in.links))
 	}
-	p.sites, p.found, p.stamp = p.sites[:0], p.found[:0], 0
+	p.sites, p.found, p.staleSites, p.stamp = p.sites[:0], p.found[:0], p.staleSites[:0], 0
 	p.goals = slices.Grow(p.goals[:0], len(terminals))[:len(terminals)]
 	p.site(s, s.source)
 	for i, t := range terminals {
 		at := p.site(s, t)
 		p.goals[i] = goal{site: at, arcs: p.goals[i].arcs[:0]}
-		p.sites[at].own = 1 << i
+		p.sites[at].own, p.sites[at].must = 1<<i, 1<<i
+		p.sites[at].stale, p.staleSites = true, append(p.staleSites, at)
 		if !p.spent() {
 			p.surveyGoal(s, at)
 		}
@@ -148,7 +166,7 @@ func (p *prover) surveyGoal(s *solver, at int32) {
 	for v, late := p.nextBackward(); v >= 0; v, late = p.nextBackward() {
 		node := p.sites[v].node
 		links, base := s.g.in.of(node), s.g.in.start[node]
-		p.steps += len(links)
+		p.steps += int64(len(links))
 		for i, l := range links {
 			if s.dist[l.node]+l.cost > late {
 				continue
@@ -182,7 +200,7 @@ func (p *prover) index(s *solver) {
 	p.arcs, p.into = slices.Grow(p.arcs[:0], int(out))[:out], slices.Grow(p.into[:0], int(in))[:in]
 	for _, a := range p.found {
 		from, to, users := &p.sites[a.from], &p.sites[a.to], p.usersOf[a.index]
-		p.arcs[from.outEnd] = siteArc{a.from, a.to, s.g.in.links[a.index].cost, users, s.nodes[to.node].parent == from.node}
+		p.arcs[from.outEnd] = siteArc{a.from, a.to, s.g.in.links[a.index].cost, users, false}
 		for ; users != 0; users = users.rest() {
 			g := &p.goals[users.first()]
 			g.arcs = append(g.arcs, from.outEnd)
@@ -191,8 +209,8 @@ func (p *prover) index(s *solver) {
 		from.outEnd++
 		to.inEnd++
 	}
-	p.steps += 6 * len(p.found)
-	p.arcTrail, p.siteTrail, p.staleSites = p.arcTrail[:0], p.siteTrail[:0], p.staleSites[:0]
+	p.steps += int64(6 * len(p.found))
+	p.arcTrail, p.siteTrail = p.arcTrail[:0], p.siteTrail[:0]
 	p.staleGoals = ^terminalSet(0) >> (proverTerminals - len(p.goals))
 	p.sites[0].must = p.staleGoals
 	p.touch(0)
@@ -255,10 +273,13 @@ func (p *prover) branch() verdict {
 				}
 			}
 		}
-		if v := p.branch(); v != impossible {
+		v := p.branch()
+		if v != possible {
+			p.undo(arcs, sites)
+		}
+		if v != impossible {
 			return v
 		}
-		p.undo(arcs, sites)
 		p.forbid(arc, user)
 	}
 }
@@ -297,7 +318,7 @@ func (p *prover) choose() (arc int32, user terminalSet) {
 				least, where, user = score, at, 1<<i
 			}
 		}
-		p.steps += 8 + int(v.inEnd-v.in+v.outEnd-v.out)
+		p.steps += 8 + int64(v.inEnd-v.in+v.outEnd-v.out)
 	}
 	if where < 0 {
 		return -1, 0

@@ -1,18 +1,35 @@
 package dsmdst
 
+// The local search's odds, in percent. They were tuned on geometric graphs and fat trees.
+const (
+	coolOdds   = 2  // of halving all prices before a move
+	anyOdds    = 20 // of moving a subtree that is below no overloaded node
+	deeperOdds = 40 // of moving a smaller subtree, further down
+	tightOdds  = 50 // of that being the one with the least room to spare
+	ruinOdds   = 40 // of putting a small subtree back terminal by terminal
+	splitOdds  = 20 // of putting a subtree back child by child
+	spliceOdds = 80
+	hastyOdds  = 70
+)
+
+const (
+	ruinSize = 16 // the most nodes in a small subtree
+	maxNoise = 0.3
+)
+
 // relieve moves subtrees until no node is overloaded, and says whether it got
 // there in the given number of moves and by the given step. No move takes a
 // terminal over its limit.
-func (s *solver) relieve(moves, until int, loyal bool) bool {
+func (s *solver) relieve(moves int, until int64, loyal bool) bool {
 	for ; s.overload() > 0; moves-- {
 		if moves <= 0 || s.spent(until) || s.stranded {
 			return false
 		}
 		s.steps += 32
 		for _, v := range s.crowded {
-			s.nodes[v].price += kRise
+			s.nodes[v].price++
 		}
-		if s.random.below(kDecay) == 0 {
+		if s.random.chance(coolOdds) {
 			s.cool(0.5)
 		}
 		if v := s.victim(); v != none {
@@ -33,10 +50,10 @@ func (s *solver) cool(factor float64) {
 // sometimes any, to make room elsewhere.
 func (s *solver) victim() Node {
 	v := s.members[s.random.below(len(s.members))]
-	if !s.random.chance(kAny) {
+	if !s.random.chance(anyOdds) {
 		v = s.stem(s.anyChild(s.crowded[s.random.below(len(s.crowded))]))
-		for s.nodes[v].children > 0 && s.random.chance(kDown) {
-			if s.random.chance(kTight) {
+		for s.nodes[v].children > 0 && s.random.chance(deeperOdds) {
+			if s.random.chance(tightOdds) {
 				v = s.stem(s.tightestChild(v))
 			} else {
 				v = s.stem(s.anyChild(v))
@@ -73,9 +90,9 @@ func (s *solver) move(v Node, loyal bool) {
 	pieces, orphans := append(s.pieces[:0], v), s.orphans[:0]
 	switch n := &s.nodes[v]; {
 	case n.children == 0:
-	case s.random.chance(kRuin) && len(s.subtree(v)) <= kRuinMax:
+	case s.random.chance(ruinOdds) && len(s.subtree(v)) <= ruinSize:
 		pieces, orphans = pieces[:0], s.dissolve(v, orphans)
-	case s.random.chance(kSplit):
+	case s.random.chance(splitOdds):
 		if pieces = s.behead(v, pieces[:0]); n.active {
 			orphans = append(orphans, v)
 		}
@@ -101,10 +118,11 @@ func (s *solver) move(v Node, loyal bool) {
 
 func (s *solver) anyStyle(loyal bool) style {
 	return style{
-		toward: min(1, kToward+fraction(s.random.next())),
-		noise:  float64(kNoise * fraction(s.random.next())),
+		toward: min(1, balanced+fraction(s.random.next())),
+		noise:  float64(maxNoise * fraction(s.random.next())),
 		loyal:  loyal,
 		force:  true,
-		hasty:  s.random.chance(kHasty),
+		splice: s.random.chance(spliceOdds),
+		hasty:  s.random.chance(hastyOdds),
 	}
 }

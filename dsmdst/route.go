@@ -11,6 +11,9 @@ const (
 	tieBreak      = 1e-6
 )
 
+// balanced, as style.toward, weighs the cost that a route adds and its depth alike.
+const balanced = 0.5
+
 // style says what makes one route better than another.
 type style struct {
 	// toward runs from 0, for the route that adds least cost, to 1, for the one that ends least deep.
@@ -21,6 +24,8 @@ type style struct {
 	loyal bool
 	// force lets a route break caps, at a price, as any route may exceed the degree aimed at.
 	force bool
+	// splice lets a route start at a full node, by taking over one of its children.
+	splice bool
 	// urgent minds the caps only, and not the degree aimed at.
 	urgent bool
 	// hasty takes the first route found among those of least overload and change.
@@ -86,7 +91,7 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 		}
 		v.settled = from.back
 		links := s.g.in.of(from.node)
-		s.steps += 16 + len(links)
+		s.steps += int64(16 + len(links))
 		for _, l := range links {
 			back := from.back + l.cost
 			if dist[l.node]+back > latest || v.pinned && l.node != v.previous {
@@ -102,6 +107,17 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 				score += changePrice
 			}
 			if u.children >= s.budget(u) && v.parent != l.node {
+				if st.splice && score < best && u.place == attached && u.depth+back <= latest {
+					if c, extra := s.handOver(u, id, l.cost); c != none {
+						key := score + float64(extra*scale) + float64(pull*u.depth) + float64((st.noise+tieBreak)*fraction(mix(salt+uint64(c))))
+						if st.loyal {
+							key += changePrice
+						}
+						if key < best {
+							best, stop, end, s.handed = key, key-slop, label{l.node, id, l.cost, back, score}, c
+						}
+					}
+				}
 				if st.force {
 					score += float64(overloadPrice * (1 + u.price))
 				} else if u.children >= u.cap {
@@ -124,7 +140,7 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 			key := score + float64(tieBreak*luck)
 			if ends {
 				if key += float64(pull * u.depth); key < best {
-					best, stop, end = key, key-slop, next
+					best, stop, end, s.handed = key, key-slop, next, none
 				}
 				continue
 			}
@@ -152,6 +168,35 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 	return int32(len(s.labels) - 1)
 }
 
+// handOver looks for a child of the full node u that could hang below the first
+// node of a path instead, which would leave u room for that node. It also
+// returns the cost that this adds.
+func (s *solver) handOver(u *vertex, path int32, cost float64) (child Node, extra float64) {
+	first := s.labels[path]
+	v := &s.nodes[first.node]
+	if need := v.children + 1 + min(1, first.next+1); v.place == attached || need > s.budget(v) {
+		return none, 0
+	}
+	depth := u.depth + cost
+children:
+	for c := u.child; c != none; c = s.nodes[c].sibling {
+		n := &s.nodes[c]
+		if s.steps += 2; n.pinned || depth+max(s.g.cheapest, s.dist[c]-s.dist[first.node]) > n.latest {
+			continue
+		}
+		s.steps += 8
+		if via, ok := s.g.Cost(first.node, c); ok && depth+via <= n.latest {
+			for i := first.next; i >= 0; i = s.labels[i].next {
+				if s.labels[i].node == c {
+					continue children
+				}
+			}
+			return c, max(0, via-n.cost)
+		}
+	}
+	return none, 0
+}
+
 // follow builds the path that route found.
 func (s *solver) follow(first int32) {
 	left := s.left[:0]
@@ -163,6 +208,11 @@ func (s *solver) follow(first int32) {
 			left = append(left, s.unlink(v))
 		}
 		s.link(l.node, v, l.cost)
+	}
+	if s.handed != none {
+		cost, _ := s.g.Cost(top, s.handed)
+		s.unlink(s.handed)
+		s.link(top, s.handed, cost)
 	}
 	s.settle(top)
 	s.tighten(l.node)

@@ -43,12 +43,23 @@ func Solve(ctx context.Context, p Problem, o Options) (*Tree, error) {
 	return tree, nil
 }
 
-// allowance is the number of steps that one stage of a search may take.
-func (s *solver) allowance() int {
-	return s.effort * kBudget * (len(s.g.in.links) + 4*s.g.Len())
+// allowance is the number of steps that Strict may spend on one degree. It grows
+// with the terminals for as long as the prover can take them all. Beyond that a
+// long search would rarely end in a proof, so it falls back to a few passes over the graph.
+func (s *solver) allowance() int64 {
+	size, l := int64(len(s.g.in.links)+4*s.g.Len()), int64(len(s.terminals))
+	within := min(l, proverTerminals)
+	steps := min(8000*size, 2_000_000+20_000*within*within)
+	if l > within {
+		steps = steps * within / l * within / l
+	}
+	return s.effort * max(steps, 40*size, 1_000_000)
 }
 
-func (s *solver) patience() int { return s.effort * (100 + 10*len(s.terminals)) }
+// fitAllowance is the number of steps that may go by without gain when the caps are in the way.
+func (s *solver) fitAllowance() int64 {
+	return s.effort * 40_000 * int64(5+min(len(s.terminals), 100))
+}
 
 func (s *solver) strict() (bound int32) {
 	pieces := s.obeyCaps(s.load(s.p.Previous))
@@ -59,11 +70,11 @@ func (s *solver) strict() (bound int32) {
 		s.aim(2)
 	}
 	s.rejoin(pieces)
-	s.fill(kGrow)
+	s.fill(balanced)
 	s.hold()
 	f := fitter{solver: s, lowDegree: true}
-	f.run(s.patience(), s.steps+s.allowance()+1e6)
-	bound = s.descend(s.steps + s.allowance() + 1e5)
+	f.run(s.fitAllowance())
+	bound = s.descend()
 	s.finish()
 	return bound
 }
@@ -71,7 +82,7 @@ func (s *solver) strict() (bound int32) {
 // finish polishes the tree, and serves any terminal that this makes room for.
 func (s *solver) finish() {
 	s.hold()
-	s.polish(s.steps + s.effort*(20_000+2000*len(s.terminals)))
+	s.polish(s.steps + s.effort*(20_000+2000*int64(len(s.terminals))))
 	s.fill(1)
 }
 
@@ -95,7 +106,7 @@ func (s *solver) spt() {
 		}
 	}
 	s.fill(1)
-	if f := (fitter{solver: s}); f.run(s.patience(), s.steps+s.allowance()+1e6) {
+	if f := (fitter{solver: s}); f.run(s.fitAllowance()) {
 		s.fill(1)
 	}
 }
@@ -116,8 +127,8 @@ func (s *solver) conform(edges []Arc) {
 	degree := max(1, s.maxDegree())
 	s.aim(degree)
 	s.rejoin(pieces)
-	s.fill(kGrow)
-	if f.run(s.patience(), s.steps+s.allowance()+1e6) {
+	s.fill(balanced)
+	if f.run(s.fitAllowance()) {
 		s.finish()
 	}
 }
@@ -146,7 +157,7 @@ func Graft(p Problem, seed uint64) (*Tree, error) {
 	degree := max(1, s.maxDegree())
 	s.aim(degree)
 	s.rejoin(pieces)
-	s.fill(kGrow)
+	s.fill(0)
 	s.rearrange(degree)
 	tree := s.report(0)
 	s.close()
@@ -164,9 +175,9 @@ func (s *solver) rearrange(degree int32) {
 	if movable < 2 {
 		return
 	}
-	steps := 10_000 * movable
+	steps := 5000 * int64(movable)
 	f := fitter{solver: s, grafting: true}
-	moved := f.run(8*movable, s.steps+steps)
+	moved := f.run(steps)
 	for until := s.steps + steps; s.maxDegree() > degree; moved = true {
 		s.best = s.save(s.best)
 		if s.aim(s.maxDegree() - 1); !s.relieve(4*movable, until, s.loyal) {

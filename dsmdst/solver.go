@@ -18,10 +18,11 @@ type solver struct {
 	loyal     bool   // there is an earlier tree to stay close to
 	stranded  bool   // a move has lost a terminal, so the tree must be restored
 	random    random
-	effort    int
+	effort    int64
 
 	search uint32
 	labels []label
+	handed Node // the child that the last route takes over, if any
 	queue  queue
 	prover prover
 
@@ -37,7 +38,7 @@ func newSolver(ctx context.Context, p Problem, o Options) *solver {
 	s.reset(&p)
 	s.ctx, s.p, s.paths = ctx, p, p.paths()
 	s.dist, s.loyal, s.stranded, s.search = s.paths.dist, false, false, 0
-	s.random, s.effort = random(mix(o.Seed)), min(max(o.Effort, 1), maxEffort)
+	s.random, s.effort = random(mix(o.Seed)), int64(min(max(o.Effort, 1), maxEffort))
 	s.all = append(s.all[:0], p.Terminals...)
 	slices.Sort(s.all)
 	s.all = slices.Compact(s.all)
@@ -58,7 +59,7 @@ func (s *solver) close() {
 }
 
 // spent says whether a search that may run until the given step must stop.
-func (s *solver) spent(until int) bool { return s.steps >= until || s.ctx.Err() != nil }
+func (s *solver) spent(until int64) bool { return s.steps >= until || s.ctx.Err() != nil }
 
 // bound is the greatest depth at which a search may put t and keep the stretch.
 func (s *solver) bound(t Node) float64 { return searchLimit(s.dist[t], s.p.Stretch) }

@@ -7,12 +7,12 @@ import (
 
 // descend lowers the tree's degree one at a time, until that is proved
 // impossible or the steps run out. It returns a lower bound on the degree.
-func (s *solver) descend(until int) int32 {
-	degree, bound := s.maxDegree(), s.pathBound()
+func (s *solver) descend() int32 {
+	degree, bound := s.maxDegree(), s.levelBound()
 	for degree > bound {
 		s.best = s.save(s.best)
 		s.aim(degree - 1)
-		v := s.lower(until)
+		v := s.lower(s.steps + s.allowance())
 		if v == possible {
 			degree = s.maxDegree()
 			continue
@@ -21,7 +21,7 @@ func (s *solver) descend(until int) int32 {
 			bound = degree
 		}
 		// The gap is open. Narrow it from below, where proofs are easier.
-		for extra := s.steps / 16; v == undecided && s.degree > bound; {
+		for extra := s.allowance() / 8; v == undecided && s.degree > bound && extra > 0 && s.ctx.Err() == nil; extra /= 2 {
 			if s.degree--; s.prover.decide(s, s.suspects(proverTerminals), extra) == impossible {
 				bound = s.degree + 1
 			}
@@ -36,9 +36,15 @@ func (s *solver) descend(until int) int32 {
 
 // lower tries to meet the degree aimed at. The local search and the prover
 // take turns, and each turn is longer than the last.
-func (s *solver) lower(until int) verdict {
+func (s *solver) lower(until int64) verdict {
+	if s.degree == 1 {
+		if v := s.chain((until - s.steps) / 4); v != undecided {
+			return v
+		}
+		until = s.steps + (until-s.steps)/8 // a path through every terminal is rare
+	}
 	s.cool(0)
-	moves := kFirst + 2*s.overload()
+	moves, resume := 8+2*s.overload(), false
 	for turn := 0; !s.spent(until); turn++ {
 		start := s.steps
 		if s.relieve(moves, until, s.loyal && turn < 3) {
@@ -48,23 +54,25 @@ func (s *solver) lower(until int) verdict {
 			s.stranded = false
 			s.restore(s.best)
 		}
-		steps := (s.steps - start) * kProve / 100
-		if turn < 3 {
-			steps = max(steps, 40*len(s.g.in.links)<<turn)
+		steps := s.steps - start
+		if turn < 3 { // most proofs are short
+			steps *= 8
 		}
-		suspects := s.witnesses()
-		if turn > 0 {
-			suspects = s.suspects(proverTerminals)
+		steps = min(steps, until-s.steps)
+		var v verdict
+		switch {
+		case turn == 0:
+			v = s.prover.decide(s, s.witnesses(), steps)
+		case resume:
+			v = s.prover.resume(s, steps)
+		default:
+			v = s.prover.decide(s, s.suspects(proverTerminals), steps)
 		}
-		switch s.prover.decide(s, suspects, min(steps, until-s.steps)) {
-		case impossible:
-			return impossible
-		case possible:
-			if s.adoptProof(len(suspects)) {
-				return possible
-			}
+		if v == impossible || v == possible && s.adoptProof(len(s.prover.goals)) {
+			return v
 		}
-		moves *= 3
+		resume = v == undecided && s.prover.surveyed && len(s.prover.goals) == len(s.served())
+		moves *= 2
 	}
 	return undecided
 }
@@ -126,23 +134,4 @@ func (s *solver) suspects(most int) []Node {
 	}
 	slices.SortStableFunc(all, func(a, b Node) int { return cmp.Compare(heat[b], heat[a]) })
 	return all[:most]
-}
-
-// pathBound is 2 if a quick count shows that no single path serves every
-// terminal, and otherwise 1, or 0 for an empty tree. A path enters each terminal
-// by an arc of its own, and does best to take them in the order of their limits.
-func (s *solver) pathBound() int32 {
-	terminals := s.served()
-	slices.SortStableFunc(terminals, func(a, b Node) int { return cmp.Compare(s.nodes[a].limit, s.nodes[b].limit) })
-	sum := 0.0
-	for _, t := range terminals {
-		least := inf
-		for _, l := range s.g.in.of(t) {
-			least = min(least, l.cost)
-		}
-		if sum += least; sum > s.nodes[t].limit*(1+tolerance) {
-			return 2
-		}
-	}
-	return int32(min(1, len(terminals)))
 }

@@ -2,6 +2,7 @@ package simswitch
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/mcastd/mcastd/openflow"
 )
@@ -83,7 +84,12 @@ func (s *Switch) checkGroup(m openflow.GroupMod) error {
 		case watches && (m.Type == openflow.GroupTypeAll || m.Type == openflow.GroupTypeIndirect):
 			return openflow.ErrWatchUnsupported
 		}
-		if err := s.checkActions(b.Actions); err != nil {
+		// A bucket, unlike a flow, may name a group that is yet to come.
+		direct := slices.DeleteFunc(slices.Clone(b.Actions), func(a openflow.Action) bool {
+			_, chained := a.(openflow.ToGroup)
+			return chained
+		})
+		if err := s.checkActions(direct); err != nil {
 			return err
 		}
 	}

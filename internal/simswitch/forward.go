@@ -85,13 +85,11 @@ func newPacket(s *Switch, from *arrival, inPort openflow.PortNo, frame []byte) p
 }
 
 func (s *Switch) packetOut(m openflow.PacketOut) error {
-	if len(m.Data) < ethHeaderLen {
-		return openflow.ErrBadPacket
-	}
 	if m.InPort >= firstBadPort && m.InPort < openflow.PortController {
 		return openflow.ErrBadPort
 	}
-	if err := s.checkActions(m.Actions); err != nil {
+	// A runt is lost without a complaint.
+	if err := s.checkActions(m.Actions); err != nil || len(m.Data) < ethHeaderLen {
 		return err
 	}
 	var w walk

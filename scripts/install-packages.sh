@@ -65,6 +65,8 @@ done
 # private copies of all they use. An administrator's own policy is left alone.
 policy=/usr/sbin/policy-rc.d
 own_policy=false
+newcomers=$available
+installed uuid-runtime || newcomers="$newcomers uuid-runtime" # Open vSwitch depends on it.
 
 retire_services() {
 	for file in $(dpkg-query -L "$1" 2>/dev/null | grep -E '^/etc/init\.d/.|/systemd/system/[^/@]+\.(service|socket)$'); do
@@ -85,8 +87,9 @@ retire_services() {
 
 finish() {
 	set +e
-	for package in $available; do
-		retire_services "$package" >/dev/null
+	# update-rc.d complains of a service that has no systemd unit.
+	for package in $newcomers; do
+		retire_services "$package" 2>&1 >/dev/null | grep -v 'does not exist' >&2
 	done
 	if $own_policy; then rm -f "$policy"; fi
 }

@@ -18,6 +18,13 @@ export function fill(container, data, build) {
   container.replaceChildren(...[build()].flat(2).filter(Boolean));
 }
 
+// setChildren leaves alone the nodes that are already in their place.
+export function setChildren(container, nodes) {
+  const wanted = new Set(nodes);
+  for (const child of [...container.children]) if (!wanted.has(child)) child.remove();
+  nodes.forEach((node, i) => container.children[i] === node || container.insertBefore(node, container.children[i] ?? null));
+}
+
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }

@@ -1,6 +1,6 @@
 // The text around the map.
 
-import { byId, count, el, fill, isOver, scaled, setText, short, treeKey } from "./dom.js";
+import { byId, count, el, fill, isOver, scaled, setChildren, setText, short, treeKey } from "./dom.js";
 
 // Long lists are cut, since thousands of rows help nobody and slow every update.
 const MAX_ROWS = 200;
@@ -45,23 +45,29 @@ export function showStatus(status) {
   setText(byId("empty-command"), `ovs-vsctl set bridge BRIDGE protocols=OpenFlow13\novs-vsctl set-controller BRIDGE tcp:${listen}`);
 }
 
+// Rows are kept from one update to the next: a click on a row that is replaced meanwhile would be lost.
+let groupRows = new Map();
+
 export function showGroups(groups, chosen) {
   const filter = byId("filter").value.trim().toLowerCase();
   const rank = (g) => ["degraded", "pending", "installed"].indexOf(g.state);
   let matches = groups.filter((g) => `${g.name} ${g.address} ${g.state}`.toLowerCase().includes(filter));
   // In a list that is cut, trouble must not be what falls off the end.
   if (matches.length > MAX_ROWS) matches = matches.sort((a, b) => rank(a) - rank(b));
-  const rows = matches.slice(0, MAX_ROWS).map((g) => [g.name, g.address, g.state]);
-  fill(byId("groups"), [rows, matches.length, groups.length, chosen], () => {
-    if (!groups.length) return el("p", "dim", "No groups yet. Declare one with [[group]] in the configuration, or have a host join one.");
-    if (!rows.length) return el("p", "dim", "No group matches.");
-    return [
-      rows.map(([name, address, state]) =>
-        el("a", { href: name === chosen ? "#" : `#${new URLSearchParams({ group: name })}`, title: name, ariaCurrent: name === chosen ? "true" : null },
-          el("b", "", name), stateBadge(state), el("small", "dim", name === address ? "learned from the hosts" : address))),
-      more(matches, "Filter to find them."),
-    ];
+  const rows = matches.slice(0, MAX_ROWS).map((g) => {
+    const row = groupRows.get(g.name) ?? el("a", { title: g.name }, el("b", "", g.name), stateBadge(g.state), el("small", "dim"));
+    const [, badge, address] = row.children;
+    row.href = g.name === chosen ? "#" : `#${new URLSearchParams({ group: g.name })}`;
+    row.ariaCurrent = g.name === chosen ? "true" : null;
+    badge.className = `state ${g.state}`;
+    setText(badge, g.state);
+    setText(address, g.name !== g.address ? g.address : g.declared ? "declared" : "learned from the hosts");
+    return row;
   });
+  groupRows = new Map(rows.map((row) => [row.title, row]));
+  const note = !groups.length ? "No groups yet. Declare one with [[group]] in the configuration, or have a host join one."
+    : !rows.length ? "No group matches." : more(matches, "Filter to find them.")?.textContent;
+  setChildren(byId("groups"), note ? [...rows, el("p", "dim", note)] : rows);
 }
 
 export function showEvents(events) {

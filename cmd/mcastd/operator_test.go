@@ -1,0 +1,283 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/api"
+	"github.com/mcastd/mcastd/internal/api/browsertest"
+	"github.com/mcastd/mcastd/internal/hostframe"
+	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/simswitch"
+	"github.com/mcastd/mcastd/internal/testenv"
+)
+
+// Probes are slow here, so that a silenced link stays in use long enough for why to find it.
+const operatorConfig = `
+[discovery]
+interval = "1m"
+fast_interval = "1m"
+
+[defaults]
+stretch = 2
+max_fanout = 3
+
+[[link]]
+from = "s1"
+to = "s6"
+weight = 4
+
+[[group]]
+name = "video"
+address = "239.1.1.1"
+source = "s1:1"
+receivers = ["s2:1", "s3:1", "s4-eth1", "s5:1", "s6:1", "s7:1"]
+
+[[group]]
+name = "quotes"
+address = "ff3e::8000:1"
+source = "s4:1"
+receivers = ["s7:1"]
+`
+
+// operatorDesk is `mcastd run` and a network of simulated switches: s1 is the hub of a ring of six, and
+// s8 hangs off s2. Each has a host on port 1.
+type operatorDesk struct {
+	t             *testing.T
+	path, header  string
+	api, openflow string
+	client        *api.Client
+	network       *simswitch.Network
+	links         []simswitch.Link
+}
+
+func startOperatorDesk(t *testing.T, text string) *operatorDesk {
+	t.Helper()
+	d := &operatorDesk{t: t, path: filepath.Join(t.TempDir(), "config.toml"), network: simswitch.New(simswitch.Options{})}
+	t.Cleanup(d.network.Close)
+	var held []net.Listener
+	for _, address := range []*string{&d.api, &d.openflow} {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		*address, held = listener.Addr().String(), append(held, listener)
+	}
+	for _, listener := range held {
+		listener.Close()
+	}
+	d.header = fmt.Sprintf("[api]\nlisten = %q\n[openflow]\nlisten = %q\n", d.api, d.openflow)
+	d.save(d.path, text)
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var daemon sync.WaitGroup
+	daemon.Go(func() {
+		if code := execute(ctx, []string{"run", "--config", d.path}, t.Output(), t.Output()); code != 0 {
+			t.Errorf("mcastd run exited %d", code)
+		}
+	})
+	t.Cleanup(func() { cancel(); daemon.Wait() })
+	d.client, _ = api.NewClient(d.api, "")
+	d.await("status", "No switch is connected")
+	return d
+}
+
+func (d *operatorDesk) save(path, text string) {
+	d.t.Helper()
+	if err := os.WriteFile(path+".new", []byte(d.header+text), 0o600); err != nil {
+		d.t.Fatal(err)
+	}
+	if err := os.Rename(path+".new", path); err != nil {
+		d.t.Fatal(err)
+	}
+}
+
+func (d *operatorDesk) plugIn() {
+	d.t.Helper()
+	for range 8 {
+		d.network.AddSwitch(simswitch.SwitchConfig{}).AddHost()
+	}
+	s := d.network.Switches()
+	for i := 1; i <= 6; i++ {
+		d.links = append(d.links, d.network.AddLink(s[0], s[i], simswitch.LinkConfig{}))
+	}
+	d.links = append(d.links, d.network.AddLink(s[7], s[1], simswitch.LinkConfig{}))
+	for i := 1; i <= 6; i++ {
+		d.links = append(d.links, d.network.AddLink(s[i], s[i%6+1], simswitch.LinkConfig{}))
+	}
+	d.network.Connect(d.openflow)
+	testenv.Eventually(d.t, time.Minute, func() error {
+		status, err := d.client.Status(d.t.Context())
+		if err != nil || status.Links != 26 || !status.Settled || status.Busy > 0 || status.Groups.Installed != 2 {
+			return fmt.Errorf("not settled: %+v, %w", status, err)
+		}
+		return nil
+	})
+}
+
+// send streams to a group from s1's host until the test ends, or for two minutes.
+func (d *operatorDesk) send(group string) {
+	frame := hostframe.Data(netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr(group), make([]byte, 1316))
+	var sender sync.WaitGroup
+	sender.Go(func() {
+		tick := time.NewTicker(4 * time.Millisecond)
+		defer tick.Stop()
+		for range 30_000 {
+			select {
+			case <-tick.C:
+				d.network.Switch("s1").Inject(1, frame)
+			case <-d.t.Context().Done():
+				return
+			}
+		}
+	})
+	d.t.Cleanup(sender.Wait)
+}
+
+func (d *operatorDesk) join(sw, group string) {
+	host := membership.Host{MAC: [6]byte{2, 0, 0, 0, 0, 9}, Addr: netip.MustParseAddr("10.0.0.9")}
+	d.network.Switch(sw).Inject(1, host.Join(membership.IGMPv3, netip.MustParseAddr(group)))
+}
+
+func (d *operatorDesk) expect(line string, code int, want ...string) string {
+	d.t.Helper()
+	out := expectCommand(d.t, line+" --api "+d.api, code, want...)
+	d.t.Logf("$ mcastd %s\n%s", line, out)
+	return out
+}
+
+// await repeats a command until it says want.
+func (d *operatorDesk) await(line, want string) {
+	d.t.Helper()
+	testenv.Eventually(d.t, time.Minute, func() error {
+		var out strings.Builder
+		execute(d.t.Context(), strings.Fields(line+" --api "+d.api), &out, &out)
+		if !strings.Contains(out.String(), want) {
+			return fmt.Errorf("mcastd %s does not say %q:\n%s", line, want, &out)
+		}
+		d.t.Logf("$ mcastd %s\n%s", line, &out)
+		return nil
+	})
+}
+
+func TestOperatorCommands(t *testing.T) {
+	d := startOperatorDesk(t, operatorConfig)
+	d.expect("topology", 0, "No switch is connected")
+	d.expect("why video s4:1", 1, "s4:1 does not get video")
+	d.plugIn()
+
+	d.expect("status", 0, "active", "8 switches, 26 links", "2 installed")
+	d.expect("topology", 0, "0000000000000008", "1 (s8-eth1)", "s1:6  s6:2  4       1")
+	d.expect("topology --dot", 0, `"s1" -> "s6" [label="4"`, `"s6" -> "s1" [label="1"`)
+	d.expect("groups", 0, "quotes  ff3e::8000:1  installed")
+	d.expect("groups 239.1.1.1", 0, "video (239.1.1.1) is installed", "receiver s4-eth1", " of 3")
+	d.expect("groups vidoe", 1, `did you mean "video"?`)
+	var group controller.Group
+	if err := json.Unmarshal([]byte(d.expect("groups video --json", 0)), &group); err != nil || len(group.Trees) != 1 || len(group.Trees[0].Receivers) != 6 {
+		t.Fatalf("groups video --json gives %+v, %v", group, err)
+	}
+	for line, want := range map[string]string{"groups v": "video\n:4", "why video s8": "s8:1\n:4", "plan --without s8": "s8:2\n:4"} {
+		command, rest, _ := strings.Cut(line, " ")
+		expectCommand(t, fmt.Sprintf("__complete %s --api %s %s", command, d.api, rest), 0, want)
+	}
+
+	const why = "why --interval 100ms "
+	d.expect(why+"video s4:1", 0, "the source sends nothing")
+	d.expect(why+"video s8-eth1", 1, "s8:1 is not a receiver of this closed group")
+	d.expect(why+"video s9:1", 1, "s9")
+	d.send("239.1.1.1")
+	d.await(why+"video s4-eth1", "s4-eth1 (s4:1) gets video")
+
+	d.join("s8", "239.2.2.2")
+	d.await(why+"239.2.2.2 s8:1", "no source has sent yet")
+	d.expect(why+"239.2.2.2 s3:1", 1, "has not joined")
+	d.expect("groups", 0, "s8:1    10.0.0.9  IGMPv3     all      in 4m")
+	d.send("239.2.2.2")
+	d.await(why+"239.2.2.2 s8:1", "s8:1 gets 239.2.2.2")
+
+	// Plans change nothing.
+	before := d.network.Stats()
+	next := filepath.Join(t.TempDir(), "new.toml")
+	d.save(next, operatorConfig)
+	d.expect("plan --config "+next, 0, "No group would change")
+	d.save(next, strings.NewReplacer(`"s2:1"`, `"s8:1"`, "quotes", "prices").Replace(operatorConfig))
+	d.expect("plan --config "+next, 0, "~ video", "- receiver s2:1", "+ receiver s8:1", "+ link s2:3 -> s8:2", "+ prices", "- quotes")
+	first := group.Trees[0].Edges[0]
+	d.expect("plan --without "+switchPort(first.From, first.FromPort), 0, "~ video", "- link "+linkTitle(first))
+	d.expect("plan --without s8-eth2", 0, "state: installed -> degraded", "! s8:1 is unserved")
+	d.expect("plan --without s9:1", 1, "s9")
+	if after := d.network.Stats(); after.FlowMods != before.FlowMods || after.GroupMods != before.GroupMods {
+		t.Errorf("planning changed the switches: %+v, then %+v", before, after)
+	}
+
+	spur := d.links[6].Reverse()
+	spur.Silence(true)
+	d.await(why+"239.2.2.2 s8:1", "packets stop at switch s2")
+	spur.SetCarrier(false)
+	d.await(why+"239.2.2.2 s8:1 --json", `"verdict": "unserved"`)
+	d.expect("groups", 0, "degraded", "239.2.2.2: s8:1 is unserved")
+
+	d.save(d.path, "[defaults]\nstretch = 0.5\n")
+	d.await("status", "The last reload was refused")
+}
+
+func TestOperatorPage(t *testing.T) {
+	const cy = browsertest.Map
+	b := browsertest.Start(t)
+	d := startOperatorDesk(t, "")
+	b.Open(d.api)
+	b.AwaitText("#empty", "tcp:"+d.openflow)
+	b.AwaitText("#groups", "No groups yet")
+	b.Screenshot("empty")
+
+	d.save(d.path, operatorConfig)
+	d.plugIn()
+	d.send("239.1.1.1")
+	d.join("s8", "239.2.2.2")
+	d.send("239.2.2.2")
+	b.Await(cy+`.$(".link").length`, "26")
+	b.Await(cy+`.$(".link[label = '4']").map(e => [e.source().data("name"), e.target().data("name")])`, "s1,s6")
+	b.Click(`#groups a[title="video"]`)
+	b.Await(`[".host.source", ".host.receiver", ".link.tree"].map(s => `+cy+`.$(s).length)`, "1,6,6")
+	b.AwaitText("#detail .gauge", "/ 3")
+	b.AwaitText("#detail .gauge", "1.00 / 2")
+	b.Await(`[...document.querySelectorAll(".rate")].filter(e => parseFloat(e.textContent) > 0).length`, "14")
+	b.Type("#why-receiver", "s4:1\r")
+	b.AwaitText("#why-answer", "reach s4")
+	b.Screenshot("page")
+
+	// Cut s7 off. The page follows, and no switch moves.
+	view := `JSON.stringify([` + cy + `.pan(), ` + cy + `.zoom(), ` + cy + `.$(".switch").map(n => n.position())])`
+	before, start := b.Eval(view), time.Now()
+	for _, link := range d.links {
+		if link.A.Name() == "s7" || link.B.Name() == "s7" {
+			link.SetCarrier(false)
+		}
+	}
+	b.Await(cy+`.$(".link").length`, "20")
+	t.Logf("the cut showed after %v", time.Since(start))
+	b.AwaitText("#detail li", "s7:1")
+	b.AwaitText("#events li:nth-child(-n+6)", "s7")
+	b.AwaitText("#summary", "2 degraded")
+	b.Screenshot("degraded")
+	if b.Eval(view) != before {
+		t.Error("the map moved when links failed")
+	}
+
+	const hostile = `<img src=x onerror=window.hacked=1>`
+	d.network.AddSwitch(simswitch.SwitchConfig{Name: "<b>s9</b>"}).AddHost()
+	d.save(d.path, strings.Replace(operatorConfig, "quotes", hostile, 1))
+	b.AwaitText("#groups", hostile)
+	b.AwaitText("#events", "<b>s9</b>")
+	b.Await(`[window.hacked, document.images.length, document.querySelectorAll("#events b").length]`, ",1,0")
+}

@@ -32,7 +32,6 @@ func (c *Controller) tickGains() {
 	}
 	gains := c.gains
 	c.gains = nil
-	earliest := slices.MinFunc(gains, func(a, b gain) int { return a.since.Compare(b.since) }).since
 
 	type suspect struct {
 		stream *stream
@@ -42,7 +41,7 @@ func (c *Controller) tickGains() {
 	var suspects []suspect
 	for _, s := range c.streams {
 		switch {
-		case s.solved.IsZero() || s.solved.Before(earliest):
+		case s.solved.IsZero():
 		case s.job != nil || s.update != nil:
 			c.ask(s, review)
 		case s.live != nil && len(s.live.tree.Hops) > 1:
@@ -75,6 +74,7 @@ func (c *Controller) tickGains() {
 }
 
 // concerns reports whether a tree now breaks the stretch, or could use a gained link to lower its degree.
+// Even a tree older than a link's absence may break it, if another link came meanwhile.
 func concerns(g *graph, o *outcome, solved time.Time, gains []gain) bool {
 	source, ok := g.node(o.tree.In.Switch)
 	if !ok {

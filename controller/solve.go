@@ -211,6 +211,9 @@ func (s *solver) gather() {
 		for _, p := range s.demand.ports {
 			v, ok := s.graph.node(p.Switch)
 			switch {
+			case !ok && !already:
+				// Should its switch return before the demand is worked out again, nothing else would notice.
+				s.shortfalls = append(s.shortfalls, shortfall{port: p, cause: unreachable})
 			case !ok || s.served(v, p.Port) != already:
 			case !already && !s.takesEntries(v):
 				s.shortfalls = append(s.shortfalls, shortfall{port: p, cause: stuck, at: p.Switch})

@@ -1,0 +1,233 @@
+package controller_test
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/simswitch"
+)
+
+var (
+	eventCount = flag.Int("events", 1500, "how many events TestRandomEvents throws on the simulated clock; a tenth as many go over TCP")
+	firstSeed  = flag.Uint64("seed", 1, "the first seed of TestRandomEvents")
+)
+
+const eventsPerSeed = 150
+
+// TestRandomEvents throws changes and faults at the controller while switches
+// apply its messages in any order, and checks the network after every one.
+func TestRandomEvents(t *testing.T) {
+	run := func(t *testing.T, via transport, seed uint64) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		size := 4 + random.IntN(6)
+		newWorld(newRig(t, via, seed, size, randomLinks(random, size)), random).live(eventsPerSeed)
+	}
+	for i := range uint64(max(1, *eventCount/eventsPerSeed)) {
+		seed := *firstSeed + i
+		t.Run(fmt.Sprint("memory/", seed), func(t *testing.T) {
+			t.Parallel()
+			synctest.Test(t, func(t *testing.T) { run(t, inMemory, seed) })
+		})
+		if i%10 == 0 {
+			t.Run(fmt.Sprint("tcp/", seed), func(t *testing.T) {
+				t.Parallel()
+				run(t, overTCP, seed)
+			})
+		}
+	}
+}
+
+func (w *world) live(events int) {
+	var broken atomic.Pointer[error]
+	flows := w.flows()
+	watch := func() {
+		for _, f := range flows {
+			if err := w.safe(f); err != nil {
+				err = fmt.Errorf("%s: %s from %s: %w", time.Now().Format("15:04:05.000"), f.group.address, f.from, err)
+				broken.CompareAndSwap(nil, &err)
+			}
+		}
+	}
+	w.watcher.Store(&watch)
+	defer func() {
+		if w.t.Failed() {
+			w.t.Logf("links %v\nevents since the last rest:\n%s", w.links, strings.Join(w.history, "\n"))
+		}
+	}()
+
+	w.launch(w.toml())
+	w.comeToRest()
+	for events > 0 {
+		w.history = nil
+		planned := w.rand.IntN(3) == 0
+		w.promise(planned)
+		for n := 1 + w.rand.IntN(24); n > 0 && events > 0; n, events = n-1, events-1 {
+			if planned || w.rand.IntN(2) == 0 {
+				w.plannedEvent()
+			} else {
+				w.fault()
+			}
+			w.chatter()
+			time.Sleep(pick[time.Duration](w, 0, 0, 1, 1, 3, 10, 30, 60, 150, 600) * time.Millisecond)
+		}
+		w.comeToRest()
+		if err := broken.Load(); err != nil {
+			w.t.Fatal(*err)
+		}
+	}
+}
+
+// promise notes who has each stream now, and must keep it while only planned changes come.
+func (w *world) promise(planned bool) {
+	staying := map[flow][]string{}
+	for _, f := range w.flows() {
+		// A cap may rightly take a stream from one receiver to serve others.
+		if planned && !f.group.capped && w.caps == nil {
+			_, staying[f] = w.trace(f.from, f.group.address)
+		}
+	}
+	w.mu.Lock()
+	w.staying = staying
+	w.mu.Unlock()
+}
+
+// safe checks what must hold after every message.
+func (w *world) safe(f flow) error {
+	trace, arrivals := w.trace(f.from, f.group.address)
+	slices.Sort(arrivals)
+	if trace.Loop {
+		return fmt.Errorf("a loop: %v", trace.Hops)
+	}
+	if len(slices.Compact(slices.Clone(arrivals))) < len(arrivals) || strings.Contains(fmt.Sprint(arrivals), "misaddressed") {
+		return fmt.Errorf("doubled or misaddressed: %v", arrivals)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for name, copies := range trace.Copies {
+		if limit := w.ceiling[f.group][name]; copies > limit {
+			return fmt.Errorf("%s makes %d copies, over its cap of %d", name, copies, limit)
+		}
+	}
+	for _, r := range w.staying[f] {
+		if !slices.Contains(arrivals, r) {
+			return fmt.Errorf("a planned change cut off %s", r)
+		}
+	}
+	return nil
+}
+
+// comeToRest gives every living switch its controller and its room back. Links stay as they are.
+func (w *world) comeToRest() {
+	for _, s := range w.net.Switches() {
+		s.SetLimits(simswitch.NoLimit, simswitch.NoLimit)
+		s.Stall(false)
+		s.Reconnect()
+	}
+	w.did("rest")
+	// One good look is not enough: a change that came last may not have been noticed yet.
+	calm := 0
+	w.within(patience, func() error {
+		w.chatter()
+		if err := w.sound(); err != nil {
+			calm = 0
+			return err
+		}
+		if calm++; calm < 3 {
+			return errors.New("never right for long")
+		}
+		return nil
+	})
+	w.lowerCeilings()
+}
+
+// sound checks what must hold at rest.
+func (w *world) sound() error {
+	if err := w.resting(); err != nil {
+		return err
+	}
+	topology := w.c.Topology()
+	if alive := w.size - len(w.dead); len(topology.Switches) != alive || w.net.Stats().Connections != alive {
+		return fmt.Errorf("%d switches are known, and %d alive", len(topology.Switches), alive)
+	}
+	for _, f := range w.flows() {
+		if err := w.served(f, topology); err != nil {
+			g, _ := w.c.Group(f.group.address.String())
+			return fmt.Errorf("%s from %s: %w\n%+v", f.group.address, f.from, err, g)
+		}
+	}
+	return w.tidy()
+}
+
+func (w *world) served(f flow, topology controller.Topology) error {
+	source, _ := w.at(f.from)
+	if w.dead[source] {
+		return nil
+	}
+	g, _ := w.c.Group(f.group.address.String())
+	trace, arrivals := w.trace(f.from, f.group.address)
+	shortest := distances(source.Name(), topology.Links)
+	capped := w.caps != nil || f.group.cap > 0
+
+	var want []string
+	for _, r := range w.wanted(f) {
+		s, _ := w.at(host(r))
+		_, reachable := shortest[s.Name()]
+		excused := capped && slices.ContainsFunc(g.Unserved, func(u controller.Unserved) bool {
+			return u.Receiver == r && u.Source == string(f.from) && strings.Contains(u.Reason, "max_fanout")
+		})
+		if reachable && !excused {
+			want = append(want, r)
+		}
+	}
+	if err := sameSet("receivers", arrivals, want); err != nil {
+		return err
+	}
+	for name, copies := range trace.Copies {
+		if limit := w.capOf(f.group, int(w.net.Switch(name).DPID())); copies > limit {
+			return fmt.Errorf("%s makes %d copies, over its cap of %d", name, copies, limit)
+		}
+	}
+
+	damped := slices.ContainsFunc(topology.Links, func(l controller.Link) bool { return l.Damped })
+	if capped || damped || f.group.algorithm == "sim" || f.group.algorithm == "approx" {
+		return nil
+	}
+	taken := slices.DeleteFunc(slices.Clone(topology.Links), func(l controller.Link) bool {
+		return !slices.ContainsFunc(trace.Hops, func(h simswitch.Link) bool { return h.A.Name() == l.From && uint32(h.APort) == l.FromPort })
+	})
+	actual := distances(source.Name(), taken)
+	for _, r := range arrivals {
+		if s, _ := w.at(host(r)); actual[s.Name()] > f.group.stretch*shortest[s.Name()]+1e-9 {
+			return fmt.Errorf("the path to %s costs %g, and the shortest %g", r, actual[s.Name()], shortest[s.Name()])
+		}
+	}
+	return nil
+}
+
+// distances is Bellman and Ford's algorithm.
+func distances(source string, links []controller.Link) map[string]float64 {
+	dist := map[string]float64{source: 0}
+	for changed := true; changed; {
+		changed = false
+		for _, l := range links {
+			to, known := dist[l.To]
+			if !known {
+				to = math.Inf(1)
+			}
+			if from, ok := dist[l.From]; ok && from+l.Weight < to {
+				dist[l.To], changed = from+l.Weight, true
+			}
+		}
+	}
+	return dist
+}

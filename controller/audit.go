@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
 )
 
 // auditTicks is how often each switch is compared with its table: every 7 s,
@@ -49,6 +50,13 @@ func (c *Controller) tickAudits() {
 				c.read(d)
 			}
 		})
+	}
+}
+
+// noticeWipe reads a switch at once if it has lost the entry for probes, which we never delete.
+func (c *Controller) noticeWipe(d *device, m openflow.FlowRemoved) {
+	if d.link.loaded && m.Cookie == c.set.layout.Cookie && m.Match.EthDst == topology.ProbeMAC {
+		c.read(d)
 	}
 }
 

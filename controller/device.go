@@ -94,7 +94,7 @@ func (c *Controller) attach(s *session) {
 	setup = append(setup, openflow.SetAsync{
 		PacketIn:    [2]uint32{1 << openflow.PacketInAction},
 		PortStatus:  [2]uint32{allPortEvents, allPortEvents},
-		FlowRemoved: [2]uint32{1 << openflow.RemovedIdleTimeout},
+		FlowRemoved: [2]uint32{1<<openflow.RemovedIdleTimeout | 1<<openflow.RemovedDelete},
 	})
 	if d.link.extensions {
 		setup = append(setup, openflow.SetControllerID{ID: flows.ControllerID})

@@ -147,6 +147,9 @@ func TestEntriesChangedByHandComeBack(t *testing.T) {
 			}
 			r.delivers("s1:1", video, "s2:1", "s3:1")
 		}
+		if n := r.c.Status().Counters.LinkFailures; n != 0 {
+			r.t.Errorf("a wiped table passed for %d link failures", n)
+		}
 	})
 }
 

@@ -139,6 +139,7 @@ func (c *Controller) received(s *session, m openflow.Message) {
 	case openflow.FlowRemoved:
 		c.from(s, func() {
 			if d := c.deviceOf(s); d != nil {
+				c.noticeWipe(d, m)
 				c.flowRemoved(d, m)
 			}
 		})

@@ -91,8 +91,11 @@ func (l Layout) base(b Base) []openflow.FlowMod {
 		f.Priority = probePriority
 		return f
 	}
+	// A table that someone wipes says so through this entry, before its silence passes for failed links.
+	catch := probe(topology.ProbeMAC, toUs)
+	catch.Flags = openflow.FlowSendRemoved
 	entries := []openflow.FlowMod{
-		probe(topology.ProbeMAC, toUs),
+		catch,
 		probe(topology.BounceMAC, openflow.SetEthDst{MAC: topology.ProbeMAC}, openflow.Output{Port: openflow.PortInPort}),
 		// What we send to hosts goes no further if it meets a switch instead.
 		l.flow(rankOwn, openflow.Match{EthSrc: topology.SourceMAC}),

@@ -12,10 +12,16 @@ const quietTicks = 30
 const hotShare = 0.75
 
 // schedule spreads routine probes over time, a switch's ports together so that they share a write.
+// Links in use have their own share and turn, so that no number of idle ports delays them.
 type schedule struct {
-	last   time.Time
-	tokens float64
-	cursor int
+	last                  time.Time
+	tokens, hotTokens     float64
+	hotCursor, coldCursor int
+	// sweeping is the switch whose idle ports are having their turn, and swept how many have had it.
+	sweeping *node
+	swept    int
+	// joined is when a switch last connected. Only the others' probes show a one-way link into it.
+	joined time.Time
 	// ports is counted now and then; hot and cold are the intervals that keep within the budget.
 	ports     int
 	hot, cold time.Duration
@@ -23,8 +29,8 @@ type schedule struct {
 
 func (t *Tracker) probeDue(now time.Time) {
 	s, budget := &t.schedule, float64(t.settings.Budget)
-	s.tokens = min(s.tokens+now.Sub(s.last).Seconds()*budget, max(budget/10, 1))
-	s.last = now
+	refill := func(tokens, rate float64) float64 { return min(tokens+now.Sub(s.last).Seconds()*rate, max(rate/10, 1)) }
+	s.tokens, s.hotTokens, s.last = refill(s.tokens, budget), refill(s.hotTokens, hotShare*budget), now
 	if t.ticks%50 == 1 {
 		s.ports = 0
 		for _, n := range t.order {
@@ -34,31 +40,50 @@ func (t *Tracker) probeDue(now time.Time) {
 	hot := float64(len(t.inUse))
 	s.hot = max(t.settings.FastInterval, seconds(hot/(hotShare*budget)))
 	s.cold = max(t.settings.Interval, s.hot, seconds((float64(s.ports)-hot)/(budget-hot/s.hot.Seconds())))
+	t.probeHot(now)
+	t.probeCold(now)
+}
 
-	// Ticks come a little early or late; without the allowance every other round would slip a tick.
-	due := now.Add(TickInterval / 2)
-	for range t.order {
-		if s.tokens <= 0 {
-			return
-		}
-		s.cursor = (s.cursor + 1) % len(t.order)
-		n := t.order[s.cursor]
-		hotDue, coldDue := due.Sub(n.lastHot) >= s.hot, due.Sub(n.lastCold) >= s.cold
-		if n.mute() || !hotDue && !coldDue {
+// elapsed allows for ticks that come a little early, or every other round would slip a tick.
+func elapsed(now, since time.Time, interval time.Duration) bool {
+	return now.Sub(since)+TickInterval/2 >= interval
+}
+
+func (t *Tracker) probeHot(now time.Time) {
+	s := &t.schedule
+	for left := len(t.order); left > 0 && s.hotTokens > 0; left-- {
+		s.hotCursor = (s.hotCursor + 1) % len(t.order)
+		n := t.order[s.hotCursor]
+		if n.mute() || !elapsed(now, n.lastHot, s.hot) {
 			continue
 		}
-		before := len(t.out.Probes)
+		n.lastHot = now
 		for _, p := range n.ports {
-			if isHot := t.hot(p); isHot && hotDue || !isHot && coldDue {
-				t.routine(now, p)
+			if t.hot(p) && t.routine(now, p) {
+				s.tokens--
+				s.hotTokens--
 			}
 		}
-		s.tokens -= float64(len(t.out.Probes) - before)
-		if hotDue {
-			n.lastHot = now
+	}
+}
+
+func (t *Tracker) probeCold(now time.Time) {
+	s := &t.schedule
+	for left := len(t.order); s.tokens > 0; {
+		if n := s.sweeping; n != nil && !n.mute() && s.swept < len(n.ports) {
+			if p := n.ports[s.swept]; !t.hot(p) && t.routine(now, p) {
+				s.tokens--
+			}
+			s.swept++
+			continue
 		}
-		if coldDue {
-			n.lastCold = now
+		if s.sweeping = nil; left == 0 {
+			return
+		}
+		left--
+		s.coldCursor = (s.coldCursor + 1) % len(t.order)
+		if n := t.order[s.coldCursor]; !n.mute() && (elapsed(now, n.lastCold, s.cold) || n.lastCold.Before(s.joined)) {
+			s.sweeping, s.swept, n.lastCold = n, 0, now
 			if t.settings.Metric == Delay {
 				n.ask(t, now)
 			}
@@ -77,7 +102,9 @@ func (t *Tracker) hot(p *port) bool {
 	return t.inUse[p.endpoint()] || l.to.node.mute() && t.inUse[l.to.endpoint()] || l.delay.rising && t.settings.Metric == Delay
 }
 
-func (t *Tracker) routine(now time.Time, p *port) {
+// routine gives a port its turn, and reports whether that took a probe.
+func (t *Tracker) routine(now time.Time, p *port) bool {
+	before := len(t.out.Probes)
 	switch {
 	case p.check.active:
 	case p.out != nil && !p.unanswered.IsZero() && now.Sub(p.unanswered) > t.settings.FastInterval*3/2+2*p.out.delay.value():
@@ -85,6 +112,7 @@ func (t *Tracker) routine(now time.Time, p *port) {
 	default:
 		t.send(now, p)
 	}
+	return len(t.out.Probes) > before
 }
 
 // send probes a port in the way that can be answered.

@@ -183,7 +183,7 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 	t.report(Change{Kind: SwitchUp, At: Endpoint{Switch: dpid}, Absent: n.lostAt})
 	n.connected, n.cut, n.lastHot, n.lastCold = true, false, now, now
 	n.syncs = syncs{}
-	t.discovered, t.reap = t.ticks, true
+	t.discovered, t.reap, t.schedule.joined = t.ticks, true, now
 	t.touch(n)
 	if n.name == "" || n.own != name {
 		n.own = name

@@ -55,10 +55,17 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	}
 	from, to := t.port(pr.from), t.port(at)
 	age := t.signer.age(now, pr.stamp)
-	if from == nil || to == nil || pr.stamp <= from.spent || age > maxProbeAge || pr.bounce != (from == to) {
+	if from == nil || to == nil || pr.stamp <= from.spent || pr.stamp > t.signer.last || pr.bounce != (from == to) {
 		return false
 	}
 	from.spent = pr.stamp
+	if age > maxProbeAge {
+		// It is too old to make a link, but it was not lost: the delay may well be ours.
+		if l := from.out; l != nil && (pr.bounce || l.to == to) {
+			from.heard()
+		}
+		return false
+	}
 	if !from.info.Up() || !to.info.Up() {
 		return true
 	}
@@ -74,8 +81,12 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	case l != nil || to.in != nil:
 		// A cable may have moved. The link in the way must fail its own check first.
 		for _, old := range []*link{l, to.in} {
-			if old != nil {
-				t.startCheck(now, old.from)
+			if old == nil {
+				continue
+			}
+			t.startCheck(now, old.from)
+			if c := &old.from.check; c.rival == nil || from != old.from {
+				c.rival = from
 			}
 		}
 	case from.sighting.at != to || t.signer.age(now, from.sighting.after) > confirmWithin:

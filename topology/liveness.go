@@ -36,6 +36,19 @@ func (n *node) ask(t *Tracker, now time.Time) int {
 	return n.asked
 }
 
+// resetSyncs forgets what was asked on a switch's last connection, and the greetings that wait for it.
+func (t *Tracker) resetSyncs(n *node) {
+	if n.asked == 0 {
+		return
+	}
+	n.syncs = syncs{}
+	t.out.Syncs = slices.DeleteFunc(t.out.Syncs, func(d openflow.DPID) bool { return d == n.dpid })
+	t.fresh = slices.DeleteFunc(t.fresh, func(p *port) bool { return p.node == n })
+	for _, p := range n.ports {
+		p.retry = retry{}
+	}
+}
+
 // Synced reports the reply to the oldest barrier of Output.Syncs on the switch's present connection.
 func (t *Tracker) Synced(now time.Time, dpid openflow.DPID) {
 	n := t.nodes[dpid]
@@ -81,6 +94,10 @@ type check struct {
 	sync    int
 	last    bool
 	bounced bool
+	// left is the tick by which the first probe was known to have left.
+	left int
+	// rival is a port whose probes contradict the link.
+	rival *port
 }
 
 func (c *check) restart() { c.rounds, c.waitFor = 0, nil }
@@ -133,13 +150,22 @@ func (t *Tracker) advance(now time.Time, p *port) {
 		case c.waitFor.answered < c.sync:
 			return
 		case !c.last:
+			if c.rounds == 0 {
+				c.left = t.ticks
+			}
 			c.waitFor, c.sync, c.last = witness, witness.ask(t, now), true
 			return
 		default:
 			c.rounds++
 		}
 	}
-	if c.rounds >= checkRounds && now.Sub(p.unanswered) >= 4*t.settings.FastInterval+4*l.delay.value() {
+	flight := l.delay.value()
+	if bounce {
+		flight += l.to.out.delay.value()
+	}
+	// A barrier does not wait for a probe that is still on the wire.
+	landed := time.Duration(t.ticks-c.left)*TickInterval >= 2*flight
+	if c.rounds >= checkRounds && landed && now.Sub(p.unanswered) >= 4*t.settings.FastInterval+4*l.delay.value() {
 		t.fail(now, p)
 		return
 	}
@@ -148,6 +174,12 @@ func (t *Tracker) advance(now time.Time, p *port) {
 }
 
 func (t *Tracker) fail(now time.Time, p *port) {
+	if rival := p.check.rival; rival != nil {
+		// The true links can show now.
+		t.discovered = t.ticks
+		defer t.greet(now, p)
+		defer t.greet(now, rival)
+	}
 	if p.check.bounced {
 		t.unplug(now, p, "the switch beyond it answers neither the controller nor probes")
 	} else {
@@ -178,7 +210,9 @@ func (t *Tracker) forgetDead(now time.Time) {
 	}
 	gone := false
 	for _, n := range lost {
-		if !alive[n] && (n.cut || t.ticks-n.lostTick >= forgetTicks) {
+		if alive[n] {
+			n.vouchedTick, n.cut = t.ticks, false
+		} else if n.cut || t.ticks-n.vouchedTick >= forgetTicks {
 			t.forget(now, n)
 			gone = true
 		}

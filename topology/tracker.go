@@ -117,9 +117,9 @@ type node struct {
 
 	connected bool
 	lostAt    time.Time
-	lostTick  int
-	// cut is set once a disconnected switch has lost a link.
-	cut bool
+	// vouchedTick is when a disconnected switch was last known to forward, and cut is set if it has lost a link since.
+	vouchedTick int
+	cut         bool
 	syncs
 	lastHot, lastCold time.Time
 }
@@ -182,7 +182,7 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 	}
 	t.report(Change{Kind: SwitchUp, At: Endpoint{Switch: dpid}, Absent: n.lostAt})
 	n.connected, n.cut, n.lastHot, n.lastCold = true, false, now, now
-	n.syncs = syncs{}
+	t.resetSyncs(n)
 	t.discovered, t.reap, t.schedule.joined = t.ticks, true, now
 	t.touch(n)
 	if n.name == "" || n.own != name {
@@ -214,8 +214,8 @@ func (t *Tracker) SwitchDown(now time.Time, dpid openflow.DPID) {
 	if n == nil || !n.connected {
 		return
 	}
-	n.connected, n.lostAt, n.lostTick = false, now, t.ticks
-	n.syncs = syncs{}
+	n.connected, n.lostAt, n.vouchedTick = false, now, t.ticks
+	t.resetSyncs(n)
 	t.reap = true
 	t.touch(n)
 	t.report(Change{Kind: SwitchDisconnected, At: Endpoint{Switch: dpid}})
@@ -233,7 +233,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		if len(n.ports) >= MaxPorts {
 			return
 		}
-		n.ports = slices.Insert(n.ports, i, &port{node: n})
+		n.ports = slices.Insert(n.ports, i, &port{node: n, spent: t.signer.last})
 	}
 	p := n.ports[i]
 	if p.info == info {
@@ -300,7 +300,8 @@ func (t *Tracker) Settled() bool {
 	if t.ticks-t.discovered < quietTicks {
 		return false
 	}
-	return !slices.ContainsFunc(t.fresh, func(p *port) bool { return p.retry.opening })
+	return !slices.ContainsFunc(t.fresh, func(p *port) bool { return p.retry.opening }) &&
+		!slices.ContainsFunc(t.checks, func(p *port) bool { return p.check.rival != nil && p.check.waitFor != nil })
 }
 
 func (t *Tracker) portChanged(p *port) {

@@ -36,6 +36,10 @@ type failures struct {
 	last, absent time.Time
 }
 
+func (f failures) scoreAt(now time.Time) float64 {
+	return f.score * math.Exp2(-float64(now.Sub(f.last))/float64(halfLife))
+}
+
 // sighting is a link seen once. It counts when a probe sent afterwards arrives
 // at the same place, which a host that replays what it overheard cannot arrange.
 type sighting struct {
@@ -110,7 +114,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 	l := &link{from: from, to: to}
 	from.out, to.in, from.sighting = l, l, sighting{}
 	from.heard()
-	l.delay.add(now, age-(from.node.roundTrip()+to.node.roundTrip())/2)
+	l.time(now, age)
 	l.weight = t.settings.weigh(l, from.node.name, to.node.name)
 
 	past, known := t.history[l.key()]
@@ -118,8 +122,8 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 	if !known {
 		t.discovered = t.ticks
 	}
-	if past.score > dampFrom {
-		hold := time.Duration(math.Exp2(min(past.score-1, 10)) * float64(time.Second))
+	if score := past.scoreAt(now); score > dampFrom {
+		hold := time.Duration(math.Exp2(min(score-1, 10)) * float64(time.Second))
 		l.heldUntil = now.Add(min(hold, maxHold))
 		t.damped = append(t.damped, l)
 	}
@@ -151,7 +155,7 @@ func (t *Tracker) disconnect(now time.Time, l *link, cause string) {
 	}
 
 	past := t.history[l.key()]
-	next := failures{score: past.score*math.Exp2(-float64(now.Sub(past.last))/float64(halfLife)) + 1, last: now, absent: now}
+	next := failures{score: past.scoreAt(now) + 1, last: now, absent: now}
 	if !l.heldUntil.IsZero() {
 		next.absent = l.absent
 		t.damped = slices.DeleteFunc(t.damped, func(d *link) bool { return d == l })

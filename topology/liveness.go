@@ -20,9 +20,10 @@ const (
 type syncs struct {
 	asked, answered int
 	// sent has the times of the unanswered ones, and owed the ticks since the last sign of life.
-	sent []time.Time
-	owed int
-	trip floor
+	sent     []time.Time
+	owed     int
+	trip     floor
+	lastTrip time.Duration
 }
 
 // ask arranges for a barrier after the probes gathered so far, and returns its number.
@@ -55,7 +56,8 @@ func (t *Tracker) Synced(now time.Time, dpid openflow.DPID) {
 	if n == nil || len(n.sent) == 0 {
 		return
 	}
-	n.trip.add(now, now.Sub(n.sent[0]))
+	n.lastTrip = now.Sub(n.sent[0])
+	n.trip.add(now, n.lastTrip)
 	n.sent, n.owed = n.sent[1:], 0
 	n.answered++
 }

@@ -1,5 +1,13 @@
 package topology
 
+import "strconv"
+
+// looksLikeDPID reports whether a name is one that another switch may have to go by.
+func looksLikeDPID(name string) bool {
+	_, err := strconv.ParseUint(name, 16, 64)
+	return len(name) == 16 && err == nil
+}
+
 // names gives every switch a name of its own. A configured name wins; of two
 // switches that call themselves the same, the one that has the name keeps it,
 // so that a newcomer cannot draw a stream away. The other goes by its dpid.

@@ -185,6 +185,9 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 	t.resetSyncs(n)
 	t.discovered, t.reap, t.schedule.joined = t.ticks, true, now
 	t.touch(n)
+	if looksLikeDPID(name) {
+		name = ""
+	}
 	if n.name == "" || n.own != name {
 		n.own = name
 		t.nameNew(n)

@@ -58,10 +58,17 @@ func (t *Tracker) reweighAll() {
 
 // measure takes the time that a probe needed from controller to controller.
 func (t *Tracker) measure(now time.Time, l *link, age time.Duration) {
-	l.delay.add(now, age-(l.from.node.roundTrip()+l.to.node.roundTrip())/2)
+	l.time(now, age)
 	if t.settings.Metric == Delay {
 		t.reweigh(l)
 	}
+}
+
+// time takes the control channels' share from a probe's age.
+func (l *link) time(now time.Time, age time.Duration) {
+	from, to := l.from.node, l.to.node
+	l.delay.wary.add(now, age-(from.lastTrip+to.lastTrip)/2)
+	l.delay.add(now, age-(from.roundTrip()+to.roundTrip())/2)
 }
 
 // floor is the least of recent samples. Queues and scheduling only ever add to
@@ -95,6 +102,9 @@ func (f *floor) value() time.Duration { return min(f.current, f.previous) }
 type delay struct {
 	floor
 	steady time.Duration
+	// wary goes by the channels' latest round trips, not their least. A rise
+	// that it does not confirm comes from a channel that has become slower.
+	wary floor
 	// rising is set while samples lie above the steady value; the link is then probed fast.
 	rising bool
 }
@@ -105,7 +115,7 @@ const leastDelay = time.Millisecond
 func (d *delay) add(now time.Time, sample time.Duration) {
 	d.floor.add(now, max(sample, leastDelay))
 	margin := max(leastDelay, d.steady/5)
-	if v := d.value(); d.steady == 0 || v > d.steady+margin || v < d.steady-d.steady/5 {
+	if v := d.value(); d.steady == 0 || min(v, d.wary.value()) > d.steady+margin || v < d.steady-d.steady/5 {
 		d.steady = v
 	}
 	d.rising = sample > d.steady+margin

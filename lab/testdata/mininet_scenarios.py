@@ -1,27 +1,34 @@
 """Checks the real daemon in real Mininet: mininet_scenarios.py MCASTD SCENARIO.
 
 It must be the first process of new network, mount and PID namespaces, where it
-starts an Open vSwitch of its own. All of that ends when it does.
+starts an Open vSwitch of its own. All of that ends when it does. It also hides
+/tmp and the home directory, where Mininet's clean-up deletes files.
 """
 
 from __future__ import annotations
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 
 LAB = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(LAB))
 
 from mininet.net import Mininet
-from mininet_lab import DEMO_LINKS, ask, measure, network, unsettled, wait_for
+from mininet.node import OVSSwitch, RemoteController
+from mininet.topo import LinearTopo, Topo
+from mininet.topolib import TorusTopo, TreeTopo
+from mininet_lab import DEMO_LINKS, ask, join, measure, network, unsettled, wait_for
 
 API = "127.0.0.1:8653"
 RUN = Path("/run/openvswitch")
 CONFIG = Path("/run/mcastd/config.toml")
+BIN = Path("/run/bin")
 SHIPPED = (LAB.parent / "config.toml").read_text()
 DIRECTIONS = 2 * len(DEMO_LINKS)
 VIDEO = "239.1.1.1"
@@ -36,6 +43,15 @@ def isolate() -> None:
     if os.getpid() != 1:
         sys.exit("run this under: unshare --net --mount --pid --fork --mount-proc")
     run("mount", "-t", "tmpfs", "tmpfs", "/run")
+    # The checkout and the program may be under /tmp.
+    BIN.mkdir()
+    shutil.copy(sys.argv[1], BIN / "mcastd")
+    shutil.copy(LAB / "mininet_lab.py", BIN)
+    run("mount", "-t", "tmpfs", "tmpfs", "/tmp")
+    os.environ.update(HOME="/tmp", TMPDIR="/tmp", PATH=f"{BIN}:{os.environ['PATH']}")
+    # Mininet would raise limits that no namespace confines.
+    for limits in ("/proc/sys/fs", "/proc/sys/kernel"):
+        run("mount", "--bind", "-o", "ro", limits, limits)
     run("ip", "link", "set", "lo", "up")
     RUN.mkdir()
     CONFIG.parent.mkdir()
@@ -54,7 +70,7 @@ def start_daemon(text: str | None) -> None:
             run("mount", "-t", "tmpfs", "tmpfs", "/etc/mcastd")
     else:
         CONFIG.write_text(text)
-    subprocess.Popen([sys.argv[1], "run"])
+    subprocess.Popen(["mcastd", "run"])
 
 
 def require(what: str, problems: list[str]) -> None:
@@ -123,7 +139,7 @@ def group_table(name: str, address: str, source: int, *receivers: int) -> str:
 
 def self_check() -> None:
     start_daemon(SHIPPED)
-    output = run(sys.executable, str(LAB / "mininet_lab.py"), "--check")
+    output = run(sys.executable, str(BIN / "mininet_lab.py"), "--check")
     require("--check passes both groups", differs(output.count(": ok"), 2))
 
 
@@ -204,23 +220,124 @@ def edits() -> None:
         delivers(net, "the other group goes on", "h1", "239.3.0.1", {"h2"})
 
 
+def learned() -> list[str]:
+    return [group["address"] for group in ask(API, "groups")["groups"]]
+
+
+def heard_all(log: str) -> list[str]:
+    """Reads the summary of an iperf server."""
+    lost, total = (re.findall(r"(\d+)/ *(\d+) +\(", log) or [("", "0")])[-1]
+    return [] if lost == "0" and int(total) > 50 else [log]
+
+
 def iperf() -> None:
     start_daemon(None)
     with network() as net:
         settle()
-        log = CONFIG.with_name("iperf.log")
-        net["h7"].cmd(f"timeout 60 iperf -s -u -B {VIDEO} > {log} 2>&1 &")
-        require("the join is learned", wait_for(lambda: differs([g["address"] for g in ask(API, "groups")["groups"]], [VIDEO])))
-        net["h9"].cmd(f"iperf -c {VIDEO} -u -t 2")
-        summary = re.compile(r"(\d+)/ *(\d+) +\(")
-        require("the server reports", wait_for(lambda: [] if summary.search(log.read_text()) else [log.read_text()]))
-        lost, total = map(int, summary.findall(log.read_text())[-1])
-        # A source is found by its first packet, so the very first may go missing.
-        require("iperf is heard", [] if total > 100 and lost < total / 2 else [log.read_text()])
-        require("then none is lost", measure(net, "h9", VIDEO, {"h7"}))
+        net["h7"].cmd(f"timeout 60 iperf -s -u -B {VIDEO} > /tmp/iperf.log 2>&1 &")
+        require("the join is learned", wait_for(lambda: differs(learned(), [VIDEO])))
+        net["h9"].cmd(f"iperf -c {VIDEO} -u -t 1")
+        require("iperf is heard from its first packet", wait_for(lambda: heard_all(Path("/tmp/iperf.log").read_text())))
 
 
-SCENARIOS: dict[str, Callable[[], None]] = {f.__name__: f for f in (self_check, exactly_once, one_direction, failures, edits, iperf)}
+def stock(topo: Topo) -> Mininet:
+    """Starts a network as someone would who has none of our helpers."""
+    net = Mininet(
+        topo=topo,
+        switch=partial(OVSSwitch, datapath="user", protocols="OpenFlow13"),
+        controller=partial(RemoteController, ip="127.0.0.1", port=6653),
+    )
+    net.start()
+    for host in net.hosts:
+        host.cmd(f"ip route add 224.0.0.0/4 dev {host.defaultIntf()}; ethtool -K {host.defaultIntf()} tx off")
+    return net
+
+
+def stock_topologies() -> None:
+    """One daemon outlives several networks, whose switches have the same names and ids."""
+    start_daemon('[[group]]\nname = "a"\naddress = "239.4.0.1"\nsource = "10.0.0.1"\nreceivers = ["10.0.0.4"]\n')
+    for topo, links in ((LinearTopo(4), 3), (TreeTopo(2, 2), 2), (LinearTopo(4), 3)):
+        net = stock(topo)
+        settle(2 * links)
+        delivers(net, "the declared group is served", "h1", "239.4.0.1", {"h4"})
+        with join(net["h1"], "239.4.0.2"), join(net["h3"], "239.4.0.2"):
+            delivers(net, "a learned group is served", "h2", "239.4.0.2", {"h1", "h3"})
+        net.stop()
+
+
+def late_daemon() -> None:
+    """The hosts have joined before there is a daemon to hear them."""
+    net = stock(TorusTopo(3, 3))
+    group, viewers = "239.5.0.1", {"h2x2", "h3x3", "h1x3"}
+    sockets = [join(net[name], group) for name in viewers]
+    start_daemon(None)
+    settle(36)
+    delivers(net, "earlier joins are learned", "h1x1", group, viewers)
+    link = tree_of(group)[1][0]
+    net.configLinkStatus(*link, "down")
+    settle(34)
+    delivers(net, f"delivery resumes without {link}", "h1x1", group, viewers)
+    net.configLinkStatus(*link, "up")
+    for name, others in (("s2x2", viewers - {"h2x2"}), ("s1x1", set())):
+        net[name].stop(deleteIntfs=False)
+        settle(28)
+        delivers(net, f"the rest are served without {name}", "h1x1", group, others)
+        net[name].start(net.controllers)
+        settle(36)
+        delivers(net, f"all are served with {name} back", "h1x1", group, viewers)
+    net.configLinkStatus("h2x2", "s2x2", "down")
+    delivers(net, "the rest are served without a host", "h1x1", group, viewers - {"h2x2"})
+    net.configLinkStatus("h2x2", "s2x2", "up")
+    net["h2x2"].cmd("ip route add 224.0.0.0/4 dev h2x2-eth0")
+    delivers(net, "the host is served again", "h1x1", group, viewers)
+    for sock in sockets:
+        sock.close()
+
+
+def prompt(command: list[str], *lines: str) -> str:
+    """Types lines at Mininet's prompt, and returns what it showed."""
+    typed = "".join(f"{line}\n" for line in (*lines, "exit"))
+    done = subprocess.run(command, input=typed, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=90, check=False)
+    require(f"{command[0]} ends well", [done.stdout] if done.returncode else [])
+    return done.stdout
+
+
+def shown_within(text: str, command: str) -> str:
+    """Returns a line for the prompt that waits until a command prints something."""
+    return f"sh for i in $(seq 300); do {command} | grep -q '{text}' && break; sleep 0.1; done"
+
+
+def manual() -> None:
+    """The commands of docs/mininet.md."""
+    start_daemon(SHIPPED)
+    shown = prompt(
+        [str(BIN / "mininet_lab.py")],
+        shown_within("video.* is installed", "mcastd groups video"),
+        f"h2 iperf -s -u -B {VIDEO} > /tmp/h2.log &",
+        shown_within("Joining", "cat /tmp/h2.log"),
+        f"h1 iperf -c {VIDEO} -u -t 1",
+        shown_within("%", "cat /tmp/h2.log"),
+        "sh cat /tmp/h2.log",
+        "link s1 s2 down",
+        "sh mcastd groups video",
+    )
+    require("iperf is heard on the demo network", heard_all(shown) + differs("Source s1:1: out-degree" in shown, True))
+    shown = prompt(
+        ["mn", "--custom", str(BIN / "mininet_lab.py"), "--host", "multicast", "--topo", "torus,3,3"]
+        + ["--controller", "remote,port=6653", "--switch", "ovs,protocols=OpenFlow13,datapath=user"],
+        "h3x3 iperf -s -u -B 239.2.2.2 > /tmp/h3x3.log &",
+        shown_within("s3x3:1", "mcastd groups"),
+        shown_within('"settled": true', "mcastd status --json"),
+        "h1x1 iperf -c 239.2.2.2 -u -t 1",
+        shown_within("%", "cat /tmp/h3x3.log"),
+        "sh cat /tmp/h3x3.log",
+    )
+    require("iperf is heard on a stock topology", heard_all(shown))
+
+
+SCENARIOS: dict[str, Callable[[], None]] = {
+    f.__name__: f for f in (self_check, exactly_once, one_direction, failures, edits, iperf, stock_topologies, late_daemon, manual)
+}
 
 if __name__ == "__main__":
     isolate()

@@ -129,8 +129,11 @@ func TestBaseChangesByDifference(t *testing.T) {
 		t.Errorf("sends %q", outline(b))
 	}
 	check(t, d.SetBase(storedBase))
-	if d.sync(); !errors.Is(d.BaseRefusal(), of.ErrBadActionExperimenter) && !errors.Is(d.BaseRefusal(), of.ErrBadMatchField) {
-		t.Errorf("extensions on a plain switch: %v", d.BaseRefusal())
+	d.sync()
+	for range 50 { // there are two reasons, and it must keep to one
+		if err := d.BaseRefusal(); !errors.Is(err, of.ErrBadActionExperimenter) {
+			t.Fatalf("extensions on a plain switch: %v", err)
+		}
 	}
 	check(t, d.SetBase(flows.Base{}))
 	d.sync()

@@ -177,23 +177,24 @@ func TestAlteredBucketsAreMendedAfterAdoption(t *testing.T) {
 }
 
 func TestAdoptionTakesAVersionAndAGroupOnce(t *testing.T) {
-	for name, change := range map[string]func(*of.Match){
-		"one version by two ports":  func(m *of.Match) { m.InPort++ },
-		"one group in two versions": func(m *of.Match) { m.EthDst[5]++ },
+	for name, change := range map[string]func(*of.FlowMod){
+		"one version by two ports":  func(f *of.FlowMod) { f.Match.InPort, f.Actions = 3, []of.Action{of.ToGroup{ID: layout.LastGroup}} },
+		"one group in two versions": func(f *of.FlowMod) { f.Match.EthDst[5]++ },
 	} {
 		m := newMesh(t)
 		m.install(nil, newTree(video, 1, via(2)))
 		d := m.device(2)
 		double := d.Flows()[0].FlowMod
-		change(&double.Match)
+		change(&double)
+		check(t, d.Edit(of.GroupMod{ID: layout.LastGroup}))
 		check(t, d.Edit(double))
-		if found := d.restart(); len(found) != 1 || outline(d.Flush()) != "-flow" {
+		if found := d.restart(); len(found) != 1 || outline(d.Flush()) != "-flow | -group" {
 			t.Errorf("%s: adopted %+v", name, found)
 		}
 		if found := flows.NewTable(layout).Adopt(2, d.contents(), func(flows.Version) bool { return true }); len(found) > 0 {
 			t.Errorf("%s: adopted a version that is taken: %+v", name, found)
 		}
-		if flowCount, groupCount := d.contents().Len(); flowCount != 2 || groupCount != 1 {
+		if flowCount, groupCount := d.contents().Len(); flowCount != 2 || groupCount != 2 {
 			t.Errorf("%s: read %d flows and %d groups", name, flowCount, groupCount)
 		}
 	}

@@ -171,12 +171,17 @@ func (t *Table) Refusal(tree *Tree) error {
 
 // BaseRefusal returns why the switch would not take one of the entries of SetBase, if it would not.
 func (t *Table) BaseRefusal() error {
-	for key, err := range t.flows.refused {
-		if t.base[key] {
-			return err
+	// Always the same one, or the reason would seem to keep changing.
+	var first openflow.Encoded
+	for key := range t.flows.refused {
+		if t.base[key] && (first == "" || key < first) {
+			first = key
 		}
 	}
-	return nil
+	if first == "" {
+		return nil
+	}
+	return t.flows.refused[first]
 }
 
 // HasRefusals reports whether the switch has refused any entry that is still wanted.

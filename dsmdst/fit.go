@@ -37,7 +37,7 @@ func (s *solver) fill(toward float64) (added int) {
 
 func (s *solver) fillOne(t Node, relaxed bool, toward float64) bool {
 	if !relaxed {
-		return s.serve(t, s.bound(t), style{toward: toward, loyal: s.loyal, splice: true})
+		return s.serve(t, s.bound(t), style{toward: toward, loyal: s.loyal, splice: true, brief: true})
 	}
 	if !s.serve(t, inf, style{toward: 1, urgent: true, splice: true}) {
 		return false
@@ -238,7 +238,7 @@ func (f *fitter) demand(round int) (limitOf func(Node) float64, add []Node) {
 		return f.loosest, add
 	case f.random.chance(50):
 		gap := f.now.worst - f.p.Stretch
-		return under(f.now.worst*(1-1e-6) - float64(gap*max(0, fraction(f.random.next())-0.5))), nil
+		return under(float64(f.now.worst*(1-1e-6)) - float64(gap*max(0, fraction(f.random.next())-0.5))), nil
 	}
 	one, spare := f.tardy[f.random.below(len(f.tardy))], under(f.now.worst)
 	target := float64(f.nodes[one].depth * (1 - 1e-6))

@@ -14,6 +14,9 @@ const (
 // balanced, as style.toward, weighs the cost that a route adds and its depth alike.
 const balanced = 0.5
 
+// briefLook is the number of labels that a brief search goes on for.
+const briefLook = 8
+
 // style says what makes one route better than another.
 type style struct {
 	// toward runs from 0, for the route that adds least cost, to 1, for the one that ends least deep.
@@ -30,6 +33,9 @@ type style struct {
 	urgent bool
 	// hasty takes the first route found among those of least overload and change.
 	hasty bool
+	// brief stops soon after the first route without overload or change. Far from the
+	// source, making sure of the best one would take a search in proportion to the distance.
+	brief bool
 	// ceiling, unless 0, is the score that a route must stay below.
 	ceiling float64
 }
@@ -82,7 +88,10 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 	stop := best
 	s.at(r).visit = visit{search: s.search, settled: inf}
 	s.labels, s.queue = append(s.labels[:0], label{node: r, next: -1}), append(s.queue[:0], queued{})
-	for len(s.queue) > 0 && s.queue[0].key < stop {
+	for look := briefLook; len(s.queue) > 0 && s.queue[0].key < stop && look > 0; {
+		if st.brief && end.next >= 0 && best < changePrice {
+			look--
+		}
 		_, id := s.queue.pop()
 		from := s.labels[id]
 		v := &s.nodes[from.node]

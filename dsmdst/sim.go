@@ -16,6 +16,7 @@ func (th *thesis) sim() []Arc {
 		if next = next[:min(len(next), th.rootL)]; len(next) == 0 { // line 2
 			break
 		}
+		th.iterations++
 		degree := make([]int, th.g.Len())
 		for _, a := range tree {
 			degree[a.From]++

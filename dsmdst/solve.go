@@ -72,6 +72,7 @@ func (s *solver) strict() (bound int32) {
 	s.rejoin(pieces)
 	s.fill(balanced)
 	s.hold()
+	s.satisfy()
 	f := fitter{solver: s, lowDegree: true}
 	f.run(s.fitAllowance())
 	bound = s.descend()

@@ -34,7 +34,29 @@ func (s *solver) descend() int32 {
 	return bound
 }
 
-// lower tries to meet the degree aimed at. The local search and the prover
+// satisfy looks for a tree within the caps that leaves no terminal out or late, as
+// hard as descend looks for a lower degree. If it finds none, nothing changes.
+func (s *solver) satisfy() {
+	if !slices.ContainsFunc(s.terminals, func(t Node) bool { return !s.nodes[t].active || s.late(t) }) {
+		return
+	}
+	before, degree := s.save(nil), s.degree
+	s.aim(unlimited)
+	for _, t := range s.terminals {
+		if !s.nodes[t].active || s.late(t) {
+			s.serve(t, s.bound(t), style{toward: 1, loyal: s.loyal, force: true})
+		}
+	}
+	if s.best = s.save(s.best); s.lower(s.steps+s.allowance()) != possible {
+		s.restore(before)
+	}
+	s.stranded = false
+	s.aim(max(degree, s.maxDegree()))
+	s.fill(1)
+	s.hold()
+}
+
+// lower tries to meet the caps and the degree aimed at. The local search and the prover
 // take turns, and each turn is longer than the last.
 func (s *solver) lower(until int64) verdict {
 	if s.degree == 1 {

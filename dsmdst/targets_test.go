@@ -147,18 +147,22 @@ func BenchmarkTargetThesisSpeed(b *testing.B) {
 }
 
 func BenchmarkTargetScale(b *testing.B) {
-	fmt.Println("\n10,000 nodes, 100,000 arcs and 1,000 terminals against a tenth of each, 5 graphs of a kind")
+	fmt.Println("\n10,000 nodes, 100,000 arcs and 1,000 terminals against a tenth of each, 9 graphs of a kind")
 	kinds := []struct {
 		name  string
 		graph func(seed, n int) *Graph
 	}{
 		{"one-way", func(seed, n int) *Graph { return oneWay(seeded(seed), n, 10) }},
+		{"two-way", func(seed, n int) *Graph {
+			g := oneWay(seeded(seed), n, 5)
+			return newGraph(n, append(arcsOf(g), arcsOf(g.Reverse())...))
+		}},
 		{"geometric", func(seed, n int) *Graph { return geometric(seeded(seed), n, 500*math.Sqrt(10.2/math.Pi/float64(n))) }},
 	}
 	for _, kind := range kinds {
 		var small, large []float64
 		var memory uint64
-		for seed := range 5 {
+		for seed := range 9 {
 			_, took := timed(b, 3, pick(seeded(seed), kind.graph(seed, 1000), 1000, 100, 1.5), Options{})
 			small = append(small, took)
 			p := pick(seeded(seed), kind.graph(seed, 10_000), 10_000, 1000, 1.5)
@@ -187,36 +191,30 @@ func allocated(f func()) uint64 {
 
 func BenchmarkTargetController(b *testing.B) {
 	fmt.Println("\n300 groups of 20 terminals, stretch 1.5, shortest paths given")
-	networks := []struct {
-		name  string
-		graph *Graph
-		hosts int
-	}{
-		{"fat tree of 125", fatTree(10), 50},
-		{"fat tree of 980", fatTree(28), 392},
-		{"mesh of 1,000, unit costs", mesh(seeded(1), 1000, 1), 1000},
-		{"mesh of 1,000, costs 1-10", mesh(seeded(1), 1000, 10), 1000},
-	}
-	var joins []float64
-	for _, net := range networks {
-		var solves, capped, grafts []float64
+	for _, pair := range smallAndLarge() {
+		var joins [2][]float64
+		var solves, capped []float64
 		for seed := range 300 {
-			p := pick(seeded(seed), net.graph, net.hosts, 21, 1.5)
-			p.Paths = p.Graph.ShortestPaths(p.Source)
-			joined := p
-			p.Terminals = p.Terminals[:20]
-			tree, took := timed(b, 2, p, Options{Seed: uint64(seed)})
-			solves, joined.Previous = append(solves, took), tree.Edges
-			grafts = append(grafts, fastest(5, func() { grafted(b, joined, uint64(seed)) }))
-			if p.Cap = func(Node) int { return 2 }; seed%5 == 0 {
-				_, took = timed(b, 1, p, Options{Seed: uint64(seed)})
-				capped = append(capped, took)
+			for i, net := range pair {
+				p, joined := net.group(seed)
+				o := Options{Seed: uint64(seed)}
+				tree, took := timed(b, 2, p, o)
+				joined.Previous = tree.Edges
+				joins[i] = append(joins[i], fastest(5, func() { grafted(b, joined, o.Seed) }))
+				if i == 1 {
+					p.Cap = func(Node) int { return 2 }
+					_, tookCapped := timed(b, 1, p, o)
+					solves, capped = append(solves, took), append(capped, tookCapped)
+				}
 			}
 		}
-		show(net.name+": Solve, mean ms", 1e3*mean(solves), fmt.Sprintf("median %.2f, longest %.1f", 1e3*median(solves), 1e3*slices.Max(solves)))
-		show(net.name+": Solve with caps of 2, mean ms", 1e3*mean(capped), fmt.Sprintf("median %.2f, longest %.1f", 1e3*median(capped), 1e3*slices.Max(capped)))
-		show(net.name+": Graft and Verify a join, mean µs", 1e6*mean(grafts), fmt.Sprintf("median %.0f", 1e6*median(grafts)))
-		joins = append(joins, mean(grafts))
+		spread := func(what string, times []float64, scale float64) {
+			show(pair[1].name+": "+what, scale*mean(times), fmt.Sprintf("median %.2f, longest %.1f", scale*median(times), scale*slices.Max(times)))
+		}
+		spread("Solve, mean ms", solves, 1e3)
+		spread("Solve with caps of 2, mean ms", capped, 1e3)
+		spread("Graft and Verify a join, mean µs", joins[1], 1e6)
+		atMost(b, "median join against that in the "+pair[0].name, median(joins[1])/median(joins[0]), 2)
+		show("mean join against that in the "+pair[0].name, mean(joins[1])/mean(joins[0]), "")
 	}
-	atMost(b, "a join in the large fat tree against one in the small", joins[1]/joins[0], 2)
 }

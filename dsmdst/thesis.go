@@ -22,6 +22,8 @@ type thesis struct {
 	mcg       maxCoverage
 	rounds    func(elements int) int
 
+	iterations int // of SIM's loop, which Lemma 3.9 bounds
+
 	// The last search in G(U).
 	dist    []float64
 	via     []link

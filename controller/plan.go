@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/membership"
@@ -96,8 +97,12 @@ func (r resolver) ports(names []string) (ports []topology.Endpoint, err error) {
 func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot) (*picture, error) {
 	next := &picture{resolver: resolver{net: net, hosts: p.hosts}, set: set, graph: newGraph(net, set)}
 	addresses := slices.Clone(p.addresses)
+	known := make(map[netip.Addr]bool, len(addresses))
+	for _, a := range addresses {
+		known[a.addr] = true
+	}
 	for addr := range set.groups {
-		if p.set.groups[addr] == nil && !slices.ContainsFunc(p.addresses, func(a addressPicture) bool { return a.addr == addr }) {
+		if !known[addr] {
 			addresses = append(addresses, addressPicture{addr: addr})
 		}
 	}
@@ -110,15 +115,19 @@ func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snap
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
-			s := streamPicture{key: key, demand: d}
+			s, settled := streamPicture{key: key, demand: d}, false
 			if i := slices.IndexFunc(a.streams, func(s streamPicture) bool { return s.key == key }); i >= 0 {
-				if s.live = a.streams[i].live; !gains && p.unaffected(a.streams[i], next, d) {
-					after.streams = append(after.streams, s)
-					continue
-				}
+				s.live, settled = a.streams[i].live, p.unaffected(a.streams[i], next, d)
 			}
 			var err error
-			if s.live, err = foreseeTree(ctx, &job{stream: key, demand: d, graph: next.graph, prev: s.live}); err != nil {
+			if !settled {
+				s.live, err = foreseeTree(ctx, &job{stream: key, demand: d, graph: next.graph, prev: s.live})
+			}
+			// The loop gives a second look to the trees that a cheaper link concerns.
+			if err == nil && len(gains) > 0 && len(s.live.tree.Hops) > 1 && concerns(next.graph, s.live, time.Time{}, gains) {
+				s.live, err = foreseeTree(ctx, &job{stream: key, demand: d, graph: next.graph, prev: s.live})
+			}
+			if err != nil {
 				return nil, err
 			}
 			after.streams = append(after.streams, s)
@@ -141,14 +150,16 @@ func foreseeTree(ctx context.Context, j *job) (*outcome, error) {
 	return j.run(ctx)
 }
 
-// cheaper reports whether any link weighs less in net.
-func (p *picture) cheaper(net *topology.Snapshot) bool {
-	return slices.ContainsFunc(net.Switches, func(sw *topology.Switch) bool {
-		return slices.ContainsFunc(sw.Links, func(l topology.Link) bool {
-			old, _ := p.net.Link(l.From)
-			return l.Weight < old.Weight
-		})
-	})
+// cheaper lists the links that weigh less in net.
+func (p *picture) cheaper(net *topology.Snapshot) (gains []gain) {
+	for _, sw := range net.Switches {
+		for _, l := range sw.Links {
+			if old, _ := p.net.Link(l.From); l.Weight < old.Weight {
+				gains = append(gains, gain{link: l})
+			}
+		}
+	}
+	return gains
 }
 
 func (p *picture) unaffected(s streamPicture, next *picture, d demand) bool {

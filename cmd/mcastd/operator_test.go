@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
@@ -59,9 +60,36 @@ type operatorDesk struct {
 	client        *api.Client
 	network       *simswitch.Network
 	links         []simswitch.Link
+	log           operatorLog
+}
+
+// operatorLog is a daemon's log, which may be read while it is written.
+type operatorLog struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (l *operatorLog) Write(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.Write(p)
+}
+
+func (l *operatorLog) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.String()
 }
 
 func startOperatorDesk(t *testing.T, text string) *operatorDesk {
+	t.Helper()
+	d := newOperatorDesk(t)
+	d.save(d.path, text)
+	d.start("--config", d.path)
+	return d
+}
+
+func newOperatorDesk(t *testing.T) *operatorDesk {
 	t.Helper()
 	d := &operatorDesk{t: t, path: filepath.Join(t.TempDir(), "config.toml"), network: simswitch.New(simswitch.Options{})}
 	t.Cleanup(d.network.Close)
@@ -76,20 +104,62 @@ func startOperatorDesk(t *testing.T, text string) *operatorDesk {
 	for _, listener := range held {
 		listener.Close()
 	}
-	d.header = fmt.Sprintf("[api]\nlisten = %q\n[openflow]\nlisten = %q\n", d.api, d.openflow)
-	d.save(d.path, text)
+	d.header = fmt.Sprintf("[openflow]\nlisten = %q\n[api]\nlisten = %q\n", d.openflow, d.api)
+	d.client, _ = api.NewClient(d.api, "")
+	return d
+}
 
+func (d *operatorDesk) start(flags ...string) {
+	t := d.t
+	t.Helper()
 	ctx, cancel := context.WithCancel(context.Background())
 	var daemon sync.WaitGroup
 	daemon.Go(func() {
-		if code := execute(ctx, []string{"run", "--config", d.path}, t.Output(), t.Output()); code != 0 {
+		if code := execute(ctx, append([]string{"run"}, flags...), &d.log, &d.log); code != 0 {
 			t.Errorf("mcastd run exited %d", code)
 		}
 	})
-	t.Cleanup(func() { cancel(); daemon.Wait() })
-	d.client, _ = api.NewClient(d.api, "")
-	d.await("status", "No switch is connected")
-	return d
+	t.Cleanup(func() {
+		cancel()
+		daemon.Wait()
+		if log := d.log.String(); t.Failed() {
+			t.Logf("the end of the daemon's log:\n%s", log[max(0, len(log)-8000):])
+		}
+	})
+	d.awaitLog("listening for switches")
+}
+
+func (d *operatorDesk) awaitLog(want string) {
+	d.t.Helper()
+	testenv.Eventually(d.t, time.Minute, func() error {
+		if !strings.Contains(d.log.String(), want) {
+			return fmt.Errorf("the log does not say %q", want)
+		}
+		return nil
+	})
+}
+
+// rest waits until the daemon is at rest in a state that done accepts.
+func (d *operatorDesk) rest(done func(controller.Status) bool) {
+	d.t.Helper()
+	testenv.Eventually(d.t, 3*time.Minute, func() error {
+		status, err := d.client.Status(d.t.Context())
+		if err == nil && (!status.Settled || status.Busy > 0 || !done(status)) {
+			err = fmt.Errorf("not at rest: %+v", status)
+		}
+		return err
+	})
+}
+
+// reload saves a configuration, and waits until it has taken effect.
+func (d *operatorDesk) reload(text string) {
+	d.t.Helper()
+	before, err := d.client.Status(d.t.Context())
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	d.save(d.path, text)
+	d.rest(func(s controller.Status) bool { return s.Counters.Reloads > before.Counters.Reloads })
 }
 
 func (d *operatorDesk) save(path, text string) {
@@ -116,13 +186,7 @@ func (d *operatorDesk) plugIn() {
 		d.links = append(d.links, d.network.AddLink(s[i], s[i%6+1], simswitch.LinkConfig{}))
 	}
 	d.network.Connect(d.openflow)
-	testenv.Eventually(d.t, time.Minute, func() error {
-		status, err := d.client.Status(d.t.Context())
-		if err != nil || status.Links != 26 || !status.Settled || status.Busy > 0 || status.Groups.Installed != 2 {
-			return fmt.Errorf("not settled: %+v, %w", status, err)
-		}
-		return nil
-	})
+	d.rest(func(s controller.Status) bool { return s.Links == 26 })
 }
 
 // send streams to a group from s1's host until the test ends, or for two minutes.
@@ -151,9 +215,7 @@ func (d *operatorDesk) join(sw, group string) {
 
 func (d *operatorDesk) expect(line string, code int, want ...string) string {
 	d.t.Helper()
-	out := expectCommand(d.t, line+" --api "+d.api, code, want...)
-	d.t.Logf("$ mcastd %s\n%s", line, out)
-	return out
+	return expectCommand(d.t, line+" --api "+d.api, code, want...)
 }
 
 // await repeats a command until it says want.
@@ -165,7 +227,6 @@ func (d *operatorDesk) await(line, want string) {
 		if !strings.Contains(out.String(), want) {
 			return fmt.Errorf("mcastd %s does not say %q:\n%s", line, want, &out)
 		}
-		d.t.Logf("$ mcastd %s\n%s", line, &out)
 		return nil
 	})
 }
@@ -240,7 +301,7 @@ func TestOperatorPage(t *testing.T) {
 	b.AwaitText("#groups", "No groups yet")
 	b.Screenshot("empty")
 
-	d.save(d.path, operatorConfig)
+	d.reload(operatorConfig)
 	d.plugIn()
 	d.send("239.1.1.1")
 	d.join("s8", "239.2.2.2")
@@ -256,8 +317,8 @@ func TestOperatorPage(t *testing.T) {
 	b.AwaitText("#why-answer", "reach s4")
 	b.Screenshot("page")
 
-	// Cut s7 off. The page follows, and no switch moves.
-	view := `JSON.stringify([` + cy + `.pan(), ` + cy + `.zoom(), ` + cy + `.$(".switch").map(n => n.position())])`
+	// Cut s7 off. The page follows, and nothing moves.
+	view := `JSON.stringify([` + cy + `.pan(), ` + cy + `.zoom(), ` + cy + `.nodes().map(n => [n.id(), n.position()]).sort()])`
 	before, start := b.Eval(view), time.Now()
 	for _, link := range d.links {
 		if link.A.Name() == "s7" || link.B.Name() == "s7" {
@@ -269,6 +330,7 @@ func TestOperatorPage(t *testing.T) {
 	b.AwaitText("#detail li", "s7:1")
 	b.AwaitText("#events li:nth-child(-n+6)", "s7")
 	b.AwaitText("#summary", "2 degraded")
+	b.Await(`document.getElementById("why-answer").textContent`, "")
 	b.Screenshot("degraded")
 	if b.Eval(view) != before {
 		t.Error("the map moved when links failed")
@@ -280,4 +342,70 @@ func TestOperatorPage(t *testing.T) {
 	b.AwaitText("#groups", hostile)
 	b.AwaitText("#events", "<b>s9</b>")
 	b.Await(`[window.hacked, document.images.length, document.querySelectorAll("#events b").length]`, ",1,0")
+}
+
+func TestOperatorPageAtSize(t *testing.T) {
+	const cy = browsertest.Map
+	const switches, groups, row = 200, 2000, 20
+	b := browsertest.Start(t)
+	random := rand.New(rand.NewPCG(1, 2))
+	var text strings.Builder
+	text.WriteString("[discovery]\ninterval = \"1m\"\nfast_interval = \"1m\"\n")
+	for i := range groups {
+		// Only the last group has a receiver on the last switch.
+		p := random.Perm(switches - 1)
+		if i == groups-1 {
+			p[1] = switches - 1
+		}
+		fmt.Fprintf(&text, "[[group]]\nname = \"g%d\"\naddress = \"239.1.%d.%d\"\nsource = \"s%d:1\"\nreceivers = [\"s%d:1\", \"s%d:1\", \"s%d:1\"]\n",
+			i, i/256, i%256, p[0]+1, p[1]+1, p[2]+1, p[3]+1)
+	}
+	d := startOperatorDesk(t, text.String())
+	for range switches {
+		d.network.AddSwitch(simswitch.SwitchConfig{}).AddHost()
+	}
+	s := d.network.Switches()
+	for i := range s {
+		if i%row > 0 {
+			d.links = append(d.links, d.network.AddLink(s[i-1], s[i], simswitch.LinkConfig{}))
+		}
+		if i >= row && i < switches-1 {
+			d.links = append(d.links, d.network.AddLink(s[i-row], s[i], simswitch.LinkConfig{}))
+		}
+	}
+	d.network.Connect(d.openflow)
+	d.rest(func(s controller.Status) bool { return s.Links == 2*len(d.links) && s.Groups.Installed == groups })
+	timed := func(what string, do func()) {
+		start := time.Now()
+		do()
+		t.Logf("%s took %v", what, time.Since(start).Round(time.Millisecond))
+	}
+
+	timed("loading", func() {
+		b.Open(d.api)
+		b.Await(cy+`.$(".switch").length`, "200")
+	})
+	b.AwaitText("#summary", "2,000 groups")
+	timed("finding and choosing a group", func() {
+		b.Type("#filter", "g1999")
+		b.Click(`#groups a[title="g1999"]`)
+		b.Await(cy+`.$(".host.receiver").length`, "3")
+	})
+	b.Type("#filter", "\b\b\b\b\b")
+	b.AwaitText("#detail", "p/s")
+	b.Screenshot("size")
+
+	view := `JSON.stringify([` + cy + `.pan(), ` + cy + `.zoom(), ` + cy + `.$(".switch").map(n => n.position())])`
+	before := b.Eval(view)
+	timed("showing a cut", func() {
+		d.links[len(d.links)-1].SetCarrier(false)
+		b.Await(cy+`.$(".link").length`, fmt.Sprint(2*len(d.links)-2))
+	})
+	b.AwaitText("#groups a:first-child", "g1999")
+	b.AwaitText("#detail li", "s200:1")
+	if b.Eval(view) != before {
+		t.Error("the map moved when a link failed")
+	}
+	timed("groups", func() { expectCommand(t, "groups --api "+d.api, 0, "g1999: s200:1 is unserved") })
+	timed("plan", func() { expectCommand(t, "plan --without s110:2 --api "+d.api, 0, "Nothing was applied") })
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -45,12 +46,16 @@ func newPlanCommand() *cobra.Command {
 					return err
 				}
 				request.Config = append([]byte{}, data...) // An empty file is a configuration too.
+				// The paths in it are compared with the running ones, and the daemon's directory is not ours.
+				if request.Name, err = filepath.Abs(request.Name); err != nil {
+					return err
+				}
 			}
 			return showAnswer(cmd, &daemon, func(c *api.Client, ctx context.Context) (controller.Plan, error) { return c.Plan(ctx, request) }, showPlan)
 		},
 	}
 	daemon.addTo(cmd)
-	cmd.Flags().StringVar(&request.Name, "config", "", "the new configuration `FILE` (default: the running configuration)")
+	cmd.Flags().StringVarP(&request.Name, "config", "c", "", "the new configuration `FILE` (default: the running configuration)")
 	cmd.Flags().StringSliceVar(&request.Without, "without", nil, "suppose that the link at this `PORT` fails, such as s1:2 (may be repeated)")
 	cobra.CheckErr(cmd.MarkFlagFilename("config", "toml"))
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("without", func(cmd *cobra.Command, _ []string, prefix string) ([]string, cobra.ShellCompDirective) {

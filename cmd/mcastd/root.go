@@ -35,7 +35,9 @@ func newRootCommand() *cobra.Command {
 		Example:       "  sudo mcastd lab demo\n  mcastd run --config config.toml\n  mcastd groups video",
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		Version:       version(),
 	}
+	root.SetVersionTemplate("mcastd {{.Version}}\n")
 	for _, build := range commands {
 		root.AddCommand(build())
 	}

@@ -45,7 +45,13 @@ func newRunCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return runDaemon(cmd.Context(), path, log)
+			err = runDaemon(cmd.Context(), path, log)
+			// Whatever reads a JSON log must find the reason for the end there too.
+			if _, isJSON := log.Handler().(*slog.JSONHandler); isJSON && err != nil {
+				log.Error(err.Error())
+				return exitCode(1)
+			}
+			return err
 		},
 	}
 	file.add(cmd)
@@ -123,7 +129,7 @@ func runDaemon(ctx context.Context, path string, log *slog.Logger) error {
 	if path == "" {
 		log.Info("mcastd " + version() + " has no configuration file, so groups follow IGMP and MLD")
 	} else {
-		log.Info(fmt.Sprintf("mcastd %s has read %s: %d groups", version(), path, len(cfg.Groups)))
+		log.Info(fmt.Sprintf("mcastd %s has read %s: %s", version(), path, quantity(len(cfg.Groups), "group", "groups")))
 	}
 	log.Info("the API and the live page are at http://" + listener.Addr().String())
 

@@ -61,11 +61,20 @@ function drawDetail() {
   showRates(rateOf);
 }
 
+const routeKey = () => JSON.stringify([state.group?.unserved, state.group?.trees?.map((t) => [t.source, t.edges, t.receivers])]);
+
+function forgetAnswer() {
+  state.answered = undefined;
+  showAnswer(null);
+}
+
 function draw() {
   if (!state.status) return;
   const before = state.tree, trees = state.group?.trees ?? [];
   state.tree = trees.find((t) => treeKey(t) === state.source) ?? trees[0];
   if (before?.version !== state.tree?.version) state.readings = [];
+  // An answer about another tree would mislead.
+  if (state.answered && state.answered !== routeKey()) forgetAnswer();
   showStatus(state.status);
   showGroups(state.groups, state.group?.name);
   showEvents(state.events);
@@ -134,7 +143,7 @@ function choose() {
   const chosen = new URLSearchParams(location.hash.slice(1)).get("group");
   Object.assign(state, { chosen, refreshed: 0, readings: [], source: undefined, countError: undefined });
   map.find("");
-  showAnswer(null);
+  forgetAnswer();
 }
 
 addEventListener("hashchange", choose);
@@ -152,9 +161,12 @@ byId("login").onsubmit = (event) => {
 byId("why").onsubmit = async (event) => {
   event.preventDefault();
   const question = (state.question = { group: state.chosen, receiver: byId("why-receiver").value });
+  forgetAnswer();
   showAnswer({ verdict: "asking", cause: "Counting packets…" });
   const answer = await get("why", question, 30000).catch((error) => ({ cause: error.message }));
-  if (question === state.question && question.group === state.chosen) showAnswer(answer);
+  if (question !== state.question || question.group !== state.chosen) return;
+  state.answered = routeKey();
+  showAnswer(answer);
 };
 
 choose();

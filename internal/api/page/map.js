@@ -48,6 +48,8 @@ export class NetworkMap {
   #places = new Map();
   // Anchored switches were placed with their links known, or by hand, and stay put.
   #anchored = new Set();
+  // The hosts on show keep their spots beside their switches, as links come and go.
+  #spots = new Map();
   #last;
   #steered = false;
 
@@ -84,6 +86,7 @@ export class NetworkMap {
   rearrange() {
     if (!this.#last) return;
     this.#places = arrange(this.#neighbours);
+    this.#spots.clear();
     this.#anchored = new Set([...this.#places.keys()].filter((name) => this.#last.settled && this.#neighbours.get(name).size));
     this.#draw();
     this.fit();
@@ -152,14 +155,16 @@ export class NetworkMap {
   }
 
   #hosts(group, tree) {
-    const elements = [], seen = new Set();
+    const elements = [], seen = new Map();
     const taken = [...this.#neighbours.keys()].map((name) => this.#places.get(name));
+    const kept = new Map([...this.#spots].filter(([, spot]) => spot.group === group.name && spot.centre === this.#places.get(spot.sw)));
+    for (const spot of kept.values()) taken.push(spot.position);
     const add = (sw, name, kind, note) => {
       const id = JSON.stringify(["host", sw, name, kind === "source"]);
       if (!this.#neighbours.has(sw) || seen.has(id) || seen.size >= MAX_HOSTS) return;
-      seen.add(id);
       const centre = this.#places.get(sw);
-      const position = besideSwitch(centre, [...this.#neighbours.get(sw)].map((n) => this.#places.get(n)), taken);
+      const position = kept.get(id)?.position ?? besideSwitch(centre, [...this.#neighbours.get(sw)].map((n) => this.#places.get(n)), taken);
+      seen.set(id, { group: group.name, sw, centre, position });
       taken.push(position);
       const [source, target] = kind === "source" ? [id, switchId(sw)] : [switchId(sw), id];
       elements.push(
@@ -173,6 +178,7 @@ export class NetworkMap {
       if (!u.source || u.source === tree?.source) add(switchOf(u.receiver), u.receiver, "unserved", "\nunserved");
     }
     for (const r of tree?.receivers ?? []) add(r.switch, r.receiver, isOver(r, group) ? "over" : "receiver", `\n×${r.stretch.toFixed(2)}`);
+    this.#spots = seen;
     return elements;
   }
 

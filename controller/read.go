@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -136,6 +138,7 @@ func (c *Controller) Group(name string) (Group, bool) {
 }
 
 func (c *Controller) group(name string) (*picture, Group, bool) {
+	name = norm.NFC.String(name) // as the configuration's are
 	addr, _ := netip.ParseAddr(name)
 	declared := c.current.Load().Groups
 	if i := slices.IndexFunc(declared, func(g config.Group) bool { return g.Name == name }); i >= 0 {

@@ -169,7 +169,7 @@ func (p *Path) judge() Finding {
 
 // worst picks the finding that matters most. A silent source beside one that is heard is no fault.
 func worst(paths []Path) Finding {
-	order := []Verdict{Stopped, Unknown, Delivered, SourceSilent}
+	order := []Verdict{Stopped, Unknown, Delivered, NoSource, SourceSilent}
 	return slices.MinFunc(paths, func(a, b Path) int {
 		return slices.Index(order, a.Verdict) - slices.Index(order, b.Verdict)
 	}).Finding

@@ -94,6 +94,10 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	sw, port, locateErr := source.Locate(receiver)
 	if locateErr != nil {
 		answer.Finding = Finding{NotFound, locateErr.Error(), "'mcastd topology' lists the switches; write a receiver as s4:1, s4-eth1 or a host's address"}
+		// A declared receiver is written correctly, as far as anyone can tell; it is the network that lacks it.
+		if i := slices.IndexFunc(group.Unserved, func(u controller.Unserved) bool { return u.Receiver == receiver || u.Reason == locateErr.Error() }); i >= 0 {
+			answer.Finding = unservedFinding([]string{group.Unserved[i].Reason})
+		}
 		return answer, true, nil
 	}
 	answer.Port = portName(sw, port)
@@ -118,6 +122,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 
 	answer.Paths = pathsTo(group, sw, port)
 	if len(answer.Paths) == 0 {
+		answer.Notes = append(answer.Notes, sharers(source, group)...)
 		if len(unserved) > 0 {
 			answer.Finding = unservedFinding(unserved)
 		} else {
@@ -132,11 +137,12 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	if now, ok := source.Group(group.Name); !ok || !samePaths(answer.Paths, pathsTo(now, sw, port)) {
 		return answer, false, nil
 	}
+	blameDeadPorts(answer.Paths, source)
 	answer.Finding = worst(answer.Paths)
 	if len(unserved) > 0 && answer.Verdict != Stopped {
 		answer.Finding = unservedFinding(unserved)
 	}
-	if group.Reason != "" && answer.Verdict != Delivered {
+	if group.Reason != "" && answer.Verdict != Delivered && answer.Verdict != NoSource {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("the group is %s: %s", group.State, group.Reason))
 	}
 	return answer, true, nil
@@ -152,14 +158,55 @@ func reasonFor(u controller.Unserved, trees int) string {
 // unservedFinding adds the way out to the controller's reasons.
 func unservedFinding(reasons []string) Finding {
 	cause := strings.Join(reasons, "; ")
-	remedy := "check the switch, the port and the links towards it in 'mcastd topology'; delivery resumes by itself"
-	switch {
-	case strings.Contains(cause, "max_fanout"):
-		remedy = "raise that max_fanout, or move receivers to another switch; 'mcastd plan --config NEW' shows the effect"
-	case strings.Contains(cause, "stretch"):
-		remedy = `raise the group's stretch, or set over_stretch = "deliver"`
+	for _, r := range remedies {
+		if strings.Contains(cause, r.phrase) {
+			return Finding{Unserved, cause, r.remedy}
+		}
 	}
-	return Finding{Unserved, cause, remedy}
+	return Finding{Unserved, cause, "check the receiver's switch and port in 'mcastd topology' against the configuration"}
+}
+
+// remedies has the way out for each of the controller's reasons, by a phrase that only it has.
+var remedies = []struct{ phrase, remedy string }{
+	{"its max_fanout is", "raise that max_fanout, or move receivers to another switch; 'mcastd plan --config NEW' shows the effect"},
+	{"over the stretch", `raise the group's stretch, or set over_stretch = "deliver"`},
+	{"no path leads", "restore a link towards that switch ('mcastd topology' lists the working ones); delivery resumes by itself"},
+	{"refused an entry", "make room in that switch's tables, or move mcastd's table and group ids in [openflow]; it is tried again by itself"},
+	{"controller connection", "reconnect the switch ('ovs-vsctl show' gives its controller's state); delivery resumes by itself"},
+	{"is not connected", "point that switch at this controller, or correct its name ('mcastd topology' lists the connected ones)"},
+	{"has not been located", "check that the host is up and answers ARP or neighbour discovery, or name its port instead"},
+	{"is down", "bring the port up, or check its cable; delivery resumes by itself"},
+}
+
+// sharers names the other groups on a group's address, one of which may be the one meant.
+func sharers(source Source, group controller.Group) (notes []string) {
+	if !group.Declared {
+		return nil
+	}
+	for _, other := range source.Summaries() {
+		if other.Address == group.Address && other.Name != group.Name {
+			notes = append(notes, fmt.Sprintf("group %q has the same address; ask about it by its name", other.Name))
+		}
+	}
+	return notes
+}
+
+// blameDeadPorts tells a source that cannot send from one that merely does not. Its tree stays while its port is down.
+func blameDeadPorts(paths []Path, source Source) {
+	if !slices.ContainsFunc(paths, func(p Path) bool { return p.Verdict == SourceSilent }) {
+		return
+	}
+	down := map[string]bool{}
+	for _, sw := range source.Topology().Switches {
+		for _, port := range sw.Ports {
+			down[portName(sw.Name, port.Number)] = !port.Up
+		}
+	}
+	for i, p := range paths {
+		if p.Verdict == SourceSilent && down[p.Source] {
+			paths[i].Finding = Finding{NoSource, fmt.Sprintf("the source's port %s is down", p.Source), "bring the port up, or check its cable; the path is ready"}
+		}
+	}
 }
 
 // whyNoPath explains a port that no tree reaches and that the controller does not list as unserved.

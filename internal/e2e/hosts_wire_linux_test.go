@@ -8,10 +8,14 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/testenv"
 	"github.com/mcastd/mcastd/lab"
 )
 
@@ -21,11 +25,13 @@ type hostWire struct {
 	t    testing.TB
 	file *os.File
 
-	mu   sync.Mutex
-	seen [][]byte
+	mu       sync.Mutex
+	seen     [][]byte
+	reported []time.Time
 }
 
-func openPacketSocket(t testing.TB, h *lab.Host, option int) (file *os.File) {
+// openPacketSocket sees all that a host gets, and all that it sends by other sockets.
+func openPacketSocket(t testing.TB, h *lab.Host) (file *os.File) {
 	t.Helper()
 	must(t, h.Do(func() error {
 		iface, err := net.InterfaceByName(h.Interface)
@@ -39,7 +45,7 @@ func openPacketSocket(t testing.TB, h *lab.Host, option int) (file *os.File) {
 		file = os.NewFile(uintptr(fd), h.Interface)
 		t.Cleanup(func() { file.Close() })
 		all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
-		return errors.Join(unix.SetsockoptInt(fd, unix.SOL_PACKET, option, 1),
+		return errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20),
 			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: iface.Index}))
 	}))
@@ -49,20 +55,48 @@ func openPacketSocket(t testing.TB, h *lab.Host, option int) (file *os.File) {
 // tapHost records the frames that reach a host, until the test ends.
 func tapHost(t testing.TB, h *lab.Host) *hostWire {
 	t.Helper()
-	w := &hostWire{Host: membership.Host{MAC: [6]byte(h.MAC), Addr: h.IPv4}, t: t, file: openPacketSocket(t, h, unix.PACKET_IGNORE_OUTGOING)}
+	w := &hostWire{Host: membership.Host{MAC: [6]byte(h.MAC), Addr: h.IPv4}, t: t, file: openPacketSocket(t, h)}
+	raw, err := w.file.SyscallConn()
+	must(t, err)
+	buf, oob := make([]byte, 2048), make([]byte, 64)
 	go func() {
-		buf := make([]byte, 2048)
-		for {
-			n, err := w.file.Read(buf)
-			if err != nil {
-				return
+		_ = raw.Read(func(fd uintptr) bool { // it ends when the file is closed
+			for {
+				n, _, _, _, err := unix.Recvmsg(int(fd), buf, oob, 0)
+				if err != nil {
+					return false
+				}
+				w.record(buf[:n], time.Unix((*unix.Timespec)(unsafe.Pointer(&oob[unix.CmsgLen(0)])).Unix()))
 			}
-			w.mu.Lock()
-			w.seen = append(w.seen, slices.Clone(buf[:n]))
-			w.mu.Unlock()
-		}
+		})
 	}()
 	return w
+}
+
+func (w *hostWire) record(frame []byte, at time.Time) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if [6]byte(frame[6:]) != w.MAC {
+		w.seen = append(w.seen, slices.Clone(frame))
+	} else if hostframe.IsMembership(frame) {
+		w.reported = append(w.reported, at)
+	}
+}
+
+// reportSince returns when the host's stack first sent IGMP or MLD after a moment.
+func (w *hostWire) reportSince(moment time.Time) (at time.Time) {
+	w.t.Helper()
+	testenv.Eventually(w.t, patience, func() error {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		i := slices.IndexFunc(w.reported, moment.Before)
+		if i < 0 {
+			return errors.New("the host has sent no report")
+		}
+		at = w.reported[i]
+		return nil
+	})
+	return at
 }
 
 func (w *hostWire) send(frames ...[]byte) {

@@ -1,0 +1,201 @@
+package e2e
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/hostframe"
+	"github.com/mcastd/mcastd/internal/simswitch"
+	"github.com/mcastd/mcastd/lab"
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// fleet is a daemon and its simulated switches.
+type fleet struct {
+	b      *testing.B
+	layout layout
+	random *rand.Rand
+	net    *simswitch.Network
+	links  []simswitch.Link
+	groups []plannedGroup
+	d      *daemon
+	// head is the configuration without its groups.
+	head string
+	cuts int
+	// arrived and applied, if set, hear of flow and group messages.
+	arrived, applied atomic.Pointer[func(openflow.Message)]
+}
+
+func newFleet(b *testing.B, l layout, groups int) *fleet {
+	f := &fleet{b: b, layout: l, random: rand.New(rand.NewPCG(1, 2))}
+	hook := func(p *atomic.Pointer[func(openflow.Message)]) func(*simswitch.Switch, openflow.Message) {
+		return func(_ *simswitch.Switch, m openflow.Message) {
+			if hear := p.Load(); hear != nil {
+				(*hear)(m)
+			}
+		}
+	}
+	f.net = simswitch.New(simswitch.Options{OnMessage: hook(&f.arrived), AfterChange: hook(&f.applied)})
+	for _, hosts := range l.hosts {
+		s := f.net.AddSwitch(simswitch.SwitchConfig{})
+		for range hosts {
+			s.AddHost()
+		}
+	}
+	all := f.net.Switches()
+	for _, c := range l.cables {
+		f.links = append(f.links, f.net.AddLink(all[c[0]-1], all[c[1]-1], simswitch.LinkConfig{}))
+	}
+	f.groups = l.groups(groups, 1, f.random)
+
+	listen := unusedAddress(b)
+	f.head = fmt.Sprintf("[openflow]\nlisten = %q\n[api]\nlisten = %q\n[snooping]\nfast_leave = true\n", listen, unusedAddress(b))
+	f.d = startDaemon(b, onLoopback{}, f.head)
+	start := time.Now()
+	f.net.Connect(listen)
+	f.d.poll("discovery", 50*time.Millisecond, func(s controller.Status) bool { return s.Links == 2*len(f.links) && atRest(s) })
+	fmt.Printf("%d switches, %d link directions, %d groups\n  discovered in %.1f s\n", len(all), 2*len(f.links), groups, time.Since(start).Seconds())
+	return f
+}
+
+func (f *fleet) close() {
+	f.d.stop(syscall.SIGTERM)
+	f.net.Close()
+}
+
+func (f *fleet) entries() int {
+	s := f.net.Stats()
+	return s.Flows + s.Groups
+}
+
+func (f *fleet) settle() {
+	// What has just been done must reach the daemon before its rest means anything.
+	time.Sleep(300 * time.Millisecond)
+	f.d.poll("rest", 300*time.Millisecond, atRest)
+}
+
+func (f *fleet) trace(g plannedGroup) simswitch.Trace {
+	frame := hostframe.Data(netip.MustParseAddr("10.0.0.1"), g.address, nil)
+	return f.net.Trace(f.net.Switch(g.source.Switch), openflow.PortNo(g.source.Number), frame)
+}
+
+func (f *fleet) arrivals(g plannedGroup) (ports []lab.Port) {
+	for _, d := range f.trace(g).Deliveries {
+		ports = append(ports, lab.Port{Switch: d.Switch.Name(), Number: uint32(d.Port)})
+	}
+	return ports
+}
+
+func samePorts(a, b []lab.Port) bool {
+	return len(a) == len(b) && !slices.ContainsFunc(b, func(p lab.Port) bool { return !slices.Contains(a, p) })
+}
+
+// verify checks that every group reaches its receivers alone, and that no switch holds a group that no tree uses.
+func (f *fleet) verify() {
+	f.b.Helper()
+	used := 0
+	for _, g := range f.groups {
+		if got := f.arrivals(g); !samePorts(got, g.receivers) {
+			f.b.Fatalf("%s reaches %v, want %v", g.address, got, g.receivers)
+		}
+		used += len(f.trace(g).Copies)
+	}
+	if held := f.net.Stats().Groups; held != used {
+		f.b.Errorf("the switches hold %d groups, and the trees use %d", held, used)
+	}
+}
+
+// outsider returns a host's port that is not in a group.
+func (f *fleet) outsider(g plannedGroup) lab.Port {
+	for {
+		i := f.random.IntN(len(f.layout.hosts))
+		p := lab.Port{Switch: fmt.Sprint("s", i+1), Number: 1 + f.random.Uint32N(uint32(max(1, f.layout.hosts[i])))}
+		if f.layout.hosts[i] > 0 && p != g.source && !slices.Contains(g.receivers, p) {
+			return p
+		}
+	}
+}
+
+// The types of IGMPv2 messages.
+const (
+	igmpJoin = 0x16
+	igmpPart = 0x17
+)
+
+func (f *fleet) report(from lab.Port, kind byte, group netip.Addr) {
+	p := hostframe.Packet{
+		SrcMAC: [6]byte{2}, Src: netip.MustParseAddr("10.0.0.2"), Dst: group, HopLimit: 1, Protocol: hostframe.IGMP,
+		Payload: append([]byte{kind, 0, 0, 0}, group.AsSlice()...),
+	}
+	f.net.Switch(from.Switch).Inject(openflow.PortNo(from.Number), p.Frame())
+}
+
+// timeUntil does something, and returns how long it took for a message to make done true.
+func (f *fleet) timeUntil(hook *atomic.Pointer[func(openflow.Message)], do func(), done func(openflow.Message) bool) time.Duration {
+	at := make(chan time.Time, 1)
+	hear := func(m openflow.Message) {
+		if now := time.Now(); len(at) == 0 && done(m) {
+			select {
+			case at <- now:
+			default:
+			}
+		}
+	}
+	hook.Store(&hear)
+	defer hook.Store(nil)
+	start := time.Now()
+	do()
+	select {
+	case end := <-at:
+		return end.Sub(start)
+	case <-time.After(patience):
+		f.b.Fatal("the switches were not sent what was expected")
+		return 0
+	}
+}
+
+// victim is a link to cut, with the groups on it.
+type victim struct {
+	link   simswitch.Link
+	groups map[netip.Addr]bool
+}
+
+// victims picks links, no two on one switch, that carry at least one of the first so many groups.
+func (f *fleet) victims(count, first int) (victims []victim) {
+	users := map[simswitch.Link][]int{}
+	for i, g := range f.groups {
+		for _, hop := range f.trace(g).Hops {
+			users[hop] = append(users[hop], i)
+		}
+	}
+	taken := map[*simswitch.Switch]bool{}
+	for _, i := range f.random.Perm(len(f.links)) {
+		l := f.links[i]
+		on := slices.Concat(users[l], users[l.Reverse()])
+		if len(victims) == count || len(on) < 4 || slices.Min(on) >= first || taken[l.A] || taken[l.B] {
+			continue
+		}
+		v := victim{l, map[netip.Addr]bool{}}
+		for _, g := range on {
+			v.groups[f.groups[g].address] = true
+		}
+		victims, taken[l.A], taken[l.B] = append(victims, v), true, true
+	}
+	return victims
+}
+
+// cut returns how long the first new entry for one of the link's groups took to reach a switch.
+func (f *fleet) cut(v victim) time.Duration {
+	f.cuts++
+	return f.timeUntil(&f.arrived, func() { v.link.SetCarrier(false) }, func(m openflow.Message) bool {
+		mod, ok := m.(openflow.FlowMod)
+		return ok && mod.Command == openflow.FlowAdd && v.groups[mod.Match.IPDst]
+	})
+}

@@ -27,7 +27,6 @@ func BenchmarkScale(b *testing.B) {
 			s := newFleet(b, shape.small, 1000)
 			smallEntry := s.install()
 			smallJoin, smallJoinCPU := s.joins(s.idle())
-			s.churn()
 			s.close()
 
 			l := newFleet(b, shape.large, 10_000)
@@ -43,6 +42,12 @@ func BenchmarkScale(b *testing.B) {
 			l.reconnect()
 			l.readEverything()
 			target(b, "peak memory, MB", l.d.peakMegabytes(), 1000)
+		})
+		b.Run("churn-"+shape.name, func(b *testing.B) {
+			f := newFleet(b, shape.small, 1000)
+			defer f.close()
+			f.install()
+			f.churn()
 		})
 	}
 }

@@ -82,10 +82,7 @@ func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
 }
 
 func (c *Controller) pictureOf(s *stream, refusing map[openflow.DPID]*device) streamPicture {
-	sp := streamPicture{key: s.key, demand: s.demand, live: s.live}
-	if s.live == nil || s.live.pinned || len(s.live.shortfalls) > 0 || len(s.avoid) == 0 {
-		sp.refusal = s.refusal
-	}
+	sp := streamPicture{key: s.key, demand: s.demand, live: s.live, refusal: s.refusal}
 	for i := 0; len(refusing) > 0 && s.live != nil && i < len(s.live.tree.Hops); i++ {
 		if d := refusing[s.live.tree.Hops[i].Switch]; d != nil {
 			if err := d.table.Refusal(s.live.tree); err != nil {

@@ -104,7 +104,8 @@ type Policy struct {
 	Stretch     float64
 	Algorithm   dsmdst.Algorithm
 	OverStretch OverStretch
-	MaxFanout   int // 0 when unset
+	MaxFanout   int          // 0 when unset
+	Cover       dsmdst.Cover // for SIM and Approx
 }
 
 // Snooping configures the groups that follow IGMP and MLD.

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -27,8 +26,10 @@ func TestEveryExampleParses(t *testing.T) {
 	if found == 0 {
 		t.Error("found no example")
 	}
-	if _, err := Load("../config.toml"); err != nil && !os.IsNotExist(err) {
-		t.Error(err)
+	for _, file := range []string{"../config.toml", "../packaging/config.toml"} {
+		if _, err := Check(file); err != nil {
+			t.Error(err)
+		}
 	}
 }
 

@@ -254,7 +254,7 @@ func oneOf(names []string) error {
 }
 
 // keyword takes one of names, in any case, and stores its index.
-func keyword[T ~uint8](key string, p *T, names []string) field {
+func keyword[T ~uint8 | ~int](key string, p *T, names []string) field {
 	return parsed(key, p, func(s string) (T, error) {
 		i := slices.Index(names, strings.ToLower(s))
 		if i < 0 {
@@ -262,7 +262,7 @@ func keyword[T ~uint8](key string, p *T, names []string) field {
 		}
 		return T(i), nil
 	}, func(v T) error {
-		if int(v) >= len(names) {
+		if v < 0 || int(v) >= len(names) {
 			return oneOf(names)
 		}
 		return nil

@@ -57,10 +57,10 @@ func full() *Config {
 		},
 		API:       API{Listen: "0.0.0.0:8000", TokenFile: "/etc/m/token"},
 		Discovery: Discovery{MetricDelay, 2 * time.Second, 20 * time.Millisecond, 5000},
-		Defaults:  Policy{2.5, dsmdst.SIM, OverStretchDrop, 4},
+		Defaults:  Policy{2.5, dsmdst.SIM, OverStretchDrop, 4, dsmdst.Continuous},
 		Snooping: Snooping{
 			Ranges: []netip.Prefix{netip.MustParsePrefix("239.0.0.0/8"), netip.MustParsePrefix("ff05::/16")},
-			Policy: Policy{3, dsmdst.SIM, OverStretchDrop, 0}, FastLeave: true, QuerierAddress: ip("10.0.0.254"), Robustness: 3,
+			Policy: Policy{3, dsmdst.SIM, OverStretchDrop, 0, dsmdst.Continuous}, FastLeave: true, QuerierAddress: ip("10.0.0.254"), Robustness: 3,
 			QueryInterval: time.Minute, QueryResponseInterval: 5 * time.Second, LastMemberInterval: 200 * time.Millisecond,
 			SourceTimeout: 30 * time.Second, MaxGroupsPerPort: 11, MaxSourcesPerGroup: 12, MaxSourcesPerPort: 13, MaxPacketInsPerPort: 14,
 		},
@@ -73,10 +73,10 @@ func full() *Config {
 		Groups: []Group{{
 			Name: "video", Address: ip("239.1.1.1"), Sources: []Endpoint{{Switch: "s1", Port: 1}},
 			Receivers: []Endpoint{{Switch: "s4", Port: 1}, {PortName: "s5-eth1"}, {Addr: ip("10.0.0.6")}, {Switch: "000000000000000b", Port: 7}},
-			Policy:    Policy{2.5, dsmdst.SIM, OverStretchDrop, 0},
+			Policy:    Policy{2.5, dsmdst.SIM, OverStretchDrop, 0, dsmdst.Continuous},
 		}, {
 			Name: "audio", Address: ip("ff05::5"), Sources: []Endpoint{{Switch: "s1", Port: 1}, {Addr: ip("fd00::1")}},
-			Open: true, SourceIP: ip("fd00::1"), Policy: Policy{1, dsmdst.SPT, OverStretchDeliver, 3},
+			Open: true, SourceIP: ip("fd00::1"), Policy: Policy{1, dsmdst.SPT, OverStretchDeliver, 3, dsmdst.Greedy},
 		}},
 	}
 }

@@ -82,6 +82,7 @@ func (p *Policy) fields() []field {
 			_, err := parseAlgorithm(a.String())
 			return err
 		}),
+		keyword("cover", &p.Cover, []string{dsmdst.Greedy.String(), dsmdst.Continuous.String()}),
 		keyword("over_stretch", &p.OverStretch, overStretchNames),
 		fanout(&p.MaxFanout),
 	}

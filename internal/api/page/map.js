@@ -10,7 +10,10 @@ const switchId = (name) => JSON.stringify(["switch", name]);
 const linkId = (l) => JSON.stringify(["link", l.from, l.from_port, l.to, l.to_port]);
 const clip = (name) => ([...name].length > 18 ? [...name].slice(0, 17).join("") + "…" : name).replace(/\s/g, " ");
 
-function styles() {
+// Zoomed far out, lines and hosts are drawn so many times as thick, or they would fade away.
+const boldnessAt = (zoom) => (zoom < 0.3 ? 3 : zoom < 0.55 ? 2 : 1);
+
+function styles(bold) {
   const css = getComputedStyle(document.documentElement);
   const c = (name) => css.getPropertyValue(`--${name}`).trim();
   const text = { label: "data(label)", "font-family": "system-ui, sans-serif", "min-zoomed-font-size": 5 };
@@ -19,24 +22,24 @@ function styles() {
     node: { ...text, color: c("text"), "font-size": 13, "text-wrap": "wrap" },
     ".switch": {
       shape: "round-rectangle", width: "data(width)", height: 38, "text-valign": "center",
-      "background-color": c("panel"), "border-width": 1.5, "border-color": c("dim"),
+      "background-color": c("panel"), "border-width": 1.5 * bold, "border-color": c("dim"),
     },
-    ".switch.tree": { "background-color": c("chosen"), "border-width": 2.5, "border-color": c("tree") },
+    ".switch.tree": { "background-color": c("chosen"), "border-width": 2.5 * bold, "border-color": c("tree") },
     ".switch.lost": { "border-style": "dashed", "border-color": c("bad") },
     ".switch:selected": { "underlay-color": c("warn"), "underlay-opacity": 0.4, "underlay-padding": 7 },
-    ".host": { ...plate, width: 16, height: 16, "font-size": 11, "background-color": c("good"), "text-valign": "bottom", "text-margin-y": 3, events: "no" },
+    ".host": { ...plate, width: 16 * bold, height: 16 * bold, "font-size": 11, "background-color": c("good"), "text-valign": "bottom", "text-margin-y": 3, events: "no" },
     ".host.above": { "text-valign": "top", "text-margin-y": -3 },
-    ".host.source": { shape: "diamond", width: 24, height: 24, "background-color": c("source") },
+    ".host.source": { shape: "diamond", width: 24 * bold, height: 24 * bold, "background-color": c("source") },
     ".host.over": { "background-color": c("warn"), color: c("warn") },
     ".host.unserved": { "background-color": c("bad"), color: c("bad") },
     edge: {
-      "curve-style": "bezier", "control-point-step-size": 30, width: 1.2, events: "no",
+      "curve-style": "bezier", "control-point-step-size": 30, width: 1.2 * bold, events: "no",
       "line-color": c("link"), "target-arrow-color": c("link"), "target-arrow-shape": "triangle", "arrow-scale": 0.8,
     },
     ".link": { ...text, ...plate, color: c("dim"), "font-size": 11, "min-zoomed-font-size": 7 },
     ".link.damped": { "line-style": "dashed", "line-color": c("warn"), "target-arrow-color": c("warn") },
-    "edge.tree": { width: 3.5, color: c("tree"), "line-color": c("tree"), "target-arrow-color": c("tree"), "z-index": 1 },
-    "edge.access": { width: 2 },
+    "edge.tree": { width: 3.5 * bold, color: c("tree"), "line-color": c("tree"), "target-arrow-color": c("tree"), "z-index": 1 },
+    "edge.access": { width: 2 * bold },
     "edge.unserved": { "line-style": "dotted", "line-color": c("bad"), "target-arrow-shape": "none" },
   }).map(([selector, style]) => ({ selector, style }));
 }
@@ -54,8 +57,11 @@ export class NetworkMap {
   #steered = false;
 
   constructor(container, onSwitch) {
-    const cy = (this.#cy = cytoscape({ container, style: styles(), minZoom: 0.03, maxZoom: 2.5, boxSelectionEnabled: false }));
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => cy.style(styles()));
+    const cy = (this.#cy = cytoscape({ container, style: styles(1), minZoom: 0.03, maxZoom: 2.5, boxSelectionEnabled: false }));
+    let bold = 1;
+    const restyle = () => cy.style(styles((bold = boldnessAt(cy.zoom()))));
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", restyle);
+    cy.on("zoom", () => bold === boldnessAt(cy.zoom()) || restyle());
     cy.on("select unselect", () => onSwitch(cy.$(".switch:selected").data("name")));
     cy.on("dragpan scrollzoom pinchzoom", () => (this.#steered = true));
     addEventListener("resize", () => this.#steered || (cy.resize(), this.fit()));

@@ -112,7 +112,7 @@ func TestEveryCommandIsDescribed(t *testing.T) {
 			if cmd.Name() != "exec" && cmd.Name() != "lab" && cmd.Flag("json") == nil {
 				t.Errorf("%s lacks --json", cmd.CommandPath())
 			}
-			if !parent.HasParent() && !strings.Contains(string(manual), "| `"+cmd.Name()) {
+			if !parent.HasParent() && !strings.Contains(string(manual), "| `"+cmd.Name()) && !strings.Contains(string(manual), "| [`"+cmd.Name()) {
 				t.Errorf("docs/commands.md lacks %s", cmd.Name())
 			}
 			check(cmd)

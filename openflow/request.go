@@ -112,7 +112,7 @@ func (c *Conn) answer(xid uint32, frame []byte) bool {
 	if kind != typeBarrierReply && req.result.Err == nil {
 		if req.result.Err = c.collect(req, xid, frame); req.result.Err != nil {
 			c.replyBytes -= req.held
-			req.result.Replies, req.held = nil, 0
+			req.result, req.held = Result{Err: req.result.Err}, 0
 		}
 	}
 	if finished {

@@ -2,6 +2,7 @@ package controller
 
 import (
 	"log/slog"
+	"slices"
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
@@ -14,20 +15,31 @@ const auditTicks = 700
 
 // audit is the state of those comparisons. Decoding every entry each time would
 // cost most of a core in a large network, so a switch is read in full only when
-// its digest is not the one that it had at the last reading.
+// its digest is not the expected one.
 type audit struct {
-	due    int
-	digest uint64
-	// trusted is set while nothing has been written since the digest was taken.
-	trusted bool
-	writes  int
-	busy    bool
+	due int
+	// busy is set while a digest or a reading is awaited, and again if one more reading must follow.
+	busy, again bool
 }
 
-func (a *audit) wrote() {
-	a.writes++
-	a.trusted = false
+// readings lets only a few switches be read in full at once, since decoded entries take much memory.
+type readings struct {
+	unread   []*reading
+	underway []*reading
 }
+
+type reading struct {
+	device *device
+	link   *attachment
+	began  int
+	done   bool
+}
+
+const (
+	maxReadings = 16
+	// A reading that has taken readingTicks no longer counts, or stalled switches would hold up the rest.
+	readingTicks = 100
+)
 
 func (c *Controller) tickAudits() {
 	if c.ticks%10 != 0 {
@@ -37,19 +49,8 @@ func (c *Controller) tickAudits() {
 		if d.link == nil || !d.link.ready || d.link.audit.busy || c.ticks < d.link.audit.due {
 			continue
 		}
-		a := &d.link.audit
-		a.due = c.ticks + auditTicks
-		if !a.trusted {
-			c.read(d)
-			continue
-		}
-		a.busy = true
-		c.digest(d, func(sum uint64) {
-			a.busy = false
-			if !a.trusted || sum != a.digest {
-				c.read(d)
-			}
-		})
+		d.link.audit.due = c.ticks + auditTicks
+		c.check(d)
 	}
 }
 
@@ -60,6 +61,25 @@ func (c *Controller) noticeWipe(d *device, m openflow.FlowRemoved) {
 	}
 }
 
+// check reads a switch if its digest is not that of its table.
+func (c *Controller) check(d *device) {
+	if d.table.HasRefusals() {
+		// A reading has the refused entries tried again.
+		c.read(d)
+		return
+	}
+	a, expected := &d.link.audit, d.table.Digest()+d.accent
+	a.busy = true
+	c.digest(d, func(sum uint64) {
+		switch a.busy = false; {
+		case sum != expected || a.again:
+			c.read(d)
+		case !d.link.loaded:
+			c.loaded(d, nil)
+		}
+	})
+}
+
 func (c *Controller) digest(d *device, done func(uint64)) {
 	link, layout := d.link, c.set.layout
 	link.conn.Digest(layout.Flows(), layout.FirstGroup, layout.LastGroup, func(sum uint64, err error) {
@@ -67,22 +87,38 @@ func (c *Controller) digest(d *device, done func(uint64)) {
 	})
 }
 
-// read fetches all our entries from a switch, and mends any difference.
+// read has all our entries fetched from a switch, and any difference mended.
 func (c *Controller) read(d *device) {
-	link, layout := d.link, c.set.layout
-	a := &link.audit
-	if a.busy {
-		a.due, a.trusted = c.ticks, false
-		return
+	a := &d.link.audit
+	if a.again = a.busy; !a.busy {
+		a.busy = true
+		c.unread = append(c.unread, &reading{device: d, link: d.link})
 	}
-	a.busy = true
-	writes := a.writes
+}
+
+func (c *Controller) startReadings() {
+	c.underway = slices.DeleteFunc(c.underway, func(r *reading) bool {
+		return r.done || r.device.link != r.link || c.ticks-r.began > readingTicks
+	})
+	for len(c.unread) > 0 && len(c.underway) < maxReadings {
+		if r := shift(&c.unread); r.device.link == r.link {
+			r.began, c.underway = c.ticks, append(c.underway, r)
+			c.fetch(r)
+		}
+	}
+}
+
+func (c *Controller) fetch(job *reading) {
+	d, link, layout := job.device, job.link, c.set.layout
+	link.audit.again = false
 	// The digest comes first: a change between the two is then seen now, or at the next audit.
+	var digest *uint64
 	if link.loaded {
-		c.digest(d, func(sum uint64) { a.digest = sum })
+		c.digest(d, func(sum uint64) { digest = &sum })
 	}
 	link.conn.Do(d.table.BeginRead(), func(r openflow.Result) {
 		var contents *flows.Contents
+		var sum uint64
 		err := r.Err
 		if err == nil && len(r.Refused) > 0 {
 			err = r.Refused[0].Error
@@ -90,25 +126,38 @@ func (c *Controller) read(d *device) {
 		if err == nil {
 			contents, err = layout.Read(r.Replies)
 		}
-		if err != nil && r.Err == nil {
+		if err == nil {
+			sum = contents.Digest()
+		} else if r.Err == nil {
 			c.from(link.session, func() { c.warn("cannot read the tables of switch %s: %v", link.session, err) })
 		}
 		c.answered(d, link, err, func() {
-			a.busy = false
-			if !link.loaded {
+			job.done, link.audit.busy = true, false
+			c.counters.TableReads++
+			if digest != nil {
+				d.accent = *digest - sum
+			}
+			if link.loaded {
+				c.compare(d, contents)
+			} else {
 				c.loaded(d, contents)
-				return
 			}
-			a.trusted = a.writes == writes
-			refusing := d.table.HasRefusals()
-			if n := d.table.Load(contents); n > 0 {
-				c.counters.EntriesRestored += uint64(n)
-				c.note(slog.LevelWarn, "switch %s: %d of our entries were changed by someone else; putting them back", link.name(), n)
+			if link.audit.again {
+				c.read(d)
 			}
-			if refusing {
-				c.changed()
-			}
-			c.touch(d)
 		})
 	})
+}
+
+func (c *Controller) compare(d *device, contents *flows.Contents) {
+	refusing := d.table.HasRefusals()
+	if n := d.table.Load(contents); n > 0 {
+		c.counters.EntriesRestored += uint64(n)
+		c.note(slog.LevelWarn, "switch %s: %d of our entries were changed by someone else; putting them back", d.link.name(), n)
+	}
+	if refusing {
+		c.changed()
+	}
+	c.touch(d)
+	d.pack()
 }

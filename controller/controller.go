@@ -83,6 +83,7 @@ type term struct {
 	queues
 	updates
 	relics
+	readings
 	snooping
 	locator
 }
@@ -243,6 +244,7 @@ func (c *Controller) loop(ctx context.Context) error {
 // step acts on all that the last events have changed.
 func (c *Controller) step() {
 	c.followTopology()
+	c.startReadings()
 	c.dispatch()
 	c.flush()
 	c.doChores()

@@ -24,6 +24,8 @@ type device struct {
 	queued  bool
 	// owed are old versions that may still be in use, because the switch left before it confirmed a flip.
 	owed []retirement
+	// accent is what the switch's own way of writing our entries adds to their digest.
+	accent uint64
 }
 
 // attachment is a session's service in one term.
@@ -108,19 +110,25 @@ func (c *Controller) attach(s *session) {
 				c.warn("switch %s has no controller roles, so it cannot refuse a deposed daemon: %v", s.name(), refusal.Error.Code)
 			}
 		}
-		c.read(d)
+		if d.known {
+			c.check(d)
+		} else {
+			c.read(d)
+		}
 	})
 }
 
-// loaded takes the first reading on a connection. The switch joins the topology
-// when it has confirmed that it holds all that it should.
+// loaded takes the first reading on a connection, or nil if the switch holds just
+// what it did. It joins the topology when it has confirmed all that it should hold.
 func (c *Controller) loaded(d *device, contents *flows.Contents) {
 	if !d.known {
 		d.known = true
 		c.inherit(d.table.Adopt(d.dpid, contents, func(v flows.Version) bool { return c.versions[v] }))
 	}
 	c.setBase(d)
-	d.table.Load(contents)
+	if contents != nil {
+		d.table.Load(contents)
+	}
 	link := d.link
 	link.loaded = true
 	c.send(d, func() {
@@ -199,10 +207,7 @@ func (c *Controller) send(d *device, confirmed func()) {
 	if batch.Changes == 0 && len(d.waiting) == 0 && confirmed == nil {
 		return
 	}
-	if batch.Changes > 0 {
-		c.counters.EntriesSent += uint64(batch.Changes)
-		d.link.audit.wrote()
-	}
+	c.counters.EntriesSent += uint64(batch.Changes)
 	d.sent, d.waiting = append(d.sent, d.waiting), nil
 	c.request(d, batch.Messages, func(r openflow.Result) {
 		waiters := d.sent[0]
@@ -225,7 +230,14 @@ func (c *Controller) send(d *device, confirmed func()) {
 		if confirmed != nil {
 			confirmed()
 		}
+		d.pack()
 	})
+}
+
+func (d *device) pack() {
+	if len(d.sent) == 0 {
+		d.table.Pack()
+	}
 }
 
 // emit sends a frame out of a port.

@@ -153,6 +153,21 @@ func TestEntriesChangedByHandComeBack(t *testing.T) {
 	})
 }
 
+func TestAuditsReadNoTableThatIsInOrder(t *testing.T) {
+	simulate(t, 5, ring(5), func(r *rig) {
+		r.start("")
+		for i := 2; i <= 5; i++ {
+			r.reload(declare("video", video, "s1:1", fmt.Sprintf("s%d:1", i), "10.0.0.9") + declare("six", "ff05::6", "s2:2", fmt.Sprintf("s%d:1", i)))
+			r.sw(i).Disconnect()
+			r.sw(i).Reconnect()
+			time.Sleep(10 * time.Second)
+		}
+		if n := r.c.Status().Counters.TableReads; n != 5 {
+			r.t.Errorf("5 switches were read %d times", n)
+		}
+	})
+}
+
 func TestRefusedEntryLeavesTheOldTree(t *testing.T) {
 	simulate(t, 4, [][2]int{{1, 2}, {1, 3}, {3, 2}, {3, 4}}, func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1"))

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -160,7 +161,7 @@ func (r *rig) listen() controller.Option {
 	var dial func(context.Context) (net.Conn, error)
 	if r.transport == inMemory {
 		l := bufconn.Listen(64 << 10)
-		listener, dial = l, l.DialContext
+		listener, dial = memoryListener{l}, l.DialContext
 	} else {
 		var err error
 		listener, err = net.Listen("tcp", "127.0.0.1:0")
@@ -171,6 +172,24 @@ func (r *rig) listen() controller.Option {
 	}
 	r.dial.Store(&dial)
 	return controller.WithListener(listener)
+}
+
+// memoryListener gives bufconn's connections the error that sockets return at a deadline.
+type memoryListener struct{ net.Listener }
+
+func (l memoryListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return memoryConn{conn}, err
+}
+
+type memoryConn struct{ net.Conn }
+
+func (c memoryConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if os.IsTimeout(err) {
+		err = os.ErrDeadlineExceeded
+	}
+	return n, err
 }
 
 // launch starts a controller, in place of the running one if there is one.

@@ -81,8 +81,10 @@ type Counters struct {
 	Solves      uint64 `json:"solves"`
 	TreeChanges uint64 `json:"tree_changes"`
 	// EntriesSent counts flow and group changes, and EntriesRestored those among them that undid someone else's edit.
-	EntriesSent      uint64 `json:"entries_sent"`
-	EntriesRestored  uint64 `json:"entries_restored"`
+	EntriesSent     uint64 `json:"entries_sent"`
+	EntriesRestored uint64 `json:"entries_restored"`
+	// TableReads counts the times that a switch's entries were read in full.
+	TableReads       uint64 `json:"table_reads"`
 	OpenFlowErrors   uint64 `json:"openflow_errors"`
 	PacketIns        uint64 `json:"packet_ins"`
 	DroppedPacketIns uint64 `json:"dropped_packet_ins"`

@@ -103,7 +103,9 @@ func newWorld(r *rig, random *rand.Rand) *world {
 
 func (w *world) learned() *wish { return w.groups[len(w.groups)-1] }
 
-func (w *world) anyHost() host { return host(fmt.Sprintf("s%d:%d", 1+w.rand.IntN(w.size), 1+w.rand.IntN(2))) }
+func (w *world) anyHost() host {
+	return host(fmt.Sprintf("s%d:%d", 1+w.rand.IntN(w.size), 1+w.rand.IntN(2)))
+}
 
 func pick[T any](w *world, from ...T) T { return from[w.rand.IntN(len(from))] }
 

@@ -20,6 +20,17 @@ type Contents struct {
 // Len counts the flows and the groups.
 func (c *Contents) Len() (flows, groups int) { return len(c.flows), len(c.groups) }
 
+// Digest is what [openflow.Conn.Digest] gives for these entries, if the switch reports them in the form that we write.
+func (c *Contents) Digest() (sum uint64) {
+	for _, body := range c.flows {
+		sum += body.Digest()
+	}
+	for _, body := range c.groups {
+		sum += body.Digest()
+	}
+	return sum
+}
+
 // BeginRead returns the requests whose replies make up the Contents. Until Load,
 // the table keeps track of what it sends after them.
 func (t *Table) BeginRead() []openflow.Message {
@@ -72,6 +83,9 @@ func (l Layout) Read(replies []openflow.Message) (*Contents, error) {
 // Load takes the switch's word for what it has, so that the next Flush mends any
 // difference. It returns how many entries were not as we left them.
 func (t *Table) Load(c *Contents) int {
+	for v := range t.packed {
+		t.unpack(v)
+	}
 	return t.flows.load(c.flows) + t.groups.load(c.groups)
 }
 
@@ -109,6 +123,8 @@ func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool)
 			t.groups.want(at.group, c.groups[at.group])
 		}
 		if hop.Version != 0 {
+			e, _ := t.layout.cook(hop.Version, at.recipe)
+			at.altered = e.group != c.groups[at.group] || !hop.First && e.flow != c.flows[key]
 			t.hops[hop.Version] = at
 		}
 		found = append(found, hop)
@@ -150,7 +166,9 @@ func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (
 		return found, at, false
 	}
 	found.Children, found.Hosts = outputs(group)
-	return found, placed{group: to.ID, grouped: true}, true
+	at.recipe = newRecipe(found.Group, &found.Hop, to.ID)
+	at.grouped = true
+	return found, at, true
 }
 
 // outputs reads a group's buckets. Those to hosts rewrite the address first.

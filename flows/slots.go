@@ -1,6 +1,10 @@
 package flows
 
-import "github.com/mcastd/mcastd/openflow"
+import (
+	"maps"
+
+	"github.com/mcastd/mcastd/openflow"
+)
 
 // unknown stands for an entry that exists, or may, with content that we cannot vouch for.
 const unknown openflow.Encoded = "?"
@@ -18,17 +22,39 @@ type slots[K comparable] struct {
 	refused map[K]openflow.Error
 	// sent, while a read is under way, has the keys for which its answer will be out of date.
 	sent map[K]bool
+	// digest sums the hashes of what the switch has, packed entries included.
+	digest uint64
+	// peak is the most entries that all has held.
+	peak int
 }
 
 func newSlots[K comparable]() slots[K] {
 	return slots[K]{all: map[K]slot{}, refused: map[K]openflow.Error{}}
 }
 
-func (s *slots[K]) store(key K, sl slot) {
+func (s *slots[K]) store(key K, old, sl slot) {
+	if old.have != sl.have {
+		s.digest += sl.have.Digest() - old.have.Digest()
+	}
 	if sl == (slot{}) {
 		delete(s.all, key)
 	} else {
 		s.all[key] = sl
+	}
+}
+
+// settled reports whether the switch has an entry as it is wanted.
+func (s *slots[K]) settled(key K) bool {
+	sl := s.all[key]
+	return sl.want != "" && sl.want == sl.have
+}
+
+// shrink gives back the room of entries that have left, which a map never does by itself.
+func (s *slots[K]) shrink() {
+	if s.peak > 2*len(s.all)+16 {
+		all := make(map[K]slot, len(s.all))
+		maps.Copy(all, s.all)
+		s.all, s.peak = all, len(all)
 	}
 }
 
@@ -37,16 +63,14 @@ func (s *slots[K]) want(key K, body openflow.Encoded) {
 	if sl.want == body {
 		return
 	}
-	sl.want = body
-	s.store(key, sl)
+	s.store(key, sl, slot{body, sl.have})
 	delete(s.refused, key)
 	s.dirty = append(s.dirty, key)
 }
 
 func (s *slots[K]) have(key K, body openflow.Encoded) {
 	sl := s.all[key]
-	sl.have = body
-	s.store(key, sl)
+	s.store(key, sl, slot{sl.want, body})
 }
 
 // flush visits each entry that differs, and from then on takes it as sent.
@@ -57,7 +81,7 @@ func (s *slots[K]) flush(visit func(key K, sl slot)) {
 			continue
 		}
 		visit(key, sl)
-		s.store(key, slot{sl.want, sl.want})
+		s.store(key, sl, slot{sl.want, sl.want})
 		if s.sent != nil {
 			s.sent[key] = true
 		}
@@ -87,7 +111,7 @@ func (s *slots[K]) load(read map[K]openflow.Encoded) (surprises int) {
 		} else {
 			s.dirty = append(s.dirty, key)
 		}
-		s.store(key, slot{sl.want, body})
+		s.store(key, sl, slot{sl.want, body})
 	}
 	s.sent = nil
 	return surprises

@@ -16,13 +16,17 @@ type Table struct {
 	hops   map[Version]placed
 	base   map[openflow.Encoded]bool
 	nextID openflow.GroupID
+	// packed has the hops that are in none of the above, and packedIDs their groups: see Pack.
+	packed    map[Version]recipe
+	packedIDs map[openflow.GroupID]struct{}
 }
 
 // placed is where a version's hop lives. A first hop has no flow of its own: see Admit.
 type placed struct {
-	flow    openflow.Encoded
-	group   openflow.GroupID
-	grouped bool
+	recipe
+	flow openflow.Encoded
+	// altered is set for an adopted hop whose entries are not those of its recipe.
+	altered bool
 }
 
 // NewTable returns a table that wants nothing and knows of nothing.
@@ -33,6 +37,9 @@ func NewTable(layout Layout) *Table {
 		groups: newSlots[openflow.GroupID](),
 		hops:   map[Version]placed{},
 		nextID: layout.FirstGroup,
+
+		packed:    map[Version]recipe{},
+		packedIDs: map[openflow.GroupID]struct{}{},
 	}
 }
 
@@ -58,36 +65,28 @@ func (t *Table) SetBase(b Base) error {
 
 // Put wants a hop, in place of any other of the tree's version. After an error nothing has changed.
 func (t *Table) Put(tree *Tree, h *Hop) error {
-	old := t.hops[tree.Version]
-	next := placed{group: old.group, grouped: h.Copies() > 0}
-	var group, flow openflow.Encoded
-	var actions []openflow.Action
-	var err error
-	if next.grouped {
-		if !old.grouped {
-			if next.group, err = t.freeGroup(); err != nil {
-				return err
-			}
-		}
-		if group, err = openflow.Encode(groupEntry(next.group, tree.Group, h)); err != nil {
-			return err
-		}
-		actions = []openflow.Action{openflow.ToGroup{ID: next.group}}
-	}
-	if h.Parent >= 0 {
-		if next.flow, flow, err = encodeFlow(t.layout.flow(rankTransit, tree.Match(h), actions...)); err != nil {
+	old, _ := t.unpack(tree.Version)
+	next := placed{recipe: newRecipe(tree.Group, h, old.group)}
+	if next.grouped && !old.grouped {
+		var err error
+		if next.group, err = t.freeGroup(); err != nil {
 			return err
 		}
 	}
+	e, err := t.layout.cook(tree.Version, next.recipe)
+	if err != nil {
+		return err
+	}
+	next.flow = e.key
 
 	if old.flow != "" && old.flow != next.flow {
 		t.flows.want(old.flow, "")
 	}
 	if next.flow != "" {
-		t.flows.want(next.flow, flow)
+		t.flows.want(next.flow, e.flow)
 	}
 	if old.grouped || next.grouped {
-		t.groups.want(next.group, group)
+		t.groups.want(next.group, e.group)
 	}
 	t.hops[tree.Version] = next
 	return nil
@@ -95,7 +94,7 @@ func (t *Table) Put(tree *Tree, h *Hop) error {
 
 // Remove no longer wants a version's hop.
 func (t *Table) Remove(v Version) {
-	p := t.hops[v]
+	p, _ := t.unpack(v)
 	if p.flow != "" {
 		t.flows.want(p.flow, "")
 	}
@@ -117,7 +116,7 @@ func (t *Table) Admit(tree *Tree) error {
 
 // Entrance returns the actions that put a packet into a version's tree at its first switch.
 func (t *Table) Entrance(v Version) []openflow.Action {
-	p := t.hops[v]
+	p, _ := t.unpack(v)
 	if !p.grouped {
 		return nil
 	}
@@ -135,12 +134,13 @@ func (t *Table) ingressKey(s Stream) openflow.Encoded {
 
 // freeGroup goes round the range, so that an id rests before it is used again.
 func (t *Table) freeGroup() (openflow.GroupID, error) {
-	for range len(t.groups.all) + 1 {
+	for range len(t.groups.all) + len(t.packedIDs) + 1 {
 		id := t.nextID
 		if t.nextID++; id >= t.layout.LastGroup {
 			t.nextID = t.layout.FirstGroup
 		}
-		if _, used := t.groups.all[id]; !used {
+		_, packed := t.packedIDs[id]
+		if _, used := t.groups.all[id]; !used && !packed {
 			return id, nil
 		}
 	}
@@ -152,7 +152,7 @@ func (t *Table) Refusal(tree *Tree) error {
 	if !t.HasRefusals() {
 		return nil
 	}
-	p, ok := t.hops[tree.Version]
+	p, ok := t.unpack(tree.Version)
 	if !ok {
 		return nil
 	}
@@ -186,3 +186,6 @@ func (t *Table) BaseRefusal() error {
 
 // HasRefusals reports whether the switch has refused any entry that is still wanted.
 func (t *Table) HasRefusals() bool { return len(t.flows.refused)+len(t.groups.refused) > 0 }
+
+// Digest is what [openflow.Conn.Digest] should give once the switch has applied all that was flushed.
+func (t *Table) Digest() uint64 { return t.flows.digest + t.groups.digest }

@@ -1,0 +1,105 @@
+package flows
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// recipe is all that it takes to write a hop's entries again, in a fifth of their memory.
+type recipe struct {
+	// ports has the children and then the hosts, four bytes each.
+	ports          string
+	address        [16]byte
+	in             openflow.PortNo
+	group          openflow.GroupID
+	children       uint16
+	is4            bool
+	first, grouped bool
+}
+
+func newRecipe(address netip.Addr, h *Hop, group openflow.GroupID) recipe {
+	ports := make([]byte, 0, 64)
+	for _, list := range [][]openflow.PortNo{h.Children, h.Hosts} {
+		for _, port := range list {
+			ports = binary.BigEndian.AppendUint32(ports, uint32(port))
+		}
+	}
+	return recipe{
+		ports: string(ports), address: address.As16(), is4: address.Is4(), in: h.In, group: group,
+		children: uint16(len(h.Children)), first: h.Parent < 0, grouped: h.Copies() > 0,
+	}
+}
+
+// cooked is a hop's entries. Those that it lacks are empty.
+type cooked struct{ key, flow, group openflow.Encoded }
+
+func (l Layout) cook(v Version, r recipe) (e cooked, err error) {
+	tree := Tree{Stream: Stream{Group: netip.AddrFrom16(r.address)}, Version: v}
+	if r.is4 {
+		tree.Group = tree.Group.Unmap()
+	}
+	ports := make([]openflow.PortNo, len(r.ports)/4)
+	for i := range ports {
+		ports[i] = openflow.PortNo(binary.BigEndian.Uint32([]byte(r.ports[4*i : 4*i+4])))
+	}
+	h := Hop{In: r.in, Children: ports[:r.children], Hosts: ports[r.children:]}
+
+	var actions []openflow.Action
+	if r.grouped {
+		if e.group, err = openflow.Encode(groupEntry(r.group, tree.Group, &h)); err != nil {
+			return e, err
+		}
+		actions = []openflow.Action{openflow.ToGroup{ID: r.group}}
+	}
+	if !r.first {
+		e.key, e.flow, err = encodeFlow(l.flow(rankTransit, tree.Match(&h), actions...))
+	}
+	return e, err
+}
+
+// Pack saves memory by keeping only the recipes of the hops that the switch has
+// as they are wanted. No batch may be waiting for the switch's answer.
+func (t *Table) Pack() {
+	open := len(t.hops)
+	t.flows.peak, t.groups.peak = max(t.flows.peak, len(t.flows.all)), max(t.groups.peak, len(t.groups.all))
+	for v, p := range t.hops {
+		if p.altered || p.flow != "" && !t.flows.settled(p.flow) || p.grouped && !t.groups.settled(p.group) {
+			continue
+		}
+		delete(t.flows.all, p.flow)
+		if p.grouped {
+			delete(t.groups.all, p.group)
+			t.packedIDs[p.group] = struct{}{}
+		}
+		delete(t.hops, v)
+		t.packed[v] = p.recipe
+	}
+	if open > 8 && len(t.hops) == 0 {
+		t.hops = map[Version]placed{}
+	}
+	t.flows.shrink()
+	t.groups.shrink()
+}
+
+// unpack returns where a version's hop lives, with its entries in their slots.
+func (t *Table) unpack(v Version) (placed, bool) {
+	r, packed := t.packed[v]
+	if !packed {
+		p, ok := t.hops[v]
+		return p, ok
+	}
+	// This cannot fail, since it did not the first time.
+	e, _ := t.layout.cook(v, r)
+	if !r.first {
+		t.flows.all[e.key] = slot{e.flow, e.flow}
+	}
+	if r.grouped {
+		t.groups.all[r.group] = slot{e.group, e.group}
+		delete(t.packedIDs, r.group)
+	}
+	delete(t.packed, v)
+	t.hops[v] = placed{recipe: r, flow: e.key}
+	return t.hops[v], true
+}

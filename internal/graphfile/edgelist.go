@@ -20,6 +20,7 @@ var (
 
 	fromColumn = regexp.MustCompile(`^((from|source|src|tail|start|origin)(node|id|nodeid|switch|name|vertex|router)?|(node|vertex|switch)(1|a|from)|u)$`)
 	toColumn   = regexp.MustCompile(`^((to|target|dst|dest|destination|head|end)(node|id|nodeid|switch|name|vertex|router)?|(node|vertex|switch)(2|b|to)|v)$`)
+	costColumn = regexp.MustCompile(`^(cost|weight)$`)
 )
 
 // table is an edge list being read.
@@ -42,6 +43,9 @@ func parseEdgeList(b *builder, text string) error {
 	t.skipPreamble()
 	if len(t.rows) == 0 {
 		return b.errorf(0, "no edges: expected lines of the form \"from to [cost]\"")
+	}
+	if first := t.fields(t.rows[0]); t.header == nil && lacksAnEnd(first) {
+		return b.errorf(t.rows[0].number, "the header %s needs a column for each end of an edge, such as from and to", quote(t.rows[0].text))
 	}
 	if t.header != nil {
 		t.chooseCostColumn()
@@ -91,11 +95,25 @@ func (t *table) collectRows(text string) error {
 	} else {
 		t.sep = chooseSeparator(t.rows)
 	}
-	if len(t.rows) > 0 {
-		last := t.fields(t.rows[len(t.rows)-1])
-		t.margin = max(0, slices.IndexFunc(last, func(f string) bool { return f != "" }))
-	}
+	t.margin = t.findMargin()
 	return nil
+}
+
+// findMargin counts the columns that are empty throughout, titles aside. A cell
+// that is empty in some rows only is a missing name.
+func (t *table) findMargin() int {
+	margin := 0
+	for i, row := range slices.Backward(t.rows) {
+		fields := t.fields(row)
+		empty := max(0, slices.IndexFunc(fields, func(f string) bool { return f != "" }))
+		if i == len(t.rows)-1 || empty < margin && (hasCost(fields[empty:]) || findColumn(fields, fromColumn) >= 0) {
+			margin = empty
+		}
+		if margin == 0 {
+			break
+		}
+	}
+	return margin
 }
 
 func (t *table) fields(row line) []string {
@@ -212,6 +230,11 @@ func columnKey(heading string) string {
 
 func findColumn(header []string, pattern *regexp.Regexp) int {
 	return slices.IndexFunc(header, func(h string) bool { return pattern.MatchString(columnKey(h)) })
+}
+
+// lacksAnEnd says whether a row is a header such as "to,cost".
+func lacksAnEnd(fields []string) bool {
+	return len(fields) == 2 && findColumn(fields, costColumn) >= 0 && max(findColumn(fields, fromColumn), findColumn(fields, toColumn)) >= 0
 }
 
 func (t *table) chooseCostColumn() {

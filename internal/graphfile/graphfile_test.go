@@ -186,6 +186,9 @@ func TestFaultsNameTheirLine(t *testing.T) {
 	}{
 		{text: " \n", want: "empty"},
 		{text: "from,to\n", want: "no edges"},
+		{text: "from,to,cost\n,b,1\n,c,2\n", line: 2, want: "lacks its source"},
+		{text: "a,b,1\n,c,2\n", line: 2, want: "lacks its source"},
+		{text: "to,cost\nb,1.5\nc,2\n", line: 1, want: "a column for each end"},
 		{text: "digraph g {\na -> b\n}", want: "DOT"},
 		{text: "PK\x03\x04...", want: "workbook"},
 		{text: "a b 1\nb c 2\nc\x00 d 3", line: 3, want: "NUL"},

@@ -16,7 +16,7 @@ func (th *thesis) approx() []Arc {
 		}
 		ways[i] = th.entries(t, th.fromSource(t))
 	}
-	gamma := th.coverStep(rest, ways, th.fromSource) // lines 4-10
+	gamma := th.coverStep(rest, ways, th.fromSource, th.paths.nearer) // lines 4-10
 	th.cover(gamma)
 	return th.finish(append(arcs, gamma...)) // lines 11-12
 }

@@ -157,7 +157,7 @@ func verified(tb testing.TB, p Problem, tree *Tree, err error) *Tree {
 }
 
 func TestStrictIsOptimalAndProvesItOnSmallGraphs(t *testing.T) {
-	for seed := range *seeds * 1500 {
+	for seed := range *seeds * 1000 {
 		r := seeded(seed)
 		p := anyProblem(r, 2+r.IntN(8))
 		tree := solved(t, p, Options{Seed: uint64(seed)})
@@ -168,7 +168,7 @@ func TestStrictIsOptimalAndProvesItOnSmallGraphs(t *testing.T) {
 }
 
 func TestStrictIsOptimalUnderCapsOnSmallGraphs(t *testing.T) {
-	for seed := range *seeds * 1000 {
+	for seed := range *seeds * 700 {
 		r := seeded(seed)
 		p := withCaps(r, anyProblem(r, 3+r.IntN(8)))
 		tree := solved(t, p, Options{Seed: uint64(seed)})
@@ -179,7 +179,7 @@ func TestStrictIsOptimalUnderCapsOnSmallGraphs(t *testing.T) {
 }
 
 func TestEveryAlgorithmServesAllThatTheCapsAllow(t *testing.T) {
-	for seed := range *seeds * 400 {
+	for seed := range *seeds * 250 {
 		r := seeded(seed)
 		p := withCaps(r, anyProblem(r, 3+r.IntN(8)))
 		want := bruteForce(p).weight

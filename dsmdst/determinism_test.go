@@ -43,7 +43,7 @@ func TestTreesAreTheSameOnEveryMachine(t *testing.T) {
 	for _, c := range assorted(t) {
 		fmt.Fprint(digest, *solved(t, c.p, c.o), *grafted(t, c.p, c.o.Seed))
 	}
-	if got, want := digest.Sum64(), uint64(0x99eb3dc129a6e1dc); got != want {
+	if got, want := digest.Sum64(), uint64(0x2d5fd113e1e8158f); got != want {
 		t.Errorf("digest %#x, want %#x", got, want)
 	}
 }

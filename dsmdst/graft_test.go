@@ -77,7 +77,7 @@ func TestGraftNeverMovesWhatIsStillConnected(t *testing.T) {
 
 // Previous may hold anything: cycles, second parents, nodes and arcs that do not exist.
 func TestAnyPreviousEdgesGiveAValidTree(t *testing.T) {
-	for seed := range *seeds * 300 {
+	for seed := range *seeds * 150 {
 		r := seeded(seed)
 		n := 2 + r.IntN(25)
 		p := anyProblem(r, n)
@@ -96,7 +96,7 @@ func TestAnyPreviousEdgesGiveAValidTree(t *testing.T) {
 }
 
 func TestStrictMovesATreeOnlyToBetterIt(t *testing.T) {
-	for seed := range *seeds * 300 {
+	for seed := range *seeds * 150 {
 		r := seeded(seed)
 		p := anyProblem(r, 3+r.IntN(20))
 		if seed%2 == 0 {

@@ -25,7 +25,8 @@ func (th *thesis) sim() []Arc {
 		for i, t := range next {
 			ways[i] = preferUnmarked(th.entries(t, th.fromTree(t)), marked, degree) // lines 3-6
 		}
-		gamma := th.coverStep(next, ways, th.fromTree) // lines 7-14
+		fewerChildren := func(a, b Node) int { return degree[a] - degree[b] }
+		gamma := th.coverStep(next, ways, th.fromTree, fewerChildren) // lines 7-14
 		for _, a := range gamma {
 			marked[a.From] = marked[a.From] || th.covered[a.From] // line 11
 			nodes = append(nodes, a.To)

@@ -163,14 +163,20 @@ func BenchmarkTargetScale(b *testing.B) {
 		var small, large []float64
 		var memory uint64
 		for seed := range 9 {
-			_, took := timed(b, 3, pick(seeded(seed), kind.graph(seed, 1000), 1000, 100, 1.5), Options{})
-			small = append(small, took)
+			// Ten runs last about as long as one large one, so a busy machine slows both alike.
+			tenth := pick(seeded(seed), kind.graph(seed, 1000), 1000, 100, 1.5)
+			small = append(small, fastest(3, func() {
+				for range 10 {
+					_, _ = Solve(b.Context(), tenth, Options{}) // checked below
+				}
+			})/10)
+			solved(b, tenth, Options{})
 			p := pick(seeded(seed), kind.graph(seed, 10_000), 10_000, 1000, 1.5)
 			memory = max(memory, allocated(func() {
 				p.Graph = newGraph(10_000, arcsOf(p.Graph))
 				solved(b, p, Options{})
 			}))
-			_, took = timed(b, 3, p, Options{})
+			_, took := timed(b, 3, p, Options{})
 			large = append(large, took)
 		}
 		atMost(b, kind.name+": all memory allocated, MB", float64(memory)/1e6, 200)

@@ -124,7 +124,8 @@ func (th *thesis) entries(t Node, within reach) []entry {
 // coverStep solves the MSC instance in which terminal i has the edges ways[i],
 // and returns Γ: for each terminal, the cheapest path from a pseudo node of the
 // cover. These are lines 4-10 of Algorithm 1, and 7-14 of Algorithm 2.
-func (th *thesis) coverStep(terminals []Node, ways [][]entry, within func(t Node) reach) []Arc {
+// The text does not say which of two equally good groups goes first; ties does.
+func (th *thesis) coverStep(terminals []Node, ways [][]entry, within func(t Node) reach, ties func(a, b Node) int) []Arc {
 	members := map[pseudoNode][]int32{}
 	var v1 []pseudoNode
 	for i, entries := range ways {
@@ -136,7 +137,7 @@ func (th *thesis) coverStep(terminals []Node, ways [][]entry, within func(t Node
 			members[e.pseudoNode] = append(set, int32(i))
 		}
 	}
-	slices.SortFunc(v1, func(a, b pseudoNode) int { return int(cmp.Or(a.u-b.u, a.v-b.v)) })
+	slices.SortFunc(v1, func(a, b pseudoNode) int { return cmp.Or(ties(a.u, b.u), int(a.u-b.u), int(a.v-b.v)) })
 	system := setSystem{elements: len(terminals), sets: make([]coverSet, len(v1))}
 	for i, x := range v1 {
 		if i == 0 || x.u != v1[i-1].u {

@@ -117,7 +117,7 @@ func TestSecondPhaseCoversWithFewArcsFromEachNode(t *testing.T) {
 		if least := leastValue(&system); least > optimum {
 			t.Errorf("seed %d: the best cover has the value %d, and the best tree the degree %d", seed, least, optimum)
 		}
-		gamma := th.coverStep(rest, ways, th.fromSource)
+		gamma := th.coverStep(rest, ways, th.fromSource, th.paths.nearer)
 		gamma = slices.DeleteFunc(gamma, func(a Arc) bool { return !th.covered[a.From] })
 		if got := outDegree(p.Graph.Len(), gamma); got > (math.Log2(float64(len(th.terminals)))+1)*float64(optimum) {
 			t.Errorf("seed %d: %v arcs leave one node, and the best tree has the degree %d", seed, got, optimum)

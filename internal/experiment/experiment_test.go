@@ -66,6 +66,37 @@ func TestNetworksGiveThePublishedSPTDegree(t *testing.T) {
 	}
 }
 
+// The whole comparison takes minutes. These settings are the most sensitive to how ties are broken.
+func TestDegreesAreNearThePublished(t *testing.T) {
+	const runs = 30
+	for _, c := range []struct {
+		v         variant
+		at        Setting
+		published float64
+	}{
+		{approx, Setting{300, 30, 1.5}, 6.0},
+		{approx, Setting{220, 10, 1.5}, 3.3},
+		{sim, Setting{220, 10, 1.5}, 3.3},
+		{sim, Setting{60, 30, 1.5}, 4.4},
+	} {
+		var samples []sample
+		for run := range runs {
+			network, err := newScenario(1, c.at.Nodes, run)
+			if err != nil {
+				t.Fatal(err)
+			}
+			s, err := measure(t.Context(), network.problem(c.at), variants[c.v].options)
+			if err != nil {
+				t.Fatal(err)
+			}
+			samples = append(samples, s)
+		}
+		if got := summarise(samples).Degree; math.Abs(got-c.published) > 0.8 {
+			t.Errorf("%s at %+v: degree %.2f, published %.1f", variants[c.v].name, c.at, got, c.published)
+		}
+	}
+}
+
 func TestRun(t *testing.T) {
 	plan := Plan{Runs: 1, Workers: 3, Seed: 5, PlottedOnly: true}
 	var steps atomic.Int64

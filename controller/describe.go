@@ -3,6 +3,7 @@ package controller
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"math"
 	"net/netip"
 	"slices"
@@ -14,19 +15,57 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
+// entry is a group that is yet to be described.
+type entry struct {
+	name     string
+	address  *addressPicture
+	declared *config.Group
+}
+
+func compareEntries(a, b entry) int {
+	return cmp.Or(compareNames(a.name, b.name), a.address.addr.Compare(b.address.addr))
+}
+
+func (p *picture) entries(detail bool) iter.Seq[entry] {
+	return func(yield func(entry) bool) {
+		for i := range p.addresses {
+			a := &p.addresses[i]
+			for _, g := range p.set.groups[a.addr] {
+				if !yield(entry{g.Name, a, g}) {
+					return
+				}
+			}
+			if p.set.learns(a.addr) && (!detail || len(a.streams)+len(a.members) > 0) && !yield(entry{a.addr.String(), a, nil}) {
+				return
+			}
+		}
+	}
+}
+
 // groups describes every group in the picture, in no order.
 func (p *picture) groups(detail bool) []Group {
 	groups := make([]Group, 0, len(p.addresses))
-	for i := range p.addresses {
-		a := &p.addresses[i]
-		for _, g := range p.set.groups[a.addr] {
-			groups = append(groups, p.describe(a, g, detail))
-		}
-		if p.set.learns(a.addr) && (!detail || len(a.streams)+len(a.members) > 0) {
-			groups = append(groups, p.describe(a, nil, detail))
-		}
+	for e := range p.entries(detail) {
+		groups = append(groups, p.describe(e.address, e.declared, detail))
 	}
 	return groups
+}
+
+// tally describes the groups just well enough to count them. During a large
+// reload, looking up the receivers of those that wait would cost as much as the reload.
+func (p *picture) tally() iter.Seq[Group] {
+	return func(yield func(Group) bool) {
+		for e := range p.entries(false) {
+			g, a := Group{State: Pending}, e.address
+			waits := a.stale || a.complete && len(a.streams) == 1 && a.streams[0].live == nil && a.streams[0].waiting != ""
+			if e.declared == nil || !waits {
+				g = p.describe(a, e.declared, false)
+			}
+			if !yield(g) {
+				return
+			}
+		}
+	}
 }
 
 func sortGroups(groups []Group) []Group {
@@ -36,10 +75,12 @@ func sortGroups(groups []Group) []Group {
 
 // describe describes a declared group, or with none the group that the hosts have formed.
 func (p *picture) describe(a *addressPicture, declared *config.Group, detail bool) Group {
-	g := Group{Name: a.addr.String(), Address: a.addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
+	g := Group{Address: a.addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
 	policy, owner := p.set.Snooping.Policy, ""
 	if declared != nil {
 		g.Name, g.Declared, g.Open, policy, owner = declared.Name, true, declared.Open, declared.Policy, declared.Name
+	} else {
+		g.Name = a.addr.String()
 	}
 	g.Stretch, g.Algorithm = min(policy.Stretch, maxWeight), policy.Algorithm.String()
 	if p.standby {

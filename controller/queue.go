@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -20,6 +21,8 @@ const (
 	change
 	// review is a full search in the hope of something better.
 	review
+	// polish finishes, at leisure, a search that was hasty.
+	polish
 	urgencies
 )
 
@@ -28,6 +31,10 @@ const (
 	maxRunning = 8
 	// calmTicks is how long after a repair the machine is left to repairs and changes.
 	calmTicks = 20
+	// hastyFrom is how many waiting searches make each one hasty.
+	hastyFrom = 100
+	// polishShare keeps polishing to one part in so many of a core.
+	polishShare = 25
 )
 
 // queues is the work that waits for a solver.
@@ -40,6 +47,8 @@ type queues struct {
 	gains    []gain
 	gainsDue int
 	sifting  bool
+	// polishDue is when the next tree may be polished.
+	polishDue time.Time
 }
 
 // ask has a stream's tree computed again.
@@ -47,7 +56,7 @@ func (c *Controller) ask(s *stream, u urgency) {
 	if s.removed {
 		return
 	}
-	if u != review && s.since.IsZero() {
+	if u < review && s.since.IsZero() {
 		s.since = c.now
 		c.changed()
 	}
@@ -57,6 +66,8 @@ func (c *Controller) ask(s *stream, u urgency) {
 	}
 	if u == repair {
 		c.repaired = c.ticks
+		c.interrupt(s)
+	} else if u < polish && s.job != nil && s.job.urgency == polish {
 		c.interrupt(s)
 	}
 }
@@ -117,17 +128,29 @@ func (c *Controller) dispatch() {
 		workers, kind := c.urgentJobs, 0
 		if u >= change {
 			workers, kind = c.otherJobs, 1
-			if !c.settling.done || c.running[0] > 0 || u == review && (len(c.queue[change]) > 0 || c.ticks-c.repaired < calmTicks) {
-				return
-			}
 		}
-		for len(c.queue[u]) > 0 && c.running[kind] < maxRunning && (u < change || c.windowOpen()) {
+		for len(c.queue[u]) > 0 && c.running[kind] < maxRunning && c.mayStart(u) {
 			if j := c.next(shift(&c.queue[u]), u); j != nil {
 				c.running[kind]++
 				workers <- c.task(j, kind)
 			}
 		}
 	}
+}
+
+// mayStart reports whether all that is more urgent has had its turn.
+func (c *Controller) mayStart(u urgency) bool {
+	switch {
+	case u < change:
+		return true
+	case !c.settling.done || c.running[0] > 0 || !c.windowOpen():
+		return false
+	case u == change:
+		return true
+	case len(c.queue[change]) > 0 || c.ticks-c.repaired < calmTicks:
+		return false
+	}
+	return u == review || c.running[1] == 0 && !c.now.Before(c.polishDue)
 }
 
 // next returns the job for a stream, if it can have one now.
@@ -160,6 +183,7 @@ func (c *Controller) next(s *stream, u urgency) *job {
 		if s.asked[repair] || s.asked[join] || s.asked[change] {
 			s.job.urgency = change
 		}
+		s.job.hasty = u < polish && len(c.queue[change])+len(c.queue[review])+len(c.staleLater) >= hastyFrom
 		s.asked = [urgencies]bool{}
 	}
 	s.solved = c.now
@@ -171,12 +195,18 @@ func (c *Controller) task(j *job, kind int) func(context.Context) {
 	return func(ctx context.Context) {
 		start := time.Now()
 		result, err := j.run(ctx)
+		took := time.Since(start)
 		if c.timings.Solved != nil {
-			c.timings.Solved(time.Since(start))
+			c.timings.Solved(took)
 		}
 		c.post(func() {
 			c.running[kind]--
-			c.counters.Solves++
+			if j.urgency == polish {
+				term.polishDue = c.now.Add(took * polishShare)
+				c.counters.Polishes++
+			} else {
+				c.counters.Solves++
+			}
 			if c.term == term && j.owner.job == j {
 				c.solved(j, result, err)
 			}
@@ -206,7 +236,21 @@ func (c *Controller) solved(j *job, result *outcome, err error) {
 			c.ask(s, review)
 		}
 	}
+	if j.hasty && result.optimised && result.improvable() {
+		c.ask(s, polish)
+	}
 	c.begin(j, result)
+}
+
+// improvable reports whether a longer search might do better.
+func (o *outcome) improvable() bool {
+	return o.policy.Algorithm == dsmdst.Strict && o.lower < o.degree ||
+		slices.ContainsFunc(o.shortfalls, func(f shortfall) bool { return f.cause >= capped })
+}
+
+// busy reports whether a stream has work under way or waiting, polishing aside.
+func (s *stream) busy() bool {
+	return s.job != nil && s.job.urgency != polish || s.update != nil || slices.Contains(s.asked[:polish], true)
 }
 
 // stillOptimal reports whether a quick result needs no search: more receivers cannot make a lower degree possible.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"net/netip"
 	"slices"
@@ -24,7 +25,7 @@ func (c *Controller) Snapshot() Snapshot {
 	var net *topology.Snapshot
 	c.call(func() { p, net, s.Status = c.picture(true), c.network(), c.status() })
 	s.Topology, s.Groups = describeTopology(net, p.set), sortGroups(p.groups(true))
-	p.count(&s.Status, s.Groups)
+	p.count(&s.Status, slices.Values(s.Groups))
 	return s
 }
 
@@ -33,7 +34,7 @@ func (c *Controller) Status() Status {
 	var s Status
 	var p *picture
 	c.call(func() { p, s = c.picture(false), c.status() })
-	p.count(&s, p.groups(false))
+	p.count(&s, p.tally())
 	return s
 }
 
@@ -47,7 +48,7 @@ func (c *Controller) status() Status {
 	}
 	s.Counters.PacketIns, s.Counters.DroppedPacketIns = c.packetIns.Load(), c.droppedPacketIns.Load()
 	for _, st := range c.streams {
-		if st.job != nil || st.update != nil || st.asked != [urgencies]bool{} {
+		if st.busy() {
 			s.Busy++
 		}
 	}
@@ -72,8 +73,8 @@ func (c *Controller) status() Status {
 
 func (d *device) busy() bool { return d.link != nil && (len(d.sent) > 0 || d.table.Dirty()) }
 
-func (p *picture) count(s *Status, groups []Group) {
-	for _, g := range groups {
+func (p *picture) count(s *Status, groups iter.Seq[Group]) {
+	for g := range groups {
 		s.UnservedReceivers += len(g.Unserved)
 		switch g.State {
 		case Pending:
@@ -121,6 +122,19 @@ func describeTopology(net *topology.Snapshot, set *settings) Topology {
 
 // Groups returns every group, by name.
 func (c *Controller) Groups() []Group { return c.groups(true) }
+
+// EachGroup is Groups one at a time, which takes far less memory when there are thousands.
+func (c *Controller) EachGroup() iter.Seq[Group] {
+	var p *picture
+	c.call(func() { p = c.picture(true) })
+	return func(yield func(Group) bool) {
+		for _, e := range slices.SortedFunc(p.entries(true), compareEntries) {
+			if !yield(p.describe(e.address, e.declared, true)) {
+				return
+			}
+		}
+	}
+}
 
 // Summaries is Groups without trees and members.
 func (c *Controller) Summaries() []Group { return c.groups(false) }

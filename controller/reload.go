@@ -32,7 +32,7 @@ func (c *Controller) Apply(cfg *config.Config) error {
 		c.counters.Reloads++
 		c.stand(pending, restartWarning)
 		c.warnIfExposed()
-		c.note(slog.LevelInfo, "configuration reloaded: %d groups, %d addresses changed", len(set.Groups), len(changed))
+		c.note(slog.LevelInfo, "configuration reloaded (groups: %d, addresses changed: %d)", len(set.Groups), len(changed))
 		c.reconfigure(old, changed)
 	})
 	return nil

@@ -80,6 +80,8 @@ type Counters struct {
 	// Solves counts tree computations, and TreeChanges those that changed a switch.
 	Solves      uint64 `json:"solves"`
 	TreeChanges uint64 `json:"tree_changes"`
+	// Polishes counts the further searches, made at leisure, for trees that were computed in a rush.
+	Polishes uint64 `json:"polishes"`
 	// EntriesSent counts flow and group changes, and EntriesRestored those among them that undid someone else's edit.
 	EntriesSent     uint64 `json:"entries_sent"`
 	EntriesRestored uint64 `json:"entries_restored"`

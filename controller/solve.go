@@ -25,6 +25,8 @@ type job struct {
 	avoid []openflow.DPID
 	// quick keeps what still works of prev and mends the rest, leaving improvement for later.
 	quick bool
+	// hasty cuts a search short, because many others are waiting.
+	hasty bool
 
 	// These are for the loop.
 	owner   *stream
@@ -106,7 +108,7 @@ func (j *job) run(ctx context.Context) (*outcome, error) {
 		return nil, err
 	}
 	var kept *candidate
-	if j.prev != nil && (j.quick || len(s.frozen) > 0 || j.prev.policy.Algorithm == j.demand.policy.Algorithm) {
+	if j.prev != nil && (j.quick || len(s.frozen) > 0 || sameMethod(j.prev.policy, j.demand.policy)) {
 		if kept, err = s.graft(); err != nil {
 			return nil, err
 		}
@@ -126,6 +128,8 @@ func (j *job) run(ctx context.Context) (*outcome, error) {
 	}
 	return s.outcome(best, true), nil
 }
+
+func sameMethod(a, b config.Policy) bool { return a.Algorithm == b.Algorithm && a.Cover == b.Cover }
 
 func (j *job) prepare() (*solver, error) {
 	g := j.graph
@@ -345,7 +349,7 @@ func (s *solver) search(ctx context.Context) (*candidate, error) {
 func (s *solver) solve(ctx context.Context, reserved map[dsmdst.Node]int) (*candidate, error) {
 	p := s.problem(reserved)
 	p.DropOverStretch = s.demand.policy.OverStretch == config.OverStretchDrop
-	tree, err := dsmdst.Solve(ctx, p, dsmdst.Options{Algorithm: s.demand.policy.Algorithm, Seed: s.seed})
+	tree, err := dsmdst.Solve(ctx, p, dsmdst.Options{Algorithm: s.demand.policy.Algorithm, Cover: s.demand.policy.Cover, Seed: s.seed, Hasty: s.hasty})
 	if err == nil {
 		err = verify(p, tree)
 	}

@@ -269,7 +269,7 @@ func (c *Controller) announce(u *update) {
 		if len(c.streams) > maxEvents {
 			level = slog.LevelDebug
 		}
-		c.note(level, "group %q from %s: tree installed, %d switches, out-degree %d", s.groupName(), c.resolver().portName(s.key.In), len(u.New.Hops), after.degree)
+		c.note(level, "group %q from %s: tree installed (switches: %d, out-degree: %d)", s.groupName(), c.resolver().portName(s.key.In), len(u.New.Hops), after.degree)
 	}
 }
 

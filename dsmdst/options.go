@@ -15,6 +15,9 @@ type Options struct {
 	Seed uint64
 	// Effort multiplies the number of steps that a search may take; 0 means 1.
 	Effort int
+	// Hasty cuts those steps to a small part, for when many trees are waiting.
+	// Most trees come out the same, and the rest can be solved again from Previous.
+	Hasty bool
 }
 
 // Algorithm is a way to find a tree.

@@ -53,12 +53,12 @@ func (s *solver) allowance() int64 {
 	if l > within {
 		steps = steps * within / l * within / l
 	}
-	return s.effort * max(steps, 40*size, 1_000_000)
+	return s.effort * max(steps, 40*size, 1_000_000) / s.haste
 }
 
 // fitAllowance is the number of steps that may go by without gain when the caps are in the way.
 func (s *solver) fitAllowance() int64 {
-	return s.effort * 40_000 * int64(5+min(len(s.terminals), 100))
+	return s.effort * 40_000 * int64(5+min(len(s.terminals), 100)) / s.haste
 }
 
 func (s *solver) strict() (bound int32) {

@@ -19,6 +19,7 @@ type solver struct {
 	stranded  bool   // a move has lost a terminal, so the tree must be restored
 	random    random
 	effort    int64
+	haste     int64 // divides the allowances
 
 	search uint32
 	labels []label
@@ -39,6 +40,9 @@ func newSolver(ctx context.Context, p Problem, o Options) *solver {
 	s.ctx, s.p, s.paths = ctx, p, p.paths()
 	s.dist, s.loyal, s.stranded, s.search = s.paths.dist, false, false, 0
 	s.random, s.effort = random(mix(o.Seed)), int64(min(max(o.Effort, 1), maxEffort))
+	if s.haste = 1; o.Hasty {
+		s.haste = 16
+	}
 	s.all = append(s.all[:0], p.Terminals...)
 	slices.Sort(s.all)
 	s.all = slices.Compact(s.all)

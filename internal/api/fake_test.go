@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"fmt"
+	"iter"
 	"net"
 	"net/netip"
 	"slices"
@@ -101,6 +102,8 @@ func (f *fake) Status() controller.Status {
 func (f *fake) Topology() controller.Topology {
 	return locked(f, func() controller.Topology { return f.topology })
 }
+
+func (f *fake) EachGroup() iter.Seq[controller.Group] { return slices.Values(f.Groups()) }
 
 func (f *fake) Groups() []controller.Group {
 	return locked(f, func() []controller.Group { return slices.Clone(f.groups) })

@@ -1,12 +1,14 @@
 package api
 
 import (
+	"bufio"
 	"cmp"
 	"embed"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"mime"
 	"net/http"
 	"strconv"
@@ -108,8 +110,25 @@ func (s *server) groups(w http.ResponseWriter, r *http.Request) {
 	case summary:
 		writeJSON(w, http.StatusOK, GroupList{orEmpty(s.source.Summaries())})
 	default:
-		writeJSON(w, http.StatusOK, GroupList{orEmpty(s.source.Groups())})
+		streamGroups(w, s.source.EachGroup())
 	}
+}
+
+// streamGroups writes a GroupList without holding it: that of 10,000 groups is over 100 MB.
+func streamGroups(w http.ResponseWriter, groups iter.Seq[controller.Group]) {
+	w.Header().Set("Content-Type", "application/json")
+	out := bufio.NewWriterSize(w, 64<<10)
+	encoder, separator := json.NewEncoder(out), ""
+	fmt.Fprint(out, `{"groups":[`)
+	for g := range groups {
+		fmt.Fprint(out, separator)
+		if separator = ","; encoder.Encode(g) != nil {
+			// Breaking the connection keeps a part of the list from passing for all of it.
+			panic(http.ErrAbortHandler)
+		}
+	}
+	fmt.Fprintln(out, "]}")
+	_ = out.Flush() // A client that left needs no answer.
 }
 
 // findGroup returns the group that the request names, or answers that there is none.

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
 	"net"
 	"net/http"
@@ -22,9 +23,9 @@ import (
 type Source interface {
 	Status() controller.Status
 	Topology() controller.Topology
-	// Groups lists every group in full, by name.
-	Groups() []controller.Group
-	// Summaries is Groups without trees and members, which is far cheaper.
+	// EachGroup lists every group in full, by name.
+	EachGroup() iter.Seq[controller.Group]
+	// Summaries is that list without trees and members, which is far cheaper.
 	Summaries() []controller.Group
 	// Group finds a group by name, else by address.
 	Group(name string) (controller.Group, bool)

@@ -12,9 +12,9 @@ import (
 	"github.com/mcastd/mcastd/openflow"
 )
 
-// BenchmarkScale runs the daemon against simulated switches over TCP, at two
+// BenchmarkScaleSimulated runs the daemon against simulated switches over TCP, at two
 // sizes, and fails if a target is missed. Run it with -benchtime 1x.
-func BenchmarkScale(b *testing.B) {
+func BenchmarkScaleSimulated(b *testing.B) {
 	random := rand.New(rand.NewPCG(7, 7))
 	for _, shape := range []struct {
 		name         string

@@ -1,0 +1,67 @@
+package controller_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/controller"
+)
+
+// TestHastyTreesArePolished loads so many groups at once that their searches are cut short.
+func TestHastyTreesArePolished(t *testing.T) {
+	const size = 100
+	random := rand.New(rand.NewPCG(3, 3))
+	// Hubs make trees hard to prove optimal.
+	links := [][2]int{{1, 2}}
+	for n := 3; n <= size; n++ {
+		known := len(links)
+		for range 2 {
+			links = append(links, [2]int{n, links[random.IntN(known)][random.IntN(2)]})
+		}
+	}
+	simulate(t, size, links, func(r *rig) {
+		var toml strings.Builder
+		for i := range 200 {
+			var hosts []string
+			for _, n := range random.Perm(size)[:21] {
+				hosts = append(hosts, fmt.Sprintf("s%d:1", n+1))
+			}
+			toml.WriteString(declare(fmt.Sprint("g", i), fmt.Sprint("239.2.0.", i), host(hosts[0]), hosts[1:]...))
+		}
+		unproved := func() (n int) {
+			for g := range r.c.EachGroup() {
+				if tree := g.Trees[0]; tree.LowerBound < tree.MaxOutDegree {
+					n++
+				}
+			}
+			return n
+		}
+		r.start(toml.String())
+		time.Sleep(5 * time.Second)
+		if polishes := r.c.Status().Counters.Polishes; polishes == 0 || unproved() >= int(polishes) {
+			r.t.Errorf("%d trees were polished, and %d are not proved optimal", polishes, unproved())
+		}
+		r.must(r.tidy())
+	})
+}
+
+func TestEachGroupIsGroups(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(declare("g10", video, "s1:1", "s2:1") + declare("g9", "239.1.1.2", "s1:1", "s3:1"))
+		r.igmp("s2:2", igmpReport, netip.MustParseAddr("239.7.7.7"))
+		time.Sleep(time.Second)
+		var names []string
+		same := slices.EqualFunc(slices.Collect(r.c.EachGroup()), r.c.Groups(), func(a, b controller.Group) bool {
+			names = append(names, a.Name)
+			return fmt.Sprint(a) == fmt.Sprint(b)
+		})
+		if want := []string{"239.7.7.7", "g9", "g10"}; !same || !slices.Equal(names, want) {
+			r.t.Errorf("same: %v; names %v, want %v", same, names, want)
+		}
+	})
+}

@@ -67,7 +67,7 @@ func Accept(ctx context.Context, nc net.Conn, opts Options) (*Conn, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, opts.HandshakeTimeout,
 		fmt.Errorf("not finished within %v: %w", opts.HandshakeTimeout, context.DeadlineExceeded))
 	defer cancel()
-	stop := context.AfterFunc(ctx, func() { c.fail(context.Cause(ctx)) })
+	stop := context.AfterFunc(ctx, func() { _ = c.fail(context.Cause(ctx)) })
 
 	err := c.negotiate()
 	if err == nil {
@@ -79,7 +79,7 @@ func Accept(ctx context.Context, nc net.Conn, opts Options) (*Conn, error) {
 		err = context.Cause(ctx)
 	}
 	if err != nil {
-		c.fail(err)
+		_ = c.fail(err)
 		c.writer.Wait()
 		return nil, fmt.Errorf("OpenFlow handshake: %w", err)
 	}

@@ -162,7 +162,7 @@ func (c *Conn) flush() {
 		c.mu.Unlock()
 
 		if err := c.write(*batch); err != nil {
-			c.fail(err)
+			_ = c.fail(err)
 		}
 		if cap(*batch) == bufferLen {
 			buffers.Put(batch)
@@ -187,7 +187,7 @@ func (c *Conn) write(b []byte) error {
 
 // Close ends the connection at once, dropping what is still queued. It does not wait for Serve.
 func (c *Conn) Close() error {
-	c.fail(ErrClosed)
+	_ = c.fail(ErrClosed)
 	return nil
 }
 

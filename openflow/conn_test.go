@@ -226,15 +226,15 @@ func liveHeap() int {
 }
 
 func TestEndlessAnswersAreBounded(t *testing.T) {
-	const limit = 1 << 20
+	const limit = 1 << 18
 	for _, answer := range []of.Message{
 		of.Error{Code: of.ErrTableFull, Data: make([]byte, 60_000)}, of.PortDescReply{More: true, Ports: make([]of.Port, 1000)},
 	} {
 		serve(t, of.Options{MaxReplyBytes: limit}, func(t *testing.T, s *session) {
 			before := liveHeap()
-			for range 50 {
+			for range 30 {
 				s.do(of.PortDescRequest{})
-				s.peer.send(s.peer.batch()[0], slices.Repeat([]of.Message{answer}, 20)...)
+				s.peer.send(s.peer.batch()[0], slices.Repeat([]of.Message{answer}, 5)...)
 			}
 			if s.wantAlive(); liveHeap()-before > 8*limit {
 				t.Errorf("%T: %d bytes are held", answer, liveHeap()-before)

@@ -8,8 +8,8 @@ type ErrorCode uint32
 
 // The errors that have names. Others print as their type and number.
 const (
-	ErrIncompatible          ErrorCode = 0<<16 | 0
-	ErrBadVersion            ErrorCode = 1<<16 | 0
+	ErrIncompatible          ErrorCode = 0 << 16
+	ErrBadVersion            ErrorCode = 1 << 16
 	ErrBadType               ErrorCode = 1<<16 | 1
 	ErrBadMultipart          ErrorCode = 1<<16 | 2
 	ErrBadExperimenter       ErrorCode = 1<<16 | 3
@@ -19,7 +19,7 @@ const (
 	ErrIsSlave               ErrorCode = 1<<16 | 10
 	ErrBadPort               ErrorCode = 1<<16 | 11
 	ErrBadPacket             ErrorCode = 1<<16 | 12
-	ErrBadAction             ErrorCode = 2<<16 | 0
+	ErrBadAction             ErrorCode = 2 << 16
 	ErrBadActionExperimenter ErrorCode = 2<<16 | 2
 	ErrBadOutPort            ErrorCode = 2<<16 | 4
 	ErrTooManyActions        ErrorCode = 2<<16 | 7
@@ -32,7 +32,7 @@ const (
 	ErrOverlap               ErrorCode = 5<<16 | 3
 	ErrFlowPermission        ErrorCode = 5<<16 | 4
 	ErrBadFlowCommand        ErrorCode = 5<<16 | 6
-	ErrGroupExists           ErrorCode = 6<<16 | 0
+	ErrGroupExists           ErrorCode = 6 << 16
 	ErrInvalidGroup          ErrorCode = 6<<16 | 1
 	ErrOutOfGroups           ErrorCode = 6<<16 | 3
 	ErrOutOfBuckets          ErrorCode = 6<<16 | 4
@@ -40,7 +40,7 @@ const (
 	ErrUnknownGroup          ErrorCode = 6<<16 | 8
 	ErrBadGroupType          ErrorCode = 6<<16 | 10
 	ErrBadGroupCommand       ErrorCode = 6<<16 | 11
-	ErrStaleRole             ErrorCode = 11<<16 | 0
+	ErrStaleRole             ErrorCode = 11 << 16
 	ErrRolesUnsupported      ErrorCode = 11<<16 | 1
 	ErrBadRole               ErrorCode = 11<<16 | 2
 )

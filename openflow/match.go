@@ -30,7 +30,7 @@ type Match struct {
 // A field's id is the class and field number of its OXM header (7.2.3).
 const (
 	oxmBasic      = 0x8000 << 7
-	oxmInPort     = oxmBasic | 0
+	oxmInPort     = oxmBasic
 	oxmEthDst     = oxmBasic | 3
 	oxmEthSrc     = oxmBasic | 4
 	oxmEthType    = oxmBasic | 5

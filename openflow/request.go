@@ -71,7 +71,7 @@ func (c *Conn) start(msgs []Message, req *request) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.pending) >= maxPending {
-		c.failLocked(fmt.Errorf("%w: %d requests are unanswered", ErrQueueFull, maxPending))
+		_ = c.failLocked(fmt.Errorf("%w: %d requests are unanswered", ErrQueueFull, maxPending))
 	}
 	if uint64(c.nextXID)+uint64(len(msgs)) >= keepaliveXID {
 		c.nextXID = 1

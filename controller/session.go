@@ -82,7 +82,11 @@ func handshake(ctx context.Context, nc net.Conn, secure *tls.Config) (*openflow.
 	if secure != nil {
 		nc = tls.Server(nc, secure)
 	}
-	return openflow.Accept(ctx, nc, openflow.Options{})
+	conn, err := openflow.Accept(ctx, nc, openflow.Options{})
+	if record, ok := errors.AsType[tls.RecordHeaderError](err); ok && record.Conn != nil {
+		err = errors.New("it connects without TLS; on Open vSwitch run ovs-vsctl set-ssl, and write the controller as ssl:HOST:PORT")
+	}
+	return conn, err
 }
 
 func (c *Controller) serve(ctx context.Context, nc net.Conn) {

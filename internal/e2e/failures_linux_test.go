@@ -1,9 +1,12 @@
 package e2e
 
 import (
+	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -99,6 +102,18 @@ func TestTroubleWithControlIsNoLinkFailure(t *testing.T) {
 			k.signal(syscall.SIGSTOP)
 			defer k.signal(syscall.SIGCONT)
 			k.keepSending(3 * time.Second)
+		})
+	})
+
+	k.step("Open vSwitch is frozen", func(t *testing.T) {
+		text, err := os.ReadFile(filepath.Join(k.lab.Dir(), "ovs-vswitchd.pid"))
+		must(t, err)
+		pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
+		must(t, err)
+		k.unmoved(func() {
+			must(t, syscall.Kill(pid, syscall.SIGSTOP))
+			defer func() { must(t, syscall.Kill(pid, syscall.SIGCONT)) }()
+			k.keepSending(time.Second)
 		})
 	})
 

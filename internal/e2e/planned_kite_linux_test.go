@@ -168,9 +168,9 @@ func (k *kite) awaitVia(via string) {
 
 var addressesByValue = cmpopts.EquateComparable(netip.Addr{})
 
-func (k *kite) trees() (trees []controller.Tree) {
-	k.t.Helper()
-	for _, g := range get[api.GroupList](k.daemon, "groups").Groups {
+func (d *daemon) trees() (trees []controller.Tree) {
+	d.t.Helper()
+	for _, g := range get[api.GroupList](d, "groups").Groups {
 		trees = append(trees, g.Trees...)
 	}
 	return trees
@@ -194,17 +194,22 @@ func entriesOfAll(t testing.TB, l *lab.Lab) map[string][]string {
 // versionInFlow finds the version that a flow matches or writes.
 var versionInFlow = regexp.MustCompile(`(?:dl_dst=|set_field:)((?:\w\w:){5}\w\w)(?:,|->).*group:`)
 
-// noLeftovers checks that the switches hold one flow and one group for each node of a tree, and no others.
 func (k *kite) noLeftovers() {
 	k.t.Helper()
-	k.await("rest", atRest)
+	k.holdsOnlyItsTrees(k.lab)
+}
+
+// holdsOnlyItsTrees checks that the switches hold one flow and one group for each node of a tree, and no others.
+func (d *daemon) holdsOnlyItsTrees(l *lab.Lab) {
+	d.t.Helper()
+	d.await("rest", atRest)
 	want := map[string][]string{}
-	for _, tree := range k.trees() {
+	for _, tree := range d.trees() {
 		for _, node := range tree.Nodes {
 			want[node.Switch] = append(want[node.Switch], tree.Version)
 		}
 	}
-	for sw, entries := range k.entries() {
+	for sw, entries := range entriesOfAll(d.t, l) {
 		var versions []string
 		groups := 0
 		for _, e := range entries {
@@ -217,7 +222,7 @@ func (k *kite) noLeftovers() {
 		slices.Sort(versions)
 		slices.Sort(want[sw])
 		if !slices.Equal(versions, want[sw]) || groups != len(versions) {
-			k.t.Errorf("%s should hold the trees %v, but has flows for %v and %d groups", sw, want[sw], versions, groups)
+			d.t.Errorf("%s should hold the trees %v, but has flows for %v and %d groups", sw, want[sw], versions, groups)
 		}
 	}
 }

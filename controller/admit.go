@@ -71,7 +71,7 @@ func (c *Controller) admit(s *session, m openflow.PacketIn) {
 		c.droppedPacketIns.Add(1)
 		if now.Sub(b.reported) >= time.Second {
 			b.reported = now
-			c.from(s, func() { c.flooded(s, at, k, rate) })
+			c.from(s, func() { c.flooded(s, at, k, rate, m.Data) })
 		}
 		return
 	}
@@ -92,9 +92,14 @@ func (c *Controller) admit(s *session, m openflow.PacketIn) {
 	})
 }
 
-func (c *Controller) flooded(s *session, at topology.Endpoint, k kind, rate int) {
+// flooded sees one of a port's excess frames a second.
+func (c *Controller) flooded(s *session, at topology.Endpoint, k kind, rate int, frame []byte) {
 	d := c.deviceOf(s)
-	if d == nil || !d.link.ready || c.resolver().check(at) == noPort {
+	if d == nil || !d.link.ready || at.Port != openflow.PortLocal && c.resolver().check(at) == noPort {
+		return
+	}
+	if k == dataFrame && c.starting(at, frame) {
+		// A fast source is no fault, and a shield would shut out those that start beside it.
 		return
 	}
 	c.warn("port %s sends the controller more than %d packets a second; the excess is dropped (max_packet_ins_per_port)", c.resolver().portName(at), rate)

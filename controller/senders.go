@@ -19,12 +19,13 @@ type sender struct {
 }
 
 const (
-	maxHeldPerSender = 64
-	maxHeld          = 4096
+	// maxHeldPerSender is in packets, and maxHeld in bytes.
+	maxHeldPerSender = 1024
+	maxHeld          = 8 << 20
 	// maxHeldFor is how late a packet may be and still be worth delivering.
 	maxHeldFor = 2 * time.Second
 	// shieldTicks is how long a port's unknown senders are dropped in the switch.
-	shieldTicks = 300
+	shieldTicks = 100
 	// moveAfter keeps two hosts that use one address from taking a tree from each other with every packet.
 	moveAfter = time.Second
 )
@@ -33,7 +34,7 @@ const (
 func (c *Controller) firstPacket(at topology.Endpoint, frame []byte) {
 	source, group, _ := hostframe.Flow(frame)
 	r := c.resolver()
-	if r.check(at) != noFault || source.IsUnspecified() {
+	if r.check(at) != noFault {
 		return
 	}
 	c.sighted(source, at, false)
@@ -57,7 +58,7 @@ func (c *Controller) firstPacket(at topology.Endpoint, frame []byte) {
 
 	a := c.address(group)
 	for old, s := range a.senders {
-		if old.Source == source && c.now.Sub(s.found) >= moveAfter {
+		if old.Source == source && hostframe.Unicast(source) && c.now.Sub(s.found) >= moveAfter {
 			c.note(slog.LevelInfo, "source %s of %s has moved from %s to %s", source, group, r.portName(old.In), r.portName(at))
 			c.dropSender(a, old)
 		}
@@ -101,7 +102,7 @@ func (c *Controller) addSender(key flows.Stream) *sender {
 }
 
 func (c *Controller) dropSender(a *address, key flows.Stream) {
-	c.held -= len(a.senders[key].held)
+	c.release(a.senders[key])
 	delete(a.senders, key)
 	if delete(c.sendersAt[key.In], key); len(c.sendersAt[key.In]) == 0 {
 		delete(c.sendersAt, key.In)
@@ -112,9 +113,9 @@ func (c *Controller) dropSender(a *address, key flows.Stream) {
 func (c *Controller) pass(s *sender, key flows.Stream, frame []byte) {
 	switch {
 	case s.ready.IsZero():
-		if len(s.held) < maxHeldPerSender && c.held < maxHeld {
+		if len(s.held) < maxHeldPerSender && c.held+len(frame) <= maxHeld {
 			s.held = append(s.held, frame)
-			c.held++
+			c.held += len(frame)
 		}
 	case c.now.Sub(s.ready) < maxHeldFor:
 		c.inject(c.streams[key], frame)
@@ -136,8 +137,25 @@ func (c *Controller) replay(st *stream) {
 			c.inject(st, frame)
 		}
 	}
-	c.held -= len(s.held)
-	s.held, s.ready = nil, c.now
+	c.release(s)
+	s.ready = c.now
+}
+
+func (c *Controller) release(s *sender) {
+	for _, frame := range s.held {
+		c.held -= len(frame)
+	}
+	s.held = nil
+}
+
+// starting reports whether a packet is from a sender so new that its entry may still be on its way.
+func (c *Controller) starting(at topology.Endpoint, frame []byte) bool {
+	source, group, _ := hostframe.Flow(frame)
+	if a := c.addresses[group]; a != nil {
+		s := a.senders[flows.Stream{In: at, Group: group, Source: source}]
+		return s != nil && c.now.Sub(s.found) < maxHeldFor
+	}
+	return false
 }
 
 func (c *Controller) inject(s *stream, frame []byte) {

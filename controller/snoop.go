@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -19,7 +20,7 @@ type snooping struct {
 	// become edges at the tick given unless a link shows first.
 	edges  map[topology.Endpoint]bool
 	unsure map[topology.Endpoint]int
-	// sendersAt has each port's senders, and held counts the packets kept for them.
+	// sendersAt has each port's senders, and held counts the bytes kept for them.
 	sendersAt map[topology.Endpoint]map[flows.Stream]bool
 	held      int
 	// shields has the tick at which each ends.
@@ -207,6 +208,10 @@ func (c *Controller) listenersOf(group netip.Addr) listeners {
 	return func(source netip.Addr) []topology.Endpoint {
 		if !source.IsValid() {
 			return listenersAmong(c.members.Members(group))(source)
+		}
+		if !hostframe.Unicast(source) {
+			// Hosts would discard its packets. A tree that leads nowhere keeps them from us too.
+			return nil
 		}
 		ports := c.members.Listeners(group, source)
 		found := make([]topology.Endpoint, len(ports))

@@ -283,6 +283,30 @@ func TestSourcesComeMoveAndGo(t *testing.T) {
 		wantSame(t, "the other switches' entries", tables, empty)
 	})
 
+	t.Run("in a burst", func(t *testing.T) {
+		report, err := l.Send(t.Context(), lab.Traffic{From: "h4", Group: netip.MustParseAddr("239.1.1.1"), Count: 500, Rate: 100_000, Size: 1400})
+		must(t, err)
+		must(t, report.Check("h3"))
+	})
+
+	t.Run("with no address", func(t *testing.T) {
+		awaitTables(t, l, empty)
+		from, to := tapHost(t, l.Host("h1")), tapHost(t, l.Host("h3"))
+		for group, source := range map[string]string{"239.1.1.1": "0.0.0.0", "ff15::1": "::"} {
+			frame := hostframe.Data(netip.MustParseAddr(source), netip.MustParseAddr(group), nil)
+			from.send(frame)
+			d.awaitGroup(group, installed)
+			before := d.status().Counters.PacketIns
+			from.send(slices.Repeat([][]byte{frame}, 900)...)
+			labtest.Delivers(t, l, "h4", group, "h3")
+			if n := d.status().Counters.PacketIns - before; n >= 900 {
+				t.Errorf("%s caused %d packet-ins", source, n)
+			}
+			wantSame(t, "packets from "+source, to.count(func(f []byte) bool { return slices.Equal(f, frame) }), 0)
+		}
+		awaitTables(t, l, empty)
+	})
+
 	t.Run("moves", func(t *testing.T) {
 		for _, to := range []lab.Port{{Switch: "s4", Number: 9}, {Switch: "s2", Number: 1}, {Switch: "s1", Number: 1}} {
 			comesToDeliver(t, l, "h1", "239.1.1.1", "h3")
@@ -359,4 +383,27 @@ func TestLearnedGroupsOutliveARestart(t *testing.T) {
 	for stream, receivers := range streams {
 		must(t, stream.Stop().Check(receivers...))
 	}
+}
+
+func TestLearnedGroupsOutliveTheirSwitchesConnections(t *testing.T) {
+	t.Parallel()
+	l, d := network(t, lab.Ring(4), quickQueries)
+	joinGroup(t, l, "239.1.1.1", "h2", "h3", "h4")
+	stream := labtest.Flowing(t, l, "h1", "239.1.1.1", "h2", "h3", "h4")
+
+	// Nobody hears the reports of h3 for longer than a membership lasts.
+	must(t, l.CutControl("s3"))
+	awaitMembers(t, d, "239.1.1.1", "s2:1 IGMPv3", "s4:1 IGMPv3")
+	must(t, l.RestoreControl("s3"))
+	awaitMembers(t, d, "239.1.1.1", "s2:1 IGMPv3", "s3:1 IGMPv3", "s4:1 IGMPv3")
+	must(t, stream.Checkpoint().Check("h2", "h3", "h4"))
+
+	must(t, l.CutControl())
+	awaitMembers(t, d, "239.1.1.1")
+	must(t, l.RestoreControl())
+	awaitMembers(t, d, "239.1.1.1", "s2:1 IGMPv3", "s3:1 IGMPv3", "s4:1 IGMPv3")
+	must(t, stream.Stop().Check("h2", "h3", "h4"))
+
+	must(t, l.RestartSwitches())
+	comesToDeliver(t, l, "h1", "239.1.1.1", "h2", "h3", "h4")
 }

@@ -57,7 +57,7 @@ func TestSnoopingPolicy(t *testing.T) {
 		comesToDeliver(t, l, "h1", "238.1.0.5", "h3")
 		comesToDeliver(t, l, "h3", "239.1.0.1", "h2")
 		comesToDeliver(t, l, "h1", "239.1.0.1", "h2", "h3")
-		// Declaring a learned group, and taking that back, loses nothing.
+		// Declaring a learned group loses nothing.
 		d.reload(ranges + declared + groupTable("adopted", "ff15::5", "s1:1", "s3:1"))
 		comesToDeliver(t, l, "h1", "238.1.0.5")
 		comesToDeliver(t, l, "h3", "239.1.0.1")

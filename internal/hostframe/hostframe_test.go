@@ -79,7 +79,7 @@ func TestFlowAndIsMembership(t *testing.T) {
 		"link-local IPv4": {frame: data("10.0.0.1", "224.0.0.251")},
 		"link-local IPv6": {frame: data("fd00::1", "ff12::fb")},
 		"unicast":         {frame: data("10.0.0.1", "10.0.0.2")},
-		"no source":       {frame: data("0.0.0.0", "239.1.1.1")},
+		"no source":       {frame: data("0.0.0.0", "239.1.1.1"), flow: "0.0.0.0 239.1.1.1"},
 		"mapped source":   {frame: data("::ffff:10.0.0.1", "ff05::1")},
 		"ARP":             {frame: Ask(mac, ip("10.0.0.1"))},
 		"IGMP":            {frame: control("10.0.0.1", "239.1.1.1", IGMP, 1, 0x16), membership: true},

@@ -49,10 +49,11 @@ func IsMembership(frame []byte) bool {
 }
 
 // Flow returns the source and group of a data packet to a routable group. The
-// frame may be cut short after its IP headers. It does not allocate.
+// source may be one that no host can have, and the frame may be cut short after
+// its IP headers. It does not allocate.
 func Flow(frame []byte) (src, group netip.Addr, ok bool) {
 	p, ok := Parse(frame)
-	if !ok || !Routable(p.Dst) || !Unicast(p.Src) || p.IsMembership() {
+	if !ok || !Routable(p.Dst) || p.IsMembership() {
 		return netip.Addr{}, netip.Addr{}, false
 	}
 	return p.Src, p.Dst, true

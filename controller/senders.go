@@ -2,6 +2,7 @@ package controller
 
 import (
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
@@ -13,6 +14,8 @@ import (
 // sender is a source that was found by its packets.
 type sender struct {
 	found time.Time
+	// left are the ports at which its address was just before.
+	left []topology.Endpoint
 	// held are the packets that came before its tree was ready, and ready is when it was.
 	held  [][]byte
 	ready time.Time
@@ -26,8 +29,8 @@ const (
 	maxHeldFor = 2 * time.Second
 	// shieldTicks is how long a port's unknown senders are dropped in the switch.
 	shieldTicks = 100
-	// moveAfter keeps two hosts that use one address from taking a tree from each other with every packet.
-	moveAfter = time.Second
+	// contestedFor is how soon an address must be back at a port to count as never having left.
+	contestedFor = time.Second
 )
 
 // firstPacket takes a packet that no tree has claimed.
@@ -56,15 +59,36 @@ func (c *Controller) firstPacket(at topology.Endpoint, frame []byte) {
 		return
 	}
 
-	a := c.address(group)
+	left := c.displace(key)
+	found := c.addSender(key)
+	found.left = left
+	c.pass(found, key, frame)
+	c.reconsider(group, join)
+}
+
+// displace drops the senders that a new one with their address has moved from, and returns
+// the ports at which that address has just been. If it is back at one of them, two hosts
+// use it, and each keeps a tree rather than take the other's with every packet.
+func (c *Controller) displace(key flows.Stream) (left []topology.Endpoint) {
+	a := c.address(key.Group)
+	var namesakes []flows.Stream
 	for old, s := range a.senders {
-		if old.Source == source && hostframe.Unicast(source) && c.now.Sub(s.found) >= moveAfter {
-			c.note(slog.LevelInfo, "source %s of %s has moved from %s to %s", source, group, r.portName(old.In), r.portName(at))
+		if old.Source == key.Source && hostframe.Unicast(key.Source) {
+			namesakes, left = append(namesakes, old), append(left, old.In)
+			if c.now.Sub(s.found) < contestedFor {
+				left = append(left, s.left...)
+			}
+		}
+	}
+	slices.SortFunc(left, topology.Endpoint.Compare)
+	if left = slices.Compact(left); !slices.Contains(left, key.In) {
+		r := c.resolver()
+		for _, old := range namesakes {
+			c.note(slog.LevelInfo, "source %s of %s has moved from %s to %s", key.Source, key.Group, r.portName(old.In), r.portName(key.In))
 			c.dropSender(a, old)
 		}
 	}
-	c.pass(c.addSender(key), key, frame)
-	c.reconsider(group, join)
+	return left
 }
 
 // overLimit names the limit that one more sender would break. Both count per port, so that one port cannot shut another out.

@@ -307,21 +307,33 @@ func TestSourcesComeMoveAndGo(t *testing.T) {
 		awaitTables(t, l, empty)
 	})
 
+	t.Run("three with one address", func(t *testing.T) {
+		group, to := netip.MustParseAddr("239.1.1.1"), tapHost(t, l.Host("h3"))
+		wires := []*hostWire{tapHost(t, l.Host("h1")), tapHost(t, l.Host("h2")), tapHost(t, l.Host("h4"))}
+		frame := hostframe.Data(netip.MustParseAddr("10.9.9.9"), group, nil)
+		testenv.Eventually(t, patience, func() error {
+			for _, w := range wires {
+				w.send(frame)
+			}
+			if s := d.status(); s.Trees != len(wires) || to.count(func(f []byte) bool { return slices.Equal(f, frame) }) == 0 {
+				return fmt.Errorf("they do not each have a tree: %+v", s)
+			}
+			return nil
+		})
+		awaitTables(t, l, empty)
+	})
+
 	t.Run("moves", func(t *testing.T) {
+		// The port that a host leaves disappears, unless it is the shared one.
 		for _, to := range []lab.Port{{Switch: "s4", Number: 9}, {Switch: "s2", Number: 1}, {Switch: "s1", Number: 1}} {
-			comesToDeliver(t, l, "h1", "239.1.1.1", "h3")
 			must(t, l.MoveHost("h1", to))
 			receivers := []string{"h3"}
 			if to.Switch == "s2" {
-				receivers = append(receivers, "h2", "h5") // they share its wire
+				receivers = append(receivers, "h2", "h5")
 			}
 			comesToDeliver(t, l, "h1", "239.1.1.1", receivers...)
-			trees := d.group("239.1.1.1").Trees
-			if len(trees) != 1 || trees[0].Source != to.String() {
+			if trees := d.group("239.1.1.1").Trees; len(trees) != 1 || trees[0].Source != to.String() {
 				t.Errorf("after a move to %v the trees are %+v", to, trees)
-			}
-			if to.Switch == "s2" {
-				must(t, l.MoveHost("h1", lab.Port{Switch: "s4", Number: 8}))
 			}
 		}
 		must(t, l.MoveHost("h3", lab.Port{Switch: "s4", Number: 7}))

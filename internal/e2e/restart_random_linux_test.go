@@ -68,7 +68,10 @@ receivers = ["fd00::1", "10.0.0.4", "s5-eth1", "s7:1"]
 		time.Sleep(time.Duration(random.IntN([]int{20, 100, 1000}[random.IntN(3)])) * time.Millisecond)
 		if random.IntN(3) == 0 {
 			d.stop([]syscall.Signal{syscall.SIGKILL, syscall.SIGTERM}[random.IntN(2)])
+			// Left alone, the switches would wait ever longer before they tried again.
+			must(t, l.CutControl())
 			d.start()
+			must(t, l.RestoreControl())
 			d.await("the switches", func(s controller.Status) bool { return s.Switches == len(spec.Switches) && s.Settled })
 		}
 	}

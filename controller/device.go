@@ -212,7 +212,7 @@ func (c *Controller) send(d *device, confirmed func()) {
 	c.request(d, batch.Messages, func(r openflow.Result) {
 		waiters := d.sent[0]
 		d.sent[0], d.sent = nil, d.sent[1:]
-		if len(r.Refused) > 0 {
+		if len(r.Refused) > 0 || d.table.HasRefusals() {
 			c.changed()
 			if d.table.Refused(batch, r.Refused) {
 				// The messages did not fit what the switch holds. Others follow, and the waiters wait for those.

@@ -147,6 +147,11 @@ func (c *Controller) begin(j *job, result *outcome) {
 			c.window = append(c.window, u)
 		}
 	}
+	if j.urgency == repair && old != nil && !u.Flips() {
+		// Those who wait are losing packets already, so order would only cost them a round trip.
+		// Each switch takes the version from one port, so in any order nothing loops or doubles.
+		u.Prepare, u.Commit = slices.Concat(u.Prepare, u.Commit), nil
+	}
 	c.take(u, u.Prepare)
 }
 

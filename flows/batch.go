@@ -70,9 +70,17 @@ func modification(add openflow.Encoded) openflow.Encoded {
 	return openflow.Encoded(b)
 }
 
-// Refused records the switch's errors for a batch. It reports whether they show
+// Refused records the switch's errors for a batch, which may be none. It reports whether they show
 // that the switch does not hold what we thought, so that it should be read again.
 func (t *Table) Refused(b *Batch, refusals []openflow.Refusal) (mistaken bool) {
+	for i := 0; t.HasRefusals() && i < len(b.about); i++ {
+		// An entry that was tried again is judged anew.
+		if s := b.about[i]; s.flow != "" {
+			delete(t.flows.refused, s.flow)
+		} else if s.msg != nil {
+			delete(t.groups.refused, s.group)
+		}
+	}
 	for _, r := range refusals {
 		if r.Index < 0 || r.Index >= len(b.about) || b.about[r.Index].msg == nil {
 			continue

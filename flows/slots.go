@@ -18,7 +18,7 @@ type slots[K comparable] struct {
 	all map[K]slot
 	// dirty lists the keys that may differ, in order of change.
 	dirty []K
-	// refused keeps the switch's reason until the entry changes, or a reading finds it in place.
+	// refused keeps the switch's reason until the entry changes or is taken.
 	refused map[K]openflow.Error
 	// sent, while a read is under way, has the keys for which its answer will be out of date.
 	sent map[K]bool

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 )
 
 // byLimit lists the active terminals, those with the lowest limits first.
@@ -48,11 +49,7 @@ func (s *solver) levelBound() int32 {
 		}
 		return true
 	}
-	degree := int32(1)
-	for !fits(float64(degree)) {
-		degree++
-	}
-	return degree
+	return 1 + int32(sort.Search(int(s.maxDegree())-1, func(i int) bool { return fits(float64(i + 1)) }))
 }
 
 // tour looks for an order in which one path can visit some terminals within their

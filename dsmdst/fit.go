@@ -21,9 +21,8 @@ func (s *solver) fill(toward float64) (added int) {
 					failed = true
 					continue
 				}
-				if added++; s.overload() > 0 {
-					s.aim(s.maxDegree())
-				}
+				added++
+				s.concede()
 			}
 			if !failed || s.p.DropOverStretch {
 				break
@@ -189,11 +188,10 @@ func (f *fitter) round(round int, until int64) bool {
 	}
 	start := f.steps
 	if !f.relieve(moves+2*f.overload(), until, loyal) && !f.construct(f.steps-start) {
-		if f.stranded || f.ctx.Err() != nil {
+		if f.stranded || !f.shed(f.steps+f.fitAllowance()) {
 			f.stranded = false
 			return false
 		}
-		f.shed()
 	}
 	f.aim(unlimited)
 	f.fill(1)
@@ -258,8 +256,12 @@ func (f *fitter) demand(round int) (limitOf func(Node) float64, add []Node) {
 }
 
 // shed gives up subtrees, mostly light ones, until no node is overloaded.
-func (f *fitter) shed() {
+// It is false if it has not got there by the given step.
+func (f *fitter) shed(until int64) bool {
 	for f.overload() > 0 {
+		if f.spent(until) {
+			return false
+		}
 		lightest, least := none, inf
 		for _, c := range f.childrenOf(f.crowded[f.random.below(len(f.crowded))]) {
 			weight := 0
@@ -275,6 +277,7 @@ func (f *fitter) shed() {
 		f.cut(lightest)
 		f.abandon(lightest)
 	}
+	return true
 }
 
 // hasten brings late terminals as near as it can without overload, and holds

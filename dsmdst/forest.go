@@ -94,6 +94,14 @@ func (f *forest) aim(degree int32) {
 	}
 }
 
+// concede raises the degree aimed at to that of the overloaded nodes.
+func (f *forest) concede() {
+	f.overload()
+	for _, v := range f.crowded {
+		f.degree = max(f.degree, f.nodes[v].children)
+	}
+}
+
 // overload returns the number of children over budget, and brings crowded up to date.
 func (f *forest) overload() int {
 	excess, kept := 0, f.crowded[:0]
@@ -175,6 +183,21 @@ func (f *forest) prune(v Node) {
 func (f *forest) tighten(v Node) {
 	for ; v != none; v = f.nodes[v].parent {
 		f.tightenOne(&f.nodes[v])
+	}
+}
+
+// tightenBranch is tighten where the only change is a new branch from top down
+// to v. It looks at no siblings, and goes no higher than the branch has an effect.
+func (f *forest) tightenBranch(v, top Node) {
+	above := false
+	for n := &f.nodes[v]; n.parent != none; v, n = n.parent, &f.nodes[n.parent] {
+		f.steps += 2
+		above = above || v == top
+		if up := &f.nodes[n.parent]; n.latest-n.cost < up.latest {
+			up.latest = n.latest - n.cost
+		} else if above {
+			return
+		}
 	}
 }
 

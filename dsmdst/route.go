@@ -177,6 +177,9 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 	return int32(len(s.labels) - 1)
 }
 
+// handOverTries keeps a node of thousands of children from costing as many steps each time.
+const handOverTries = 32
+
 // handOver looks for a child of the full node u that could hang below the first
 // node of a path instead, which would leave u room for that node. It also
 // returns the cost that this adds.
@@ -188,7 +191,7 @@ func (s *solver) handOver(u *vertex, path int32, cost float64) (child Node, extr
 	}
 	depth := u.depth + cost
 children:
-	for c := u.child; c != none; c = s.nodes[c].sibling {
+	for c, left := u.child, handOverTries; c != none && left > 0; c, left = s.nodes[c].sibling, left-1 {
 		n := &s.nodes[c]
 		if s.steps += 2; n.pinned || depth+max(s.g.cheapest, s.dist[c]-s.dist[first.node]) > n.latest {
 			continue
@@ -224,7 +227,11 @@ func (s *solver) follow(first int32) {
 		s.link(top, s.handed, cost)
 	}
 	s.settle(top)
-	s.tighten(l.node)
+	if len(left) == 0 && s.handed == none {
+		s.tightenBranch(l.node, top)
+	} else {
+		s.tighten(l.node)
+	}
 	for _, v := range left {
 		s.prune(v)
 	}

@@ -71,6 +71,22 @@ func TestEffortLengthensASearchThatIsUndecided(t *testing.T) {
 	}
 }
 
+func TestStepsStayLinearOnAStarAndAChain(t *testing.T) {
+	const n = 20_000
+	var star, chain []Arc
+	var all []Node
+	for v := 1; v < n; v++ {
+		star, chain, all = both(star, 0, v, 1), both(chain, v-1, v, 1), append(all, Node(v))
+	}
+	for want, arcs := range map[int][]Arc{n - 1: star, 1: chain} {
+		s := newSolver(t.Context(), Problem{Graph: newGraph(n, arcs), Terminals: all, Stretch: 1.5}, Options{})
+		if bound := s.strict(); int(bound) != want || s.maxDegree() != bound || s.steps > 3000*n {
+			t.Errorf("degree %d with the bound %d after %d steps, want %d", s.maxDegree(), bound, s.steps, want)
+		}
+		s.close()
+	}
+}
+
 func TestMalformedInputIsNamed(t *testing.T) {
 	g := fatTree(2)
 	solve := func(p Problem, o Options) error { _, err := Solve(t.Context(), p, o); return err }

@@ -95,5 +95,5 @@ func (r *Results) change(before, after variant) string {
 		byRun[run] /= float64(len(r.samples))
 	}
 	mean, stderr := meanAndError(byRun)
-	return fmt.Sprintf("%+.2f ± %.2f", mean, stderr)
+	return fmt.Sprintf("%+.3f ± %.3f", mean, stderr)
 }

@@ -122,7 +122,10 @@ func (u labUser) leftovers() error {
 }
 
 func TestLabCommands(t *testing.T) {
-	runAsLabUsers(t, map[string]func(labUser){"session": labSession, "relay": labRelay, "interrupted": labInterrupted})
+	runAsLabUsers(t, map[string]func(labUser){
+		"session": labSession, "relay": labRelay, "interrupted": labInterrupted, "without root": labNeedsRoot,
+		"demo": labDemoDelivers, "demo with strays": labDemoSeesStrays, "demo interrupted": labDemoInterrupted,
+	})
 }
 
 func labSession(u labUser) {

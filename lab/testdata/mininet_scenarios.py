@@ -319,6 +319,7 @@ def manual() -> None:
         shown_within("%", "cat /tmp/h2.log"),
         "sh cat /tmp/h2.log",
         "link s1 s2 down",
+        "switch s3 stop",
         "sh mcastd groups video",
     )
     require("iperf is heard on the demo network", heard_all(shown) + differs("Source s1:1: out-degree" in shown, True))

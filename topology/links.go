@@ -59,7 +59,13 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	}
 	from, to := t.port(pr.from), t.port(at)
 	age := t.signer.age(now, pr.stamp)
-	if from == nil || to == nil || pr.stamp <= from.spent || pr.stamp > t.signer.last || pr.bounce != (from == to) {
+	if from == nil || to == nil || pr.stamp > t.signer.last || pr.bounce != (from == to) {
+		return false
+	}
+	if !pr.bounce && age <= maxProbeAge {
+		t.overhear(now, from, to)
+	}
+	if pr.stamp <= from.spent {
 		return false
 	}
 	from.spent = pr.stamp
@@ -79,6 +85,8 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 		if l != nil {
 			from.heard()
 		}
+	case l == nil && t.shareMedium(from, to):
+		t.share(now, from)
 	case l != nil && l.to == to:
 		from.heard()
 		t.measure(now, l, age)
@@ -134,7 +142,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 
 // unplug removes both directions at a port.
 func (t *Tracker) unplug(now time.Time, p *port, cause string) {
-	p.spent, p.sighting, p.echoed = t.signer.last, sighting{}, false
+	p.spent, p.sighting, p.echoed, p.segment.hearers = t.signer.last, sighting{}, false, nil
 	if p.out != nil {
 		t.disconnect(now, p.out, cause)
 	}

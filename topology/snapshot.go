@@ -35,7 +35,7 @@ type Link struct {
 // Port is a port and its part in the graph.
 type Port struct {
 	openflow.Port
-	// Linked is set if a link starts or ends here. Other ports lead to hosts.
+	// Linked is set if a link starts or ends here, or several switches share the port's medium. Other ports lead to hosts.
 	Linked bool
 }
 
@@ -195,7 +195,7 @@ func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 func (n *node) describe() *Switch {
 	sw := &Switch{DPID: n.dpid, Name: n.name, Connected: n.connected, Ports: make([]Port, len(n.ports))}
 	for i, p := range n.ports {
-		sw.Ports[i] = Port{Port: p.info, Linked: p.out != nil || p.in != nil}
+		sw.Ports[i] = Port{Port: p.info, Linked: p.out != nil || p.in != nil || p.segment.until != 0}
 		if p.out != nil {
 			sw.Links = append(sw.Links, p.out.describe())
 		}

@@ -99,6 +99,7 @@ type Tracker struct {
 	checks   []*port
 	fresh    []*port
 	damped   []*link
+	shared   []*port
 	history  map[[2]Endpoint]failures
 	// discovered is the tick at which a switch or link was last seen for the first time.
 	discovered int
@@ -134,9 +135,10 @@ type port struct {
 	unanswered time.Time
 	sighting   sighting
 	// echoed is set when a switch has bounced a probe back to this port.
-	echoed bool
-	check  check
-	retry  retry
+	echoed  bool
+	check   check
+	retry   retry
+	segment segment
 }
 
 func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
@@ -293,6 +295,7 @@ func (t *Tracker) Tick(now time.Time) {
 	t.advanceChecks(now)
 	t.probeDue(now)
 	t.releaseDamped(now)
+	t.releaseShared()
 	if t.reap || t.ticks%100 == 0 {
 		t.forgetDead(now)
 	}

@@ -3,9 +3,10 @@ package controller
 import (
 	"context"
 	"fmt"
-	"log/slog"
+	"maps"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/mcastd/mcastd/config"
@@ -46,8 +47,10 @@ func Cleanup(ctx context.Context, cfg *config.Config, options ...Option) ([]Clea
 		// A switch that has begun is finished, even past the deadline; its connection's own time-outs bound that.
 		if result.Flows, result.Groups, err = clean(context.WithoutCancel(ctx), conn, c.set.layout); err != nil {
 			result.Error = err.Error()
+			c.log.Warn(fmt.Sprintf("switch %s may keep entries: %v", result.Switch, err))
+		} else {
+			c.log.Info(fmt.Sprintf("switch %s is clean", result.Switch))
 		}
-		c.log.Log(ctx, slog.LevelInfo, fmt.Sprintf("switch %s: removed %d flows and %d groups", result.Switch, result.Flows, result.Groups))
 		mu.Lock()
 		result.Flows += done[conn.DPID()].Flows
 		result.Groups += done[conn.DPID()].Groups
@@ -63,7 +66,30 @@ func Cleanup(ctx context.Context, cfg *config.Config, options ...Option) ([]Clea
 		cleaned = append(cleaned, result)
 	}
 	slices.SortFunc(cleaned, func(a, b Cleaned) int { return compareNames(a.Switch, b.Switch) })
+	if missing := c.set.switchesBesides(cleaned); len(missing) > 0 {
+		c.log.Warn("the configuration names switches that did not connect, and so keep their entries: " + strings.Join(missing, ", "))
+	}
 	return cleaned, err
+}
+
+// switchesBesides lists the switches of sources and receivers that are not among the cleaned.
+func (s *settings) switchesBesides(cleaned []Cleaned) []string {
+	missing := map[string]bool{}
+	for e := range s.users {
+		if e.Switch != "" {
+			missing[e.Switch] = true
+		}
+	}
+	given := map[string]string{}
+	for dpid, name := range s.discovery().Names {
+		given[dpid.String()] = name
+	}
+	for _, c := range cleaned {
+		for _, name := range []string{c.Switch, c.DPID, given[c.DPID]} {
+			delete(missing, name)
+		}
+	}
+	return slices.SortedFunc(maps.Keys(missing), compareNames)
 }
 
 func clean(ctx context.Context, conn *openflow.Conn, layout flows.Layout) (flowCount, groupCount int, err error) {

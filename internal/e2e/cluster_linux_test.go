@@ -87,6 +87,7 @@ func (p *clusterPair) awaitRoles(l *lab.Lab) {
 }
 
 func TestClusterTakesOver(t *testing.T) {
+	t.Parallel()
 	program(t)
 	l := labtest.Up(t, kiteSpec())
 	etcd := etcdtest.New(t, etcdtest.Options{})
@@ -216,6 +217,7 @@ func TestClusterTakesOver(t *testing.T) {
 }
 
 func TestClusterBesideAUnicastController(t *testing.T) {
+	t.Parallel()
 	program(t)
 	l := labtest.Up(t, forkSpec())
 	runUnicast(t, l, testControllerCommand(t))

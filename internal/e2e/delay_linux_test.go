@@ -24,6 +24,8 @@ func TestDelayMetric(t *testing.T) {
 	l, d := network(t, spec, `
 [discovery]
 metric = "delay"
+# This process relays the delayed frames, and a busy machine may stall it for longer than the default allows.
+fast_interval = "200ms"
 
 [[group]]
 name = "there"

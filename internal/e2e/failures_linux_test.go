@@ -45,6 +45,7 @@ func (k *kite) awaitConnected(name string, want bool) {
 }
 
 func TestFailuresSpareIntactReceivers(t *testing.T) {
+	t.Parallel()
 	k, _ := newKite(t)
 	failures := []struct {
 		name       string
@@ -94,6 +95,7 @@ func TestFailuresSpareIntactReceivers(t *testing.T) {
 	})
 }
 
+// This one saturates the machine, so it does not run beside the others.
 func TestTroubleWithControlIsNoLinkFailure(t *testing.T) {
 	k, s3 := newKite(t)
 

@@ -60,6 +60,7 @@ func readLLDP(t testing.TB, fd int) []byte {
 }
 
 func TestStrangersChangeNothing(t *testing.T) {
+	t.Parallel()
 	k, _ := newKite(t)
 
 	k.step("a second switch with a known datapath id", func(t *testing.T) {

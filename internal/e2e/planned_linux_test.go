@@ -24,6 +24,7 @@ func withReceivers(n int) func(controller.Group) bool {
 }
 
 func TestPlannedChangesLoseAndDoubleNothing(t *testing.T) {
+	t.Parallel()
 	k, s3 := newKite(t)
 
 	k.step("reroutes", func(*testing.T) {
@@ -112,7 +113,7 @@ func TestPlannedChangesLoseAndDoubleNothing(t *testing.T) {
 		k.undisturbed()
 	})
 
-	k.step("a link returns", func(t *testing.T) {
+	k.step("a link returns, and is damped when it flaps", func(t *testing.T) {
 		must(t, k.lab.LinkDown("s1", "s2"))
 		k.awaitVia("s3")
 		k.mark()
@@ -120,9 +121,7 @@ func TestPlannedChangesLoseAndDoubleNothing(t *testing.T) {
 		k.awaitVia("s2")
 		k.noLeftovers()
 		k.undisturbed()
-	})
 
-	k.step("a flapping link is damped", func(t *testing.T) {
 		must(t, k.lab.LinkDown("s1", "s2"))
 		k.awaitVia("s3")
 		k.mark()
@@ -149,6 +148,7 @@ func TestPlannedChangesLoseAndDoubleNothing(t *testing.T) {
 
 // A group's buckets share one message, and other controllers have failed from 512.
 func TestHundredsOfReceiversOnOneSwitch(t *testing.T) {
+	t.Parallel()
 	const receivers, packets = 600, 20
 	l, d := network(t, lab.Network(1), "[snooping]\nenabled = false\n")
 	// The receivers are ports of a bridge that only counts.

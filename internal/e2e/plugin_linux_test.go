@@ -124,6 +124,7 @@ func splitEntries(t testing.TB, l *lab.Lab, of config.OpenFlow) (ours, theirs []
 }
 
 func TestBesideAUnicastController(t *testing.T) {
+	t.Parallel()
 	cases := []struct {
 		name, settings string
 		command        func(testing.TB) *exec.Cmd

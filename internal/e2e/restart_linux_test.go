@@ -28,6 +28,7 @@ func (k *kite) resume(via string) {
 }
 
 func TestRestartsLoseAndDoubleNothing(t *testing.T) {
+	t.Parallel()
 	k, s3 := newKite(t)
 
 	for _, sig := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} {
@@ -144,6 +145,7 @@ func (k *kite) limitFlows(sw string) (lift func()) {
 }
 
 func TestSwitchesArePutRight(t *testing.T) {
+	t.Parallel()
 	k, _ := newKite(t)
 	everyone := kiteVideoHosts
 
@@ -211,7 +213,10 @@ func TestSwitchesArePutRight(t *testing.T) {
 		k.ofctl("add-group", "s4", "group_id=7,type=all,bucket=output:1")
 		k.ofctl("add-flow", "s4", "cookie=7,priority=40004,tcp,actions=group:7")
 		k.stop(syscall.SIGTERM)
-		cleanUp(t, k.lab, k.daemon)
+		k.write("[[switch]]\nname = \"hub\"\ndpid = 3\n" + kiteConfig("s2", "hub:1", "0x2:1", "s9:1"))
+		if log := cleanUp(t, k.lab, k.daemon); !strings.Contains(log, "keep their entries: s9\n") {
+			t.Errorf("the one switch that did not connect is not named:\n%s", log)
+		}
 		for sw, entries := range k.entries() {
 			if want := map[string]int{"s4": 2}[sw]; len(entries) != want {
 				t.Errorf("%s should keep %d foreign entries, and has %q", sw, want, entries)
@@ -220,8 +225,8 @@ func TestSwitchesArePutRight(t *testing.T) {
 	})
 }
 
-// cleanUp runs mcastd cleanup in place of a stopped daemon, and checks that it reports on every switch.
-func cleanUp(t testing.TB, l *lab.Lab, d *daemon) {
+// cleanUp runs mcastd cleanup in place of a stopped daemon, checks that it reports on every switch, and returns its log.
+func cleanUp(t testing.TB, l *lab.Lab, d *daemon) string {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	cmd := exec.Command(program(t), "cleanup", "--json", "--wait", "4s")
@@ -235,9 +240,11 @@ func cleanUp(t testing.TB, l *lab.Lab, d *daemon) {
 	if len(result.Switches) != len(l.Spec().Switches) || slices.ContainsFunc(result.Switches, func(c controller.Cleaned) bool { return c.Flows == 0 }) {
 		t.Errorf("mcastd cleanup printed %s", &stdout)
 	}
+	return stderr.String()
 }
 
 func TestRunningOutOfGroupIDs(t *testing.T) {
+	t.Parallel()
 	const two = "[openflow]\nfirst_group_id = 10\nlast_group_id = 11\n"
 	l, d := network(t, kiteSpec(), two+kiteConfig("s2"))
 	k := flyKite(t, l, d)

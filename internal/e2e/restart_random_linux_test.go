@@ -24,8 +24,7 @@ func randomPolicy(random *rand.Rand, spec lab.Spec) string {
 	return toml.String()
 }
 
-func TestRandomReloadsAndRestarts(t *testing.T) {
-	const rounds, groups = 30, `
+const wheelGroups = `
 [[group]]
 address = "239.1.1.1"
 source = "s1:1"
@@ -36,33 +35,41 @@ address = "ff05::2"
 source = "fd00::2"
 receivers = ["fd00::1", "10.0.0.4", "s5-eth1", "s7:1"]
 `
-	flows := []struct {
-		from, group string
-		receivers   []string
-		stream      *lab.Stream
-	}{
-		{from: "h1", group: "239.1.1.1", receivers: []string{"h2", "h3", "h4", "h5", "h6", "h7"}},
-		{from: "h2", group: "ff05::2", receivers: []string{"h1", "h4", "h5", "h7"}},
-		{from: "h5", group: "239.3.3.3", receivers: []string{"h2", "h3", "h7"}},
-	}
-	random, spec := rand.New(rand.NewPCG(4, 7)), lab.Wheel(6)
-	l, d := network(t, spec, randomPolicy(random, spec)+groups)
-	for i := range flows {
-		f := &flows[i]
-		group := netip.MustParseAddr(f.group)
-		for _, h := range f.receivers {
+
+type wheelStream struct {
+	*lab.Stream
+	group     string
+	receivers []string
+}
+
+// startWheelStreams sends to wheelGroups, and to a learned group.
+func startWheelStreams(t testing.TB, l *lab.Lab) (streams []wheelStream) {
+	t.Helper()
+	start := func(from, address string, receivers ...string) {
+		group := netip.MustParseAddr(address)
+		for _, h := range receivers {
 			must(t, l.Host(h).Join(group))
 		}
-		var err error
-		f.stream, err = l.Stream(lab.Traffic{From: f.from, Group: group, Rate: 500, Limit: 10 * time.Minute})
+		s, err := l.Stream(lab.Traffic{From: from, Group: group, Rate: 500, Limit: 10 * time.Minute})
 		must(t, err)
-		defer f.stream.Stop()
-		must(t, f.stream.Await(t.Context(), patience, f.receivers...))
-		f.stream.Mark()
+		t.Cleanup(func() { s.Stop() })
+		must(t, s.Await(t.Context(), patience, receivers...))
+		s.Mark()
+		streams = append(streams, wheelStream{s, address, receivers})
 	}
+	start("h1", "239.1.1.1", "h2", "h3", "h4", "h5", "h6", "h7")
+	start("h2", "ff05::2", "h1", "h4", "h5", "h7")
+	start("h5", "239.3.3.3", "h2", "h3", "h7")
+	return streams
+}
 
-	for range rounds {
-		d.write(randomPolicy(random, spec) + groups)
+func TestRandomReloadsAndRestarts(t *testing.T) {
+	t.Parallel()
+	random, spec := rand.New(rand.NewPCG(4, 7)), lab.Wheel(6)
+	l, d := network(t, spec, randomPolicy(random, spec)+wheelGroups)
+	streams := startWheelStreams(t, l)
+	for range 30 {
+		d.write(randomPolicy(random, spec) + wheelGroups)
 		d.signal(syscall.SIGHUP)
 		// Short waits end within an update, and long ones within its grace.
 		time.Sleep(time.Duration(random.IntN([]int{20, 100, 1000}[random.IntN(3)])) * time.Millisecond)
@@ -77,8 +84,8 @@ receivers = ["fd00::1", "10.0.0.4", "s5-eth1", "s7:1"]
 	}
 	d.awaitNetwork(spec)
 	d.holdsOnlyItsTrees(l)
-	for _, f := range flows {
-		if err := f.stream.Stop().Check(f.receivers...); err != nil {
+	for _, s := range streams {
+		if err := s.Stop().Check(s.receivers...); err != nil {
 			t.Error(err)
 		}
 	}

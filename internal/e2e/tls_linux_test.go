@@ -13,6 +13,7 @@ import (
 )
 
 func TestSwitchesWithClientCertificates(t *testing.T) {
+	t.Parallel()
 	const secureTarget = "ssl:127.0.0.1:6653"
 	ours, switches := etcdtest.NewCertificates(t), etcdtest.NewCertificates(t)
 	// Every address of the lab's own namespace, which leads nowhere else.

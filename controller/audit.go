@@ -22,10 +22,11 @@ type audit struct {
 	busy, again bool
 }
 
-// readings lets only a few switches be read in full at once, since decoded entries take much memory.
+// readings lets only a few switches list their entries at once. Decoded entries
+// take much memory, and bridges that share one Open vSwitch would keep repairs waiting.
 type readings struct {
-	unread   []*reading
-	underway []*reading
+	unread, unchecked []*reading
+	underway          []*reading
 }
 
 type reading struct {
@@ -37,20 +38,20 @@ type reading struct {
 
 const (
 	maxReadings = 16
+	maxChecks   = 4
 	// A reading that has taken readingTicks no longer counts, or stalled switches would hold up the rest.
 	readingTicks = 100
 )
 
 func (c *Controller) tickAudits() {
-	if c.ticks%10 != 0 {
+	if c.ticks%10 != 0 || len(c.unchecked) > 0 {
 		return
 	}
 	for _, d := range c.devices {
-		if d.link == nil || !d.link.ready || d.link.audit.busy || c.ticks < d.link.audit.due {
-			continue
+		if d.link != nil && d.link.ready && !d.link.audit.busy && c.ticks >= d.link.audit.due {
+			d.link.audit.due = c.ticks + auditTicks
+			c.unchecked = append(c.unchecked, &reading{device: d, link: d.link})
 		}
-		d.link.audit.due = c.ticks + auditTicks
-		c.check(d)
 	}
 }
 
@@ -62,15 +63,17 @@ func (c *Controller) noticeWipe(d *device, m openflow.FlowRemoved) {
 }
 
 // check reads a switch if its digest is not that of its table.
-func (c *Controller) check(d *device) {
+func (c *Controller) check(d *device, done func()) {
 	if d.table.HasRefusals() {
 		// A reading has the refused entries tried again.
+		done()
 		c.read(d)
 		return
 	}
 	a, expected := &d.link.audit, d.table.Digest()+d.accent
 	a.busy = true
 	c.digest(d, func(sum uint64) {
+		done()
 		switch a.busy = false; {
 		case sum != expected || a.again:
 			c.read(d)
@@ -104,6 +107,12 @@ func (c *Controller) startReadings() {
 		if r := shift(&c.unread); r.device.link == r.link {
 			r.began, c.underway = c.ticks, append(c.underway, r)
 			c.fetch(r)
+		}
+	}
+	for len(c.unchecked) > 0 && len(c.underway) < maxChecks {
+		if r := shift(&c.unchecked); r.device.link == r.link && !r.link.audit.busy {
+			r.began, c.underway = c.ticks, append(c.underway, r)
+			c.check(r.device, func() { r.done = true })
 		}
 	}
 }

@@ -111,7 +111,7 @@ func (c *Controller) attach(s *session) {
 			}
 		}
 		if d.known {
-			c.check(d)
+			c.check(d, func() {})
 		} else {
 			c.read(d)
 		}

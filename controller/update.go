@@ -147,8 +147,8 @@ func (c *Controller) begin(j *job, result *outcome) {
 			c.window = append(c.window, u)
 		}
 	}
-	if j.urgency == repair && old != nil && !u.Flips() {
-		// Those who wait are losing packets already, so order would only cost them a round trip.
+	if j.quick && old != nil && !u.Flips() {
+		// Those who wait get no packets yet, so order would only cost them a round trip.
 		// Each switch takes the version from one port, so in any order nothing loops or doubles.
 		u.Prepare, u.Commit = slices.Concat(u.Prepare, u.Commit), nil
 	}

@@ -42,7 +42,7 @@ func newFleet(b *testing.B, l layout, groups int) *fleet {
 			}
 		}
 	}
-	f.net = simswitch.New(simswitch.Options{OnMessage: hook(&f.arrived), AfterChange: hook(&f.applied)})
+	f.net = simswitch.New(simswitch.Options{StaleCounters: true, OnMessage: hook(&f.arrived), AfterChange: hook(&f.applied)})
 	for _, hosts := range l.hosts {
 		s := f.net.AddSwitch(simswitch.SwitchConfig{})
 		for range hosts {

@@ -11,6 +11,7 @@ import (
 const hiddenTable = 254
 
 func (s *Switch) modifyFlows(m *openflow.FlowMod) error {
+	s.listings = nil
 	if err := s.checkFlow(m); err != nil {
 		return err
 	}
@@ -116,6 +117,7 @@ func (s *Switch) dropFlow(f *flow) {
 	s.unlink(f)
 	s.tables[f.mod.Table].remove(f)
 	s.flowCount--
+	s.listings = nil
 }
 
 func (s *Switch) removeFlow(f *flow, reason openflow.RemovedReason) {

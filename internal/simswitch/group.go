@@ -17,6 +17,7 @@ type group struct {
 }
 
 func (s *Switch) modifyGroups(m openflow.GroupMod) error {
+	s.listings = nil
 	if err := s.checkGroup(m); err != nil {
 		return err
 	}

@@ -1,6 +1,8 @@
 package simswitch
 
 import (
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"time"
 
@@ -65,7 +67,7 @@ func (c *session) handle(xid uint32, msg openflow.Message) error {
 		s.stats.PacketOuts++
 		return c.write(msg)
 	default:
-		return c.report(xid, msg)
+		return c.reportCached(xid, msg)
 	}
 	return nil
 }
@@ -107,6 +109,28 @@ func (c *session) takeRole(xid uint32, m openflow.RoleRequest) error {
 	}
 	c.send(xid, reply)
 	return nil
+}
+
+func (c *session) reportCached(xid uint32, msg openflow.Message) error {
+	s, start := c.sw, len(c.out)
+	_, flows := msg.(openflow.FlowStatsRequest)
+	_, groups := msg.(openflow.GroupDescRequest)
+	if !s.net.opts.StaleCounters || !flows && !groups || c.closed {
+		return c.report(xid, msg)
+	}
+	for rest := s.listings[msg]; len(rest) > 0; {
+		size := binary.BigEndian.Uint16(rest[2:])
+		c.send(xid, openflow.Unknown{Type: rest[1], Body: rest[openflow.HeaderLen:size]})
+		if rest = rest[size:]; len(rest) == 0 {
+			return nil
+		}
+	}
+	err := c.report(xid, msg)
+	if s.listings == nil {
+		s.listings = map[openflow.Message][]byte{}
+	}
+	s.listings[msg] = bytes.Clone(c.out[start:])
+	return err
 }
 
 // report answers a multipart request.

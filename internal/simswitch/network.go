@@ -27,6 +27,9 @@ type Options struct {
 	MaxBackoff time.Duration
 	// Second is how long a second of a flow's time-out lasts. The default is one second.
 	Second time.Duration
+	// StaleCounters has a switch repeat its last list of flows, counters and all, until
+	// an entry changes. One process can then stand in for a thousand full switches.
+	StaleCounters bool
 
 	// OnMessage is called as each message comes off the wire, before it is
 	// applied, from many goroutines at once.

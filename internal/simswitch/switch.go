@@ -29,6 +29,8 @@ type Switch struct {
 	groups    map[openflow.GroupID]*group
 	maxFlows  int
 	maxGroups int
+	// listings has replies to repeat until an entry changes: see Options.StaleCounters.
+	listings map[openflow.Message][]byte
 
 	sessions   []*session
 	generation uint64
@@ -132,7 +134,7 @@ func (s *Switch) wipe() {
 	for f := range s.allFlows() {
 		f.stopTimer()
 	}
-	s.tables, s.flowCount = map[uint8]*table{}, 0
+	s.tables, s.flowCount, s.listings = map[uint8]*table{}, 0, nil
 	s.groups = map[openflow.GroupID]*group{}
 }
 

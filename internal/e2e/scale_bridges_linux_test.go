@@ -38,10 +38,11 @@ func BenchmarkScaleBridges(b *testing.B) {
 	target(b, "discovery, in seconds", time.Since(start).Seconds(), 5)
 	d.poll("rest", 50*time.Millisecond, atRest)
 
-	start = time.Now()
+	start, cpu := time.Now(), d.cpu()
 	d.write(groupTables(groups))
 	d.poll("the groups", 100*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(groups) })
 	install := time.Since(start)
+	fmt.Printf("  installed in %.1f s, with %.1f s of the daemon's processor time\n", install.Seconds(), (d.cpu() - cpu).Seconds())
 	for _, i := range random.Perm(len(groups))[:50] {
 		traceOnBridges(b, l, groups[i])
 	}
@@ -54,7 +55,7 @@ func BenchmarkScaleBridges(b *testing.B) {
 	d.stop(syscall.SIGTERM)
 
 	replay, messages := replayEntries(b, l, len(mesh.hosts))
-	fmt.Printf("  installed in %.1f s; replaying the %d messages takes %.1f s\n", install.Seconds(), messages, replay.Seconds())
+	fmt.Printf("  replaying the %d messages takes %.1f s\n", messages, replay.Seconds())
 	target(b, "installing, over replaying", float64(install)/float64(replay), 3)
 }
 
@@ -87,20 +88,31 @@ func replayEntries(b *testing.B, l *lab.Lab, bridges int) (took time.Duration, c
 	ours := flows.Layout{Cookie: of.Cookie}
 	listener, err := l.Listen("tcp", of.Listen)
 	must(b, err)
-	defer listener.Close()
-	defer context.AfterFunc(ctx, func() { listener.Close() })()
-
 	var serving sync.WaitGroup
 	defer serving.Wait()
+	defer cancel()
+	defer listener.Close()
+	arrivals := make(chan *openflow.Conn, bridges)
+	serving.Go(func() {
+		for nc, err := listener.Accept(); err == nil; nc, err = listener.Accept() {
+			serving.Go(func() {
+				// A bridge that gives up on a slow handshake tries again.
+				if conn, err := openflow.Accept(ctx, nc, openflow.Options{DeadAfter: 5 * time.Minute, ReplyTimeout: 5 * time.Minute}); err == nil {
+					context.AfterFunc(ctx, func() { conn.Close() })
+					arrivals <- conn
+					_ = conn.Serve(func(openflow.Message) {})
+				}
+			})
+		}
+	})
 	messages := map[*openflow.Conn][]openflow.Message{}
 	for range bridges {
-		nc, err := listener.Accept()
-		must(b, err)
-		conn, err := openflow.Accept(ctx, nc, openflow.Options{DeadAfter: 5 * time.Minute, ReplyTimeout: 5 * time.Minute})
-		must(b, err)
-		defer conn.Close()
-		serving.Go(func() { _ = conn.Serve(func(openflow.Message) {}) })
-		messages[conn] = nil
+		select {
+		case conn := <-arrivals:
+			messages[conn] = nil
+		case <-ctx.Done():
+			b.Fatalf("only %d bridges came back", len(messages))
+		}
 	}
 	for conn := range messages {
 		// Deleting the groups deletes the flows of the trees.

@@ -52,14 +52,15 @@ func (c *Controller) firstPacket(at topology.Endpoint, frame []byte) {
 	if s := c.streams[flows.Stream{In: at, Group: group}]; s != nil && s.unwanted.IsZero() {
 		return
 	}
-	if limit := c.overLimit(key); limit != "" {
-		c.counters.Refusals++
-		c.warn("port %s has more senders than %s allows; the excess is dropped", r.portName(at), limit)
-		c.shield(at)
+	left := c.displace(key)
+	switch {
+	case len(c.sendersAt[at]) >= c.set.Snooping.MaxSourcesPerPort:
+		c.refuse(at, "max_sources_per_port")
+		return
+	case !c.makeRoom(key):
+		c.refuse(at, "max_sources_per_group")
 		return
 	}
-
-	left := c.displace(key)
 	found := c.addSender(key)
 	found.left = left
 	c.pass(found, key, frame)
@@ -70,7 +71,10 @@ func (c *Controller) firstPacket(at topology.Endpoint, frame []byte) {
 // the ports at which that address has just been. If it is back at one of them, two hosts
 // use it, and each keeps a tree rather than take the other's with every packet.
 func (c *Controller) displace(key flows.Stream) (left []topology.Endpoint) {
-	a := c.address(key.Group)
+	a := c.addresses[key.Group]
+	if a == nil {
+		return nil
+	}
 	var namesakes []flows.Stream
 	for old, s := range a.senders {
 		if old.Source == key.Source && hostframe.Unicast(key.Source) {
@@ -86,29 +90,49 @@ func (c *Controller) displace(key flows.Stream) (left []topology.Endpoint) {
 		for _, old := range namesakes {
 			c.note(slog.LevelInfo, "source %s of %s has moved from %s to %s", key.Source, key.Group, r.portName(old.In), r.portName(key.In))
 			c.dropSender(a, old)
+			c.reconsider(key.Group, join)
 		}
 	}
 	return left
 }
 
-// overLimit names the limit that one more sender would break. Both count per port, so that one port cannot shut another out.
-func (c *Controller) overLimit(key flows.Stream) string {
-	at := c.sendersAt[key.In]
-	if len(at) >= c.set.Snooping.MaxSourcesPerPort {
-		return "max_sources_per_port"
+func (c *Controller) refuse(at topology.Endpoint, limit string) {
+	c.counters.Refusals++
+	c.warn("port %s has more senders than %s allows; the excess is dropped", c.resolver().portName(at), limit)
+	c.shield(at)
+}
+
+// makeRoom reports whether a group can take one more sender. In a full group, the port
+// with the most gives up its newest to one with far fewer, so that it cannot shut others out.
+func (c *Controller) makeRoom(key flows.Stream) bool {
+	a, limit := c.addresses[key.Group], c.set.Snooping.MaxSourcesPerGroup
+	if a == nil || len(a.senders) < limit || !c.mayDeliver(key) {
+		return true
 	}
-	if len(at) >= c.set.Snooping.MaxSourcesPerGroup {
-		n := 0
-		for other := range at {
-			if other.Group == key.Group {
-				n++
+	byPort, total := map[topology.Endpoint][]flows.Stream{}, 0
+	var most []flows.Stream
+	for other := range a.senders {
+		if c.mayDeliver(other) {
+			total++
+			if byPort[other.In] = append(byPort[other.In], other); len(byPort[other.In]) > len(most) {
+				most = byPort[other.In]
 			}
 		}
-		if n >= c.set.Snooping.MaxSourcesPerGroup {
-			return "max_sources_per_group"
-		}
 	}
-	return ""
+	if total < limit {
+		return true
+	}
+	if len(most) < len(byPort[key.In])+2 {
+		return false
+	}
+	c.dropSender(a, slices.MaxFunc(most, func(x, y flows.Stream) int { return a.senders[x].found.Compare(a.senders[y].found) }))
+	c.counters.Refusals++
+	return true
+}
+
+// mayDeliver tells a group's own senders from those whose entry only drops their packets.
+func (c *Controller) mayDeliver(key flows.Stream) bool {
+	return hostframe.Unicast(key.Source) && (c.set.learns(key.Group) || openTo(c.set.groups[key.Group], key.Source) >= 0)
 }
 
 func (c *Controller) addSender(key flows.Stream) *sender {
@@ -146,6 +170,7 @@ func (c *Controller) pass(s *sender, key flows.Stream, frame []byte) {
 	default:
 		// The switch should have had the entry long ago.
 		s.ready = c.now
+		c.inject(c.streams[key], frame)
 		c.read(c.devices[key.In.Switch])
 	}
 }

@@ -122,9 +122,9 @@ func TestSnoopingLimits(t *testing.T) {
 		for _, source := range addressSeries("10.1.0.1", 20) {
 			greedy.send(hostframe.Data(source, group, nil))
 		}
-		comesToDeliver(t, l, "h4", group.String(), "h3")
-		wantSame(t, "trees", len(d.awaitGroup(group.String(), installed).Trees), 5+1)
 		logged(t, "max_sources_per_group")
+		comesToDeliver(t, l, "h4", group.String(), "h3")
+		d.awaitGroup(group.String(), func(g controller.Group) bool { return installed(g) && len(g.Trees) == 5 })
 	})
 
 	t.Run("packet-ins", func(t *testing.T) {

@@ -53,9 +53,10 @@ func NewClient(address, token string) (*Client, error) {
 		port = "8653"
 	}
 	// A daemon that listens everywhere is asked on loopback.
-	if host == "" || host == "0.0.0.0" {
+	switch host {
+	case "", "0.0.0.0":
 		host = "127.0.0.1"
-	} else if host == "::" {
+	case "::":
 		host = "::1"
 	}
 	if port != "" {

@@ -286,6 +286,7 @@ func TestOperatorCommands(t *testing.T) {
 	d.await(why+"239.2.2.2 s8:1", "packets stop at switch s2")
 	spur.SetCarrier(false)
 	d.await(why+"239.2.2.2 s8:1 --json", `"verdict": "unserved"`)
+	d.rest(func(s controller.Status) bool { return s.Links == 24 && s.Groups.Degraded == 1 })
 	d.expect("groups", 0, "degraded", "239.2.2.2: s8:1 is unserved")
 
 	d.save(d.path, "[defaults]\nstretch = 0.5\n")

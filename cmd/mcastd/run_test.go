@@ -187,7 +187,9 @@ func TestMetricsFollowTheNetwork(t *testing.T) {
 	d.network.Switch("s7").SetCarrier(1, false)
 	d.links[6].SetCarrier(false)
 	d.save(d.path, "oops")
-	d.rest(func(s controller.Status) bool { return s.Links == 24 && s.Config.Error != "" })
+	d.rest(func(s controller.Status) bool {
+		return s.Links == 24 && s.UnservedReceivers == 2 && s.Config.Error != ""
+	})
 	troubled := scrape(`groups{state="degraded"} 2`, "unserved_receivers 2", "link_failures_total 2",
 		"config_reload_failures_total 1", "config_last_reload_successful 0")
 	if a, b := strings.Count(empty, "\nmcastd_"), strings.Count(troubled, "\nmcastd_"); a != b {

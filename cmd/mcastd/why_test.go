@@ -28,7 +28,7 @@ func TestWhyGivesEachCauseAndItsRemedy(t *testing.T) {
 		"absent port":    {group(`"s2:9"`, ""), nil, "g s2:9", "unserved", "has no port 9", "against the configuration"},
 		"absent host":    {group(`"10.0.0.77"`, ""), nil, "g 10.0.0.77", "unserved", "has not been located", "answers ARP"},
 		"a link's port":  {group(`"s2:2"`, ""), nil, "g s2:2", "unserved", "leads to another switch", "against the configuration"},
-		"cap":            {group(`"s2:1", "s8:1"`, "max_fanout = 1"), nil, "g s8:1", "unserved", "would need 2 copies", "raise that max_fanout"},
+		"cap":            {group(`"s2:1", "s8:1"`, "max_fanout = 1"), nil, "g UNSERVED", "unserved", "would need 2 copies", "raise that max_fanout"},
 		"stretch": {group(`"s3:1", "s5:1", "s7:1"`, "over_stretch = \"drop\"\n[[switch]]\nname = \"s1\"\nmax_fanout = 1"), nil,
 			"g UNSERVED", "unserved", "over the stretch of 1.5", "raise the group's stretch"},
 		"port down": {group(`"s8:1"`, ""), func(d *operatorDesk) { d.network.Switch("s8").SetCarrier(1, false) },
@@ -66,6 +66,7 @@ func TestWhyGivesEachCauseAndItsRemedy(t *testing.T) {
 			if c.fault != nil {
 				c.fault(d)
 			}
+			// Where the solver chooses whom to leave out, ask about that one.
 			if c.ask == "g UNSERVED" {
 				d.rest(func(s controller.Status) bool { return s.UnservedReceivers > 0 })
 				g, err := d.client.Group(t.Context(), "g")

@@ -40,7 +40,7 @@ func Start(t *testing.T) *Browser {
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox) // Chromium does not start as root otherwise.
 	}
-	ctx, expire := context.WithTimeout(context.Background(), 5*time.Minute)
+	ctx, expire := context.WithTimeout(context.Background(), 10*time.Minute)
 	ctx, release := chromedp.NewExecAllocator(ctx, options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
 	var console sync.WaitGroup

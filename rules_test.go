@@ -1,0 +1,105 @@
+package mcastd
+
+import (
+	"go/build"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/mcastd/mcastd/"
+
+func TestImportRules(t *testing.T) {
+	sockets := []string{"net", "net/http", "crypto/tls"}
+	process := []string{"flag", "os/signal", "os/exec", "golang.org/x/term", "github.com/spf13/cobra"}
+	for dir, rule := range map[string]struct {
+		// own lists all that it may import of this module, and never what it may not of the rest.
+		own, never   []string
+		standardOnly bool
+	}{
+		"dsmdst":     {never: slices.Concat(sockets, process, []string{"time", "os", "crypto/rand"}), standardOnly: true},
+		"openflow":   {never: process},
+		"topology":   {own: []string{"openflow"}, never: slices.Concat(sockets, process)},
+		"flows":      {own: []string{"openflow", "topology", "internal/hostframe"}, never: slices.Concat(sockets, process, []string{"os"})},
+		"config":     {own: []string{"dsmdst"}, never: process},
+		"controller": {own: []string{"config", "dsmdst", "flows", "openflow", "topology", "internal/cluster", "internal/hostframe", "internal/membership"}, never: process},
+		"lab":        {own: []string{"internal/graphfile"}},
+	} {
+		linux := build.Default
+		linux.GOOS, linux.CgoEnabled = "linux", true
+		pkg, err := linux.ImportDir(dir, 0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, path := range pkg.Imports {
+			inside, own := strings.CutPrefix(path, module)
+			host, _, _ := strings.Cut(path, "/")
+			if own && !slices.Contains(rule.own, inside) || slices.Contains(rule.never, path) || path == "C" || rule.standardOnly && strings.Contains(host, ".") {
+				t.Errorf("%s may not import %s", dir, path)
+			}
+		}
+	}
+}
+
+// go install refuses a module that has either.
+func TestModuleReplacesNothing(t *testing.T) {
+	if found := regexp.MustCompile(`(?m)^(replace|exclude)\b.*`).FindString(read(t, "go.mod")); found != "" {
+		t.Errorf("go.mod has %q", found)
+	}
+}
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(data)
+}
+
+var (
+	fenced   = regexp.MustCompile("(?ms)^[ \t]*```.*?^[ \t]*```")
+	inline   = regexp.MustCompile("`[^`\n]*`")
+	link     = regexp.MustCompile(`\]\(([^)\s]+)[^)]*\)`)
+	heading  = regexp.MustCompile(`(?m)^#+ +(.*)$`)
+	notInURL = regexp.MustCompile(`[^\pL\pN_ -]`)
+)
+
+// anchors lists a page's headings as GitHub names them.
+func anchors(page string) (names []string) {
+	for _, m := range heading.FindAllStringSubmatch(fenced.ReplaceAllString(page, ""), -1) {
+		names = append(names, strings.ReplaceAll(notInURL.ReplaceAllString(strings.ToLower(m[1]), ""), " ", "-"))
+	}
+	return names
+}
+
+func TestLinksResolve(t *testing.T) {
+	top, _ := filepath.Glob("*.md")
+	docs, _ := filepath.Glob("docs/*.md")
+	checked := 0
+	for _, page := range append(top, docs...) {
+		prose := inline.ReplaceAllString(fenced.ReplaceAllString(read(t, page), ""), "")
+		for _, m := range link.FindAllStringSubmatch(prose, -1) {
+			if strings.Contains(m[1], ":") {
+				continue
+			}
+			checked++
+			file, anchor, _ := strings.Cut(m[1], "#")
+			target := page
+			if file != "" {
+				target = filepath.Join(filepath.Dir(page), file)
+			}
+			if _, err := os.Stat(target); err != nil || !filepath.IsLocal(target) {
+				t.Errorf("%s links to %s, which is not in the repository", page, m[1])
+			} else if anchor != "" && strings.HasSuffix(target, ".md") && !slices.Contains(anchors(read(t, target)), anchor) {
+				t.Errorf("%s links to %s, and there is no such heading", page, m[1])
+			}
+		}
+	}
+	if checked == 0 {
+		t.Error("found no link")
+	}
+}

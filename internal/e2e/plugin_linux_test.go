@@ -186,6 +186,9 @@ func TestBesideAUnicastController(t *testing.T) {
 			learned := labtest.Flowing(t, l, "h4", kiteLearned.String(), "h2")
 			must(t, learned.Stop().Check("h2"))
 			missesStayWithUnicast(t, l, d)
+			if c.pipeline != nil {
+				floodedCopiesMakeNoLink(t, l, d)
+			}
 			if c.discovers {
 				discoversBeside(t, l, output)
 			}
@@ -222,10 +225,29 @@ func missesStayWithUnicast(t *testing.T, l *lab.Lab, d *daemon) {
 		t.Error("link-local multicast was not flooded")
 	}
 	// Hosts report and answer now and then, so a few packet-ins are no probes.
-	after := d.status().Counters
-	if extra := int(after.PacketIns-before.PacketIns) - int(after.ProbesSent-before.ProbesSent); extra >= packets {
+	if extra := beyondProbes(before, d.status().Counters); extra >= packets {
 		t.Errorf("%d packet-ins beyond the probes", extra)
 	}
+}
+
+// floodedCopiesMakeNoLink has an earlier table give the other controller a copy of each probe, which it floods.
+func floodedCopiesMakeNoLink(t *testing.T, l *lab.Lab, d *daemon) {
+	t.Helper()
+	before := d.status().Counters
+	for _, sw := range l.Spec().Switches {
+		_, err := l.Ofctl("add-flow", sw.Name, "table=0,priority=1,dl_dst=01:80:c2:00:00:03,actions=controller,goto_table:5")
+		must(t, err)
+	}
+	d.await("copies of the probes", func(s controller.Status) bool { return beyondProbes(before, s.Counters) > 200 })
+	if links := linkNames(d.topology()); !slices.Equal(links, forkLinks) || d.status().Counters.LinkFailures != before.LinkFailures {
+		t.Errorf("links failed, or are not the true ones: %v", links)
+	}
+	labtest.Delivers(t, l, "h1", "239.1.1.1", "h3", "h4")
+}
+
+// beyondProbes is how many more packet-ins came than probes were sent.
+func beyondProbes(before, after controller.Counters) int {
+	return int(after.PacketIns-before.PacketIns) - int(after.ProbesSent-before.ProbesSent)
 }
 
 // discoversBeside checks that os-ken finds a link anew while mcastd runs, and has found no false one.

@@ -9,8 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/cluster/etcdtest"
 	"github.com/mcastd/mcastd/internal/testenv"
@@ -107,9 +105,7 @@ func TestClusterTakesOver(t *testing.T) {
 	}
 	unchanged := func(t *testing.T, before map[string][]string) {
 		t.Helper()
-		if diff := cmp.Diff(before, k.entries()); diff != "" {
-			t.Errorf("entries changed:\n%s", diff)
-		}
+		wantSame(t, "the entries", k.entries(), before)
 		k.undisturbed()
 	}
 	mends := func(t *testing.T, a, b string) {

@@ -12,8 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/lab"
 )
@@ -31,9 +29,7 @@ func (k *kite) unmoved(disturb func()) {
 	if after := k.status().Counters; after.LinkFailures != before.LinkFailures || after.TreeChanges != before.TreeChanges {
 		k.t.Errorf("%d link failures and %d tree changes", after.LinkFailures-before.LinkFailures, after.TreeChanges-before.TreeChanges)
 	}
-	if diff := cmp.Diff(trees, k.trees(), addressesByValue); diff != "" {
-		k.t.Errorf("the trees changed:\n%s", diff)
-	}
+	wantSame(k.t, "the trees", k.trees(), trees)
 	k.undisturbed()
 }
 

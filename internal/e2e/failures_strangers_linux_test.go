@@ -2,16 +2,10 @@ package e2e
 
 import (
 	"bytes"
-	"encoding/binary"
-	"net"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
-	"golang.org/x/sys/unix"
-
-	"github.com/mcastd/mcastd/lab"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -27,36 +21,6 @@ func (k *kite) addBridge(name string, settings ...string) {
 		_, err := k.lab.Vsctl("del-br", name)
 		must(t, err)
 	})
-}
-
-// lldpSocket reads and writes a lab host's LLDP frames.
-func lldpSocket(t testing.TB, h *lab.Host) (fd int) {
-	t.Helper()
-	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, topology.EtherType))
-	must(t, h.Do(func() error {
-		wire, err := net.InterfaceByName(h.Interface)
-		if err != nil {
-			return err
-		}
-		if fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0); err != nil {
-			return err
-		}
-		t.Cleanup(func() { unix.Close(fd) })
-		return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: wire.Index})
-	}))
-	return fd
-}
-
-func readLLDP(t testing.TB, fd int) []byte {
-	t.Helper()
-	frame := make([]byte, 1500)
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
-		if n, _, err := unix.Recvfrom(fd, frame, unix.MSG_DONTWAIT); err == nil {
-			return frame[:n]
-		}
-	}
-	t.Fatal("no probe reached the host")
-	return nil
 }
 
 func TestStrangersChangeNothing(t *testing.T) {
@@ -81,8 +45,15 @@ func TestStrangersChangeNothing(t *testing.T) {
 	})
 
 	k.step("hosts send LLDP, and replay probes", func(t *testing.T) {
-		h2, h3 := lldpSocket(t, k.lab.Host("h2")), lldpSocket(t, k.lab.Host("h3"))
-		probes := [][]byte{readLLDP(t, h2), readLLDP(t, h2)}
+		h2, h3 := tapHost(t, k.lab.Host("h2")), tapHost(t, k.lab.Host("h3"))
+		awaitFrames(t, h2, "probes", 2, topology.IsProbe)
+		var probes [][]byte
+		h2.count(func(frame []byte) bool {
+			if topology.IsProbe(frame) {
+				probes = append(probes, frame)
+			}
+			return false
+		})
 		device := slices.Concat([]byte{0x01, 0x80, 0xc2, 0, 0, 0x0e}, k.lab.Host("h3").MAC,
 			[]byte{0x88, 0xcc, 0x02, 7, 4, 2, 0, 0, 0, 0, 3, 0x04, 3, 5, 'e', '0', 0x06, 2, 0, 120, 0, 0})
 		frames := slices.Concat(probes, probes, [][]byte{device})
@@ -91,12 +62,7 @@ func TestStrangersChangeNothing(t *testing.T) {
 			altered[i] ^= 0x81
 			frames = append(frames, altered, probes[1][:i])
 		}
-		k.unmoved(func() {
-			for _, frame := range frames {
-				_, err := unix.Write(h3, frame)
-				must(t, err)
-			}
-		})
+		k.unmoved(func() { h3.send(frames...) })
 		if log := k.log(); strings.Contains(log, "s2:1 ->") {
 			t.Error("a host's port was taken for a link")
 		}

@@ -11,8 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp/cmpopts"
-
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/api"
 	"github.com/mcastd/mcastd/internal/testenv"
@@ -165,8 +163,6 @@ func (k *kite) awaitVia(via string) {
 	k.awaitTrees(reachesS4From(via))
 	k.await("rest", atRest)
 }
-
-var addressesByValue = cmpopts.EquateComparable(netip.Addr{})
 
 func (d *daemon) trees() (trees []controller.Tree) {
 	d.t.Helper()

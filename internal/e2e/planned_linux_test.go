@@ -9,8 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/testenv"
 	"github.com/mcastd/mcastd/lab"
@@ -50,9 +48,7 @@ func TestPlannedChangesLoseAndDoubleNothing(t *testing.T) {
 		k.awaitGroup(kiteLearned.String(), withReceivers(2))
 		k.noLeftovers()
 		k.undisturbed("h2", "h4")
-		if diff := cmp.Diff(before, k.trees(), addressesByValue); diff != "" {
-			t.Errorf("the trees moved:\n%s", diff)
-		}
+		wantSame(t, "the trees", k.trees(), before)
 		// Those that left get no more.
 		k.undisturbed()
 	})
@@ -96,9 +92,7 @@ func TestPlannedChangesLoseAndDoubleNothing(t *testing.T) {
 		k.write("[[group]]\naddress = 7\n")
 		k.await("the refusal", func(s controller.Status) bool { return s.Config.Error != "" })
 		k.reload(kiteConfig("s2"))
-		if diff := cmp.Diff(before, k.entries()); diff != "" {
-			t.Errorf("entries changed:\n%s", diff)
-		}
+		wantSame(t, "the entries", k.entries(), before)
 		k.undisturbed()
 	})
 

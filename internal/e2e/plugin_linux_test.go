@@ -13,8 +13,6 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/testenv"
@@ -174,9 +172,7 @@ func TestBesideAUnicastController(t *testing.T) {
 			}
 			must(t, l.SetControllers([]string{unicastTarget, defaultTarget}))
 			d.awaitNetwork(l.Spec())
-			if diff := cmp.Diff(forkLinks, linkNames(d.topology())); diff != "" {
-				t.Errorf("links:\n%s", diff)
-			}
+			wantSame(t, "the links", linkNames(d.topology()), forkLinks)
 
 			d.awaitGroup("video", withReceivers(2))
 			pingsAcrossFork(t, l)

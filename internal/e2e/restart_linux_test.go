@@ -39,9 +39,7 @@ func TestRestartsLoseAndDoubleNothing(t *testing.T) {
 				t.Errorf("the daemon ended with %v", k.cmd.ProcessState)
 			}
 			k.resume("s2")
-			if diff := cmp.Diff(before, k.entries()); diff != "" {
-				t.Errorf("entries changed:\n%s", diff)
-			}
+			wantSame(t, "the entries", k.entries(), before)
 			if n := k.status().Counters.EntriesSent; n > 0 {
 				t.Errorf("%d entries were written again", n)
 			}
@@ -203,9 +201,7 @@ func TestSwitchesArePutRight(t *testing.T) {
 		k.awaitNetwork(k.lab.Spec())
 		k.awaitVia("s2")
 		k.noLeftovers()
-		if diff := cmp.Diff(withoutNumbers(before), withoutNumbers(k.entries())); diff != "" {
-			t.Errorf("entries differ:\n%s", diff)
-		}
+		wantSame(t, "the entries", withoutNumbers(k.entries()), withoutNumbers(before))
 		k.delivered(everyone, nil)
 	})
 

@@ -71,14 +71,13 @@ type term struct {
 	tracker *topology.Tracker
 	graph   *graph
 	devices map[openflow.DPID]*device
-	// unflushed lists the devices that have something to be sent.
-	unflushed []*device
 	// loading counts connected switches that are not yet part of the topology.
 	loading  int
 	settling settling
 
 	addresses map[netip.Addr]*address
 	streams   map[flows.Stream]*stream
+	outbox
 	backlog
 	queues
 	updates

@@ -51,23 +51,6 @@ func (p *picture) groups(detail bool) []Group {
 	return groups
 }
 
-// tally describes the groups just well enough to count them. During a large
-// reload, looking up the receivers of those that wait would cost as much as the reload.
-func (p *picture) tally() iter.Seq[Group] {
-	return func(yield func(Group) bool) {
-		for e := range p.entries(false) {
-			g, a := Group{State: Pending}, e.address
-			waits := a.stale || a.complete && len(a.streams) == 1 && a.streams[0].live == nil && a.streams[0].waiting != ""
-			if e.declared == nil || !waits {
-				g = p.describe(a, e.declared, false)
-			}
-			if !yield(g) {
-				return
-			}
-		}
-	}
-}
-
 func sortGroups(groups []Group) []Group {
 	slices.SortFunc(groups, func(a, b Group) int { return cmp.Or(compareNames(a.Name, b.Name), a.Address.Compare(b.Address)) })
 	return groups

@@ -183,63 +183,6 @@ func (c *Controller) forget(dpid openflow.DPID) {
 	}
 }
 
-// touch notes that a device's table may have changed.
-func (c *Controller) touch(d *device) {
-	if !d.queued {
-		d.queued, c.unflushed = true, append(c.unflushed, d)
-	}
-}
-
-func (c *Controller) flush() {
-	for _, d := range c.unflushed {
-		d.queued = false
-		if d.link != nil && d.link.loaded && (d.table.Dirty() || len(d.waiting) > 0) {
-			c.send(d, nil)
-		}
-	}
-	clear(c.unflushed)
-	c.unflushed = c.unflushed[:0]
-}
-
-// send brings a switch in line with its table, and tells those who wait for that.
-func (c *Controller) send(d *device, confirmed func()) {
-	batch := d.table.Flush()
-	if batch.Changes == 0 && len(d.waiting) == 0 && confirmed == nil {
-		return
-	}
-	c.counters.EntriesSent += uint64(batch.Changes)
-	d.sent, d.waiting = append(d.sent, d.waiting), nil
-	c.request(d, batch.Messages, func(r openflow.Result) {
-		waiters := d.sent[0]
-		d.sent[0], d.sent = nil, d.sent[1:]
-		if len(r.Refused) > 0 || d.table.HasRefusals() {
-			c.changed()
-			if d.table.Refused(batch, r.Refused) {
-				// The messages did not fit what the switch holds. Others follow, and the waiters wait for those.
-				d.waiting, waiters = append(d.waiting, waiters...), nil
-				c.touch(d)
-				c.read(d)
-			}
-			if err := d.table.BaseRefusal(); err != nil {
-				c.warn("switch %s refused one of the entries that discovery and snooping need: %v", d.link.name(), err)
-			}
-		}
-		for _, w := range waiters {
-			c.confirmed(w, d)
-		}
-		if confirmed != nil {
-			confirmed()
-		}
-		d.pack()
-	})
-}
-
-func (d *device) pack() {
-	if len(d.sent) == 0 {
-		d.table.Pack()
-	}
-}
-
 // emit sends a frame out of a port.
 func (c *Controller) emit(dpid openflow.DPID, port openflow.PortNo, frame []byte) {
 	if d := c.devices[dpid]; d != nil && d.link != nil && d.link.ready {

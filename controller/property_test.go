@@ -165,6 +165,9 @@ func (w *world) sound() error {
 			return fmt.Errorf("%s from %s: %w\n%+v", f.group.address, f.from, err, g)
 		}
 	}
+	if quick, full := w.c.Status(), w.c.Snapshot().Status; quick.Groups != full.Groups || quick.Trees != full.Trees || quick.UnservedReceivers != full.UnservedReceivers {
+		return fmt.Errorf("the status is %+v, and in a snapshot %+v", quick, full)
+	}
 	return w.tidy()
 }
 

@@ -138,6 +138,11 @@ func (c *Controller) dispatch() {
 	}
 }
 
+// rushed reports whether much planned work is waiting.
+func (c *Controller) rushed() bool {
+	return len(c.queue[change])+len(c.queue[review])+len(c.staleLater)+len(c.orphans) >= hastyFrom
+}
+
 // mayStart reports whether all that is more urgent has had its turn.
 func (c *Controller) mayStart(u urgency) bool {
 	switch {
@@ -183,7 +188,7 @@ func (c *Controller) next(s *stream, u urgency) *job {
 		if s.asked[repair] || s.asked[join] || s.asked[change] {
 			s.job.urgency = change
 		}
-		s.job.hasty = u < polish && len(c.queue[change])+len(c.queue[review])+len(c.staleLater) >= hastyFrom
+		s.job.hasty = u < polish && c.rushed()
 		s.asked = [urgencies]bool{}
 	}
 	s.solved = c.now

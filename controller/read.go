@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -25,74 +24,8 @@ func (c *Controller) Snapshot() Snapshot {
 	var net *topology.Snapshot
 	c.call(func() { p, net, s.Status = c.picture(true), c.network(), c.status() })
 	s.Topology, s.Groups = describeTopology(net, p.set), sortGroups(p.groups(true))
-	p.count(&s.Status, slices.Values(s.Groups))
+	p.count(&s.Status, s.Groups)
 	return s
-}
-
-// Status returns the summary.
-func (c *Controller) Status() Status {
-	var s Status
-	var p *picture
-	c.call(func() { p, s = c.picture(false), c.status() })
-	p.count(&s, p.tally())
-	return s
-}
-
-func (c *Controller) status() Status {
-	net := c.tracker.Snapshot()
-	s := Status{
-		Role: Active, Started: c.started, Listen: c.Addr().String(), Settled: c.settling.done,
-		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters,
-		Warnings: append([]string{}, slices.Sorted(maps.Keys(c.journal.warnings))...),
-		Busy:     len(c.staleNow) + len(c.staleLater) + len(c.orphans) + len(c.lingering) + len(c.retiring) + len(c.inherited) + len(c.firsts),
-	}
-	s.Counters.PacketIns, s.Counters.DroppedPacketIns = c.packetIns.Load(), c.droppedPacketIns.Load()
-	for _, st := range c.streams {
-		if st.busy() {
-			s.Busy++
-		}
-	}
-	if len(c.gains) > 0 || c.sifting || c.hopes != [urgencies]bool{} || slices.ContainsFunc(slices.Collect(maps.Values(c.devices)), (*device).busy) {
-		s.Busy = max(s.Busy, 1)
-	}
-	e := c.election
-	if !e.active {
-		s.Role, s.Switches, s.Busy, s.Settled = Standby, len(c.sessions), 0, true
-	}
-	if c.set.Cluster != nil {
-		s.Cluster = &Cluster{Name: e.Name, Leader: e.Leader, Generation: e.Generation, ConfigDiffers: e.ConfigDiffers, EtcdReachable: e.EtcdReachable}
-		if e.ConfigDiffers {
-			s.Warnings = append(s.Warnings, fmt.Sprintf("the configuration differs from that of the active daemon, %s, so a takeover would change the network", e.Leader))
-		}
-		if !e.EtcdReachable {
-			s.Warnings = append(s.Warnings, "etcd is unreachable: the active daemon carries on, but no standby can take over")
-		}
-	}
-	return s
-}
-
-func (d *device) busy() bool { return d.link != nil && (len(d.sent) > 0 || d.table.Dirty()) }
-
-func (p *picture) count(s *Status, groups iter.Seq[Group]) {
-	for g := range groups {
-		s.UnservedReceivers += len(g.Unserved)
-		switch g.State {
-		case Pending:
-			s.Groups.Pending++
-		case Installed:
-			s.Groups.Installed++
-		case Degraded:
-			s.Groups.Degraded++
-		}
-	}
-	for _, a := range p.addresses {
-		for _, st := range a.streams {
-			if st.live != nil && !st.demand.blocked {
-				s.Trees++
-				s.MaxOutDegree, s.MaxStretch = max(s.MaxOutDegree, st.live.degree), max(s.MaxStretch, st.live.maxStretch)
-			}
-		}
-	}
 }
 
 // Topology returns the switches and links.

@@ -17,8 +17,9 @@ type address struct {
 	streams []*stream
 	senders map[flows.Stream]*sender
 	// stale is set, by urgency, while the address waits to be reconciled.
-	stale    [urgencies]bool
-	complete bool
+	stale [urgencies]bool
+	// complete is set if every declared source and receiver can be used, and plain if there is also just one group.
+	complete, plain bool
 }
 
 // stream is one source's tree and the work on it.
@@ -120,6 +121,7 @@ func (c *Controller) reconcile(a *address, u urgency) {
 	c.changed()
 	n := c.resolver().needs(c.set, a.addr, slices.Collect(maps.Keys(a.senders)), c.listenersOf(a.addr))
 	a.complete = n.complete
+	a.plain = n.complete && (len(c.set.groups[a.addr]) == 1 || c.set.learns(a.addr))
 
 	for key := range a.senders {
 		if n.streams[key].idle == 0 {

@@ -166,7 +166,9 @@ func (c *Controller) take(u *update, steps []flows.Step) {
 			c.refused(u, d, err)
 			return
 		}
-		c.touch(d)
+		if c.touch(d); u.job.quick {
+			c.pressing = append(c.pressing, d)
+		}
 		// A pinned tree only ever takes things from a disconnected switch, and that can wait for its return.
 		if d.link != nil {
 			u.waiting++

@@ -59,10 +59,10 @@ func (s *solver) outcome(c *candidate, optimised bool) *outcome {
 }
 
 func (s *solver) explain(u dsmdst.Unserved) shortfall {
-	switch {
-	case u.Reason == dsmdst.OverStretch:
+	switch u.Reason {
+	case dsmdst.OverStretch:
 		return shortfall{cause: dropped}
-	case u.Reason == dsmdst.Capped:
+	case dsmdst.Capped:
 		v := u.Blocker
 		if v < 0 {
 			v = s.source

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
-	"github.com/mcastd/mcastd/openflow"
 )
 
 // BenchmarkScaleSimulated runs the daemon against simulated switches over TCP, at two
@@ -92,8 +91,7 @@ func (f *fleet) joins(idle float64) (latency, cpu time.Duration) {
 	start, used := time.Now(), f.d.cpu()
 	for _, g := range f.groups[:count] {
 		port := f.outsider(g)
-		served := func(openflow.Message) bool { return slices.Contains(f.arrivals(g), port) }
-		samples = append(samples, f.timeUntil(&f.applied, func() { f.report(port, igmpJoin, g.address) }, served))
+		samples = append(samples, f.join(g, port))
 		undo = append(undo, func() { f.report(port, igmpPart, g.address) })
 	}
 	cpu = (f.d.cpu() - used - time.Duration(idle*float64(time.Since(start)))) / count

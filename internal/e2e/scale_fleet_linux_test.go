@@ -137,28 +137,21 @@ func (f *fleet) report(from lab.Port, kind byte, group netip.Addr) {
 	f.net.Switch(from.Switch).Inject(openflow.PortNo(from.Number), p.Frame())
 }
 
-// timeUntil does something, and returns how long it took for a message to make done true.
-func (f *fleet) timeUntil(hook *atomic.Pointer[func(openflow.Message)], do func(), done func(openflow.Message) bool) time.Duration {
-	at := make(chan time.Time, 1)
-	hear := func(m openflow.Message) {
-		if now := time.Now(); len(at) == 0 && done(m) {
-			select {
-			case at <- now:
-			default:
-			}
+// join returns the time from a host's report until the switches have made the changes that serve it.
+func (f *fleet) join(g plannedGroup, port lab.Port) time.Duration {
+	var last atomic.Int64
+	start := time.Now()
+	hear := func(openflow.Message) { last.Store(int64(time.Since(start))) }
+	f.applied.Store(&hear)
+	defer f.applied.Store(nil)
+	f.report(port, igmpJoin, g.address)
+	// Tracing holds up the switches, so it waits until they are likely to be done.
+	for time.Sleep(5 * time.Millisecond); !slices.Contains(f.arrivals(g), port); time.Sleep(5 * time.Millisecond) {
+		if time.Since(start) > patience {
+			f.b.Fatalf("%s did not get %s", port, g.address)
 		}
 	}
-	hook.Store(&hear)
-	defer hook.Store(nil)
-	start := time.Now()
-	do()
-	select {
-	case end := <-at:
-		return end.Sub(start)
-	case <-time.After(patience):
-		f.b.Fatal("the switches were not sent what was expected")
-		return 0
-	}
+	return time.Duration(last.Load())
 }
 
 // victim is a link to cut, with the groups on it.
@@ -194,8 +187,24 @@ func (f *fleet) victims(count, first int) (victims []victim) {
 // cut returns how long the first new entry for one of the link's groups took to reach a switch.
 func (f *fleet) cut(v victim) time.Duration {
 	f.cuts++
-	return f.timeUntil(&f.arrived, func() { v.link.SetCarrier(false) }, func(m openflow.Message) bool {
-		mod, ok := m.(openflow.FlowMod)
-		return ok && mod.Command == openflow.FlowAdd && v.groups[mod.Match.IPDst]
-	})
+	at := make(chan time.Time, 1)
+	hear := func(m openflow.Message) {
+		if mod, ok := m.(openflow.FlowMod); ok && mod.Command == openflow.FlowAdd && v.groups[mod.Match.IPDst] {
+			select {
+			case at <- time.Now():
+			default:
+			}
+		}
+	}
+	f.arrived.Store(&hear)
+	defer f.arrived.Store(nil)
+	start := time.Now()
+	v.link.SetCarrier(false)
+	select {
+	case end := <-at:
+		return end.Sub(start)
+	case <-time.After(patience):
+		f.b.Fatalf("nothing was repaired after %s failed", v.link)
+		return 0
+	}
 }

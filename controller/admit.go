@@ -3,6 +3,7 @@ package controller
 import (
 	"time"
 
+	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -104,6 +105,6 @@ func (c *Controller) flooded(s *session, at topology.Endpoint, k kind, rate int,
 	}
 	c.warn("port %s sends the controller more than %d packets a second; the excess is dropped (max_packet_ins_per_port)", c.resolver().portName(at), rate)
 	if k == dataFrame {
-		c.shield(at)
+		c.shield(flows.Stream{In: at})
 	}
 }

@@ -147,11 +147,7 @@ func (c *Controller) loaded(d *device, contents *flows.Contents) {
 func (c *Controller) setBase(d *device) {
 	base := c.set.base()
 	base.OpenVSwitch = d.link.extensions
-	for at := range c.shields {
-		if at.Switch == d.dpid {
-			base.Shielded = append(base.Shielded, at.Port)
-		}
-	}
+	base.Shielded, base.Full = c.shieldsOn(d.dpid)
 	if err := d.table.SetBase(base); err != nil {
 		c.warn("switch %s: %v", d.link.name(), err)
 	}

@@ -55,10 +55,10 @@ func (c *Controller) firstPacket(at topology.Endpoint, frame []byte) {
 	left := c.displace(key)
 	switch {
 	case len(c.sendersAt[at]) >= c.set.Snooping.MaxSourcesPerPort:
-		c.refuse(at, "max_sources_per_port")
+		c.refuse(flows.Stream{In: at}, "max_sources_per_port")
 		return
 	case !c.makeRoom(key):
-		c.refuse(at, "max_sources_per_group")
+		c.refuse(flows.Stream{In: at, Group: group}, "max_sources_per_group")
 		return
 	}
 	found := c.addSender(key)
@@ -96,10 +96,10 @@ func (c *Controller) displace(key flows.Stream) (left []topology.Endpoint) {
 	return left
 }
 
-func (c *Controller) refuse(at topology.Endpoint, limit string) {
+func (c *Controller) refuse(senders flows.Stream, limit string) {
 	c.counters.Refusals++
-	c.warn("port %s has more senders than %s allows; the excess is dropped", c.resolver().portName(at), limit)
-	c.shield(at)
+	c.warn("port %s has more senders than %s allows; the excess is dropped", c.resolver().portName(senders.In), limit)
+	c.shield(senders)
 }
 
 // makeRoom reports whether a group can take one more sender. In a full group, the port
@@ -249,9 +249,22 @@ func (c *Controller) giveUp(s *stream) bool {
 }
 
 // shield has a switch drop a port's unknown senders for a while, rather than show us every packet.
-func (c *Controller) shield(at topology.Endpoint) {
-	if _, shielded := c.shields[at]; !shielded {
-		c.shields[at] = c.ticks + shieldTicks
-		c.rebase(c.devices[at.Switch])
+func (c *Controller) shield(senders flows.Stream) {
+	if _, shielded := c.shields[senders]; !shielded {
+		c.shields[senders] = c.ticks + shieldTicks
+		c.rebase(c.devices[senders.In.Switch])
 	}
+}
+
+func (c *Controller) shieldsOn(dpid openflow.DPID) (ports []openflow.PortNo, groups []flows.Stream) {
+	for key := range c.shields {
+		switch {
+		case key.In.Switch != dpid:
+		case key.Group.IsValid():
+			groups = append(groups, key)
+		default:
+			ports = append(ports, key.In.Port)
+		}
+	}
+	return ports, groups
 }

@@ -23,8 +23,8 @@ type snooping struct {
 	// sendersAt has each port's senders, and held counts the bytes kept for them.
 	sendersAt map[topology.Endpoint]map[flows.Stream]bool
 	held      int
-	// shields has the tick at which each ends.
-	shields map[topology.Endpoint]int
+	// shields has the tick at which each ends. One that names no group is for all.
+	shields map[flows.Stream]int
 }
 
 func newSnooping(settings membership.Settings) snooping {
@@ -33,7 +33,7 @@ func newSnooping(settings membership.Settings) snooping {
 		edges:     map[topology.Endpoint]bool{},
 		unsure:    map[topology.Endpoint]int{},
 		sendersAt: map[topology.Endpoint]map[flows.Stream]bool{},
-		shields:   map[topology.Endpoint]int{},
+		shields:   map[flows.Stream]int{},
 	}
 }
 
@@ -72,10 +72,10 @@ func (c *Controller) snoopPortChanged(at topology.Endpoint, f fault) {
 
 func (c *Controller) tickSnooping() {
 	c.heed(c.members.Tick(c.now))
-	for at, until := range c.shields {
+	for key, until := range c.shields {
 		if c.ticks >= until {
-			delete(c.shields, at)
-			c.rebase(c.devices[at.Switch])
+			delete(c.shields, key)
+			c.rebase(c.devices[key.In.Switch])
 		}
 	}
 	if !c.settling.done {

@@ -24,6 +24,8 @@ type Base struct {
 	Locate4, Locate6 bool
 	// Shielded are ports whose unknown senders are dropped unseen.
 	Shielded []openflow.PortNo
+	// Full is the same for one group on a port. Its streams name no source.
+	Full []Stream
 }
 
 // masked is a set of addresses, by a mask that need not be a prefix.
@@ -116,6 +118,10 @@ func (l Layout) base(b Base) []openflow.FlowMod {
 		for _, port := range b.Shielded {
 			entries = append(entries, l.flow(rankShield, set.match(port)))
 		}
+	}
+
+	for _, s := range b.Full {
+		entries = append(entries, l.flow(rankShield, s.match()))
 	}
 
 	icmp := func(kind uint8) openflow.Match {

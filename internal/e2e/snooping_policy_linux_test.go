@@ -123,6 +123,13 @@ func TestSnoopingLimits(t *testing.T) {
 			greedy.send(hostframe.Data(source, group, nil))
 		}
 		logged(t, "max_sources_per_group")
+		// A refused sender does not keep its port's other groups from starting.
+		refused, err := l.Stream(lab.Traffic{From: "h2", Group: group, Rate: 50})
+		must(t, err)
+		report, err := l.Send(t.Context(), lab.Traffic{From: "h2", Group: netip.MustParseAddr("239.3.0.183"), Count: 10})
+		must(t, err)
+		must(t, report.Check("h3"))
+		must(t, refused.Stop().Check())
 		comesToDeliver(t, l, "h4", group.String(), "h3")
 		d.awaitGroup(group.String(), func(g controller.Group) bool { return installed(g) && len(g.Trees) == 5 })
 	})

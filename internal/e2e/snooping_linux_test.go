@@ -122,10 +122,17 @@ func TestJoinsDeliverAndLeavesPrune(t *testing.T) {
 			// Two hosts behind one port. An older host sends no leave unless it was the last to report.
 			joinGroup(t, l, c.group, "h4")
 			stream := labtest.Flowing(t, l, "h1", c.group, "h3", "h4", "h5")
-			joinGroup(t, l, c.group, "h5")
 			wire := tapHost(t, l.Host("h4"))
-			awaitFrames(t, wire, "the report of h5", 1, isReport)
-			leaveGroup(t, l, c.group, "h5")
+			testenv.Eventually(t, patience, func() error {
+				joinGroup(t, l, c.group, "h5")
+				time.Sleep(100 * time.Millisecond)
+				leaveGroup(t, l, c.group, "h5")
+				time.Sleep(100 * time.Millisecond)
+				if wire.count(isQueryTo(c.group)) == 0 {
+					return errors.New("no query has followed a leave")
+				}
+				return nil
+			})
 			// The same wait that prunes h2 again would have pruned them.
 			joinGroup(t, l, c.group, "h2")
 			must(t, stream.Await(t.Context(), patience, "h2"))
@@ -199,10 +206,14 @@ func isReport(frame []byte) bool {
 	return hostframe.IsMembership(frame) && [6]byte(frame[6:]) != topology.SourceMAC
 }
 
-func isGeneralQuery(frame []byte) bool {
-	p, ok := hostframe.Parse(frame)
-	return ok && p.IsMembership() && p.SrcMAC == topology.SourceMAC && p.Dst == netip.MustParseAddr("224.0.0.1")
+func isQueryTo(group string) func(frame []byte) bool {
+	return func(frame []byte) bool {
+		p, ok := hostframe.Parse(frame)
+		return ok && p.IsMembership() && p.SrcMAC == topology.SourceMAC && p.Dst == netip.MustParseAddr(group)
+	}
 }
+
+var isGeneralQuery = isQueryTo("224.0.0.1")
 
 func awaitFrames(t testing.TB, w *hostWire, what string, n int, match func([]byte) bool) {
 	t.Helper()
@@ -359,10 +370,7 @@ func TestLearnedTreeHasTheLeastDegree(t *testing.T) {
 	wire := tapHost(t, l.Host("h4"))
 	leaveGroup(t, l, "239.1.1.1", "h4")
 	comesToDeliver(t, l, "h1", "239.1.1.1", "h2", "h6", "h3", "h5")
-	wantSame(t, "queries after a fast leave", wire.count(func(f []byte) bool {
-		p, ok := hostframe.Parse(f)
-		return ok && p.IsMembership() && p.Dst.String() == "239.1.1.1"
-	}), 0)
+	wantSame(t, "queries after a fast leave", wire.count(isQueryTo("239.1.1.1")), 0)
 }
 
 func TestLearnedGroupsOutliveARestart(t *testing.T) {

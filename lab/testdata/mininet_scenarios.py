@@ -7,6 +7,7 @@ starts an Open vSwitch of its own. All of that ends when it does. It also hides
 
 from __future__ import annotations
 
+import faulthandler
 import os
 import re
 import shutil
@@ -341,6 +342,7 @@ SCENARIOS: dict[str, Callable[[], None]] = {
 }
 
 if __name__ == "__main__":
+    faulthandler.dump_traceback_later(150, exit=True)  # Mininet waits for its shells without a deadline
     isolate()
     SCENARIOS[sys.argv[2]]()
     print(f"passed: {sys.argv[2]}")

@@ -34,8 +34,9 @@ type Controller struct {
 	listener net.Listener
 	started  time.Time
 
-	events chan func()
-	calls  chan func()
+	// What comes by express, a port's state or a repaired tree, overtakes the events.
+	events, express chan func()
+	calls           chan func()
 	// owner holds a token while no loop runs. Whoever takes it may touch the loop's state.
 	owner chan struct{}
 	// stopped is closed when the loop ends.
@@ -108,7 +109,7 @@ func New(cfg *config.Config, options ...Option) (*Controller, error) {
 	now := time.Now()
 	c := &Controller{
 		log: slog.Default(), started: now, now: now, set: set,
-		events: make(chan func(), 4096), calls: make(chan func()),
+		events: make(chan func(), 4096), express: make(chan func(), 1024), calls: make(chan func()),
 		owner: make(chan struct{}, 1), stopped: make(chan struct{}),
 		urgentJobs: make(chan func(context.Context), maxRunning), otherJobs: make(chan func(context.Context), maxRunning+1),
 		deposed:  make(chan uint64, 16),
@@ -222,6 +223,10 @@ func (c *Controller) loop(ctx context.Context) error {
 		case f := <-c.events:
 			c.now = time.Now()
 			f()
+		case f := <-c.express:
+			c.now = time.Now()
+			f()
+			c.hurry()
 		case f := <-c.calls:
 			c.now = time.Now()
 			f()
@@ -233,11 +238,25 @@ func (c *Controller) loop(ctx context.Context) error {
 			runtime.Gosched()
 			c.now = time.Now()
 		}
-		for range min(len(c.events), eventsPerStep) {
+		for n := min(len(c.events), eventsPerStep); n > 0 && len(c.express) == 0; n-- {
 			(<-c.events)()
+		}
+		if len(c.express) > 0 {
+			c.hurry()
 		}
 		c.step()
 	}
+}
+
+// hurry acts on what has come by express, and lets the goroutines that this wakes run before any other work.
+func (c *Controller) hurry() {
+	for range len(c.express) {
+		(<-c.express)()
+	}
+	c.followTopology()
+	c.dispatch()
+	c.flush()
+	runtime.Gosched()
 }
 
 // step acts on all that the last events have changed.
@@ -271,9 +290,11 @@ func (c *Controller) tick() {
 }
 
 // post has the loop run f, unless it has ended.
-func (c *Controller) post(f func()) {
+func (c *Controller) post(f func()) { c.postTo(c.events, f) }
+
+func (c *Controller) postTo(lane chan<- func(), f func()) {
 	select {
-	case c.events <- f:
+	case lane <- f:
 	case <-c.stopped:
 	}
 }

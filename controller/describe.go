@@ -26,7 +26,7 @@ func compareEntries(a, b entry) int {
 	return cmp.Or(compareNames(a.name, b.name), a.address.addr.Compare(b.address.addr))
 }
 
-func (p *picture) entries(detail bool) iter.Seq[entry] {
+func (p *picture) entries() iter.Seq[entry] {
 	return func(yield func(entry) bool) {
 		for i := range p.addresses {
 			a := &p.addresses[i]
@@ -35,7 +35,7 @@ func (p *picture) entries(detail bool) iter.Seq[entry] {
 					return
 				}
 			}
-			if p.set.learns(a.addr) && (!detail || len(a.streams)+len(a.members) > 0) && !yield(entry{a.addr.String(), a, nil}) {
+			if p.set.learns(a.addr) && len(a.streams)+len(a.members) > 0 && !yield(entry{a.addr.String(), a, nil}) {
 				return
 			}
 		}
@@ -45,7 +45,7 @@ func (p *picture) entries(detail bool) iter.Seq[entry] {
 // groups describes every group in the picture, in no order.
 func (p *picture) groups(detail bool) []Group {
 	groups := make([]Group, 0, len(p.addresses))
-	for e := range p.entries(detail) {
+	for e := range p.entries() {
 		groups = append(groups, p.describe(e.address, e.declared, detail))
 	}
 	return groups
@@ -99,7 +99,7 @@ func (p *picture) describe(a *addressPicture, declared *config.Group, detail boo
 			g.Trees = append(g.Trees, p.tree(s, name))
 		}
 	}
-	if g.Open {
+	if g.Open && detail {
 		for _, m := range a.members {
 			g.Members = append(g.Members, p.member(m))
 		}

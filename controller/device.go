@@ -21,7 +21,9 @@ type device struct {
 	// waiting are the updates whose changes are not yet sent, and sent those of each unconfirmed batch.
 	waiting []waiter
 	sent    [][]waiter
-	queued  bool
+	// queued is set while it is in the outbox, which it has been since the tick queuedAt.
+	queued   bool
+	queuedAt int
 	// owed are old versions that may still be in use, because the switch left before it confirmed a flip.
 	owed []retirement
 	// accent is what the switch's own way of writing our entries adds to their digest.

@@ -6,35 +6,36 @@ import "github.com/mcastd/mcastd/openflow"
 type outbox struct {
 	// Those in pressing have a repair or a join.
 	unflushed, pressing []*device
-	// flushed is the tick at which all were last sent.
-	flushed int
 }
 
 // touch notes that a device's table may have changed.
 func (c *Controller) touch(d *device) {
 	if !d.queued {
-		d.queued, c.unflushed = true, append(c.unflushed, d)
+		d.queued, d.queuedAt, c.unflushed = true, c.ticks, append(c.unflushed, d)
 	}
 }
 
 // gatherTicks is how long planned changes are gathered while many more are
 // waiting. A write and a barrier for each hop would cost more than its tree's search.
-const gatherTicks = 5
+const gatherTicks = 10
+
+const writesPerStep = 16
 
 func (c *Controller) flush() {
 	for _, d := range c.pressing {
 		c.flushDevice(d)
 	}
 	c.pressing = nil
-	if c.rushed() && c.ticks-c.flushed < gatherTicks {
-		return
-	}
-	for _, d := range c.unflushed {
+	// In a rush they go a few at a time, so that no burst of writes stands in a repair's way.
+	rushed := c.rushed()
+	for n := 0; len(c.unflushed) > 0; n++ {
+		if age := c.ticks - c.unflushed[0].queuedAt; rushed && (age < gatherTicks || n >= writesPerStep || c.running[0] > 0 && age < 4*gatherTicks) {
+			return
+		}
+		d := shift(&c.unflushed)
 		d.queued = false
 		c.flushDevice(d)
 	}
-	clear(c.unflushed)
-	c.unflushed, c.flushed = c.unflushed[:0], c.ticks
 }
 
 func (c *Controller) flushDevice(d *device) {

@@ -62,19 +62,20 @@ func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
 	p.addresses = make([]addressPicture, 0, len(only))
 	for _, addr := range only {
 		ap := addressPicture{addr: addr}
-		if detail {
-			ap.members = c.members.Members(addr)
-		}
 		if a := c.addresses[addr]; a != nil {
 			ap.stale, ap.complete = a.stale != [urgencies]bool{}, a.complete
 			if detail {
 				ap.senders = slices.Collect(maps.Keys(a.senders))
 			}
 			for _, s := range a.streams {
-				if s.unwanted.IsZero() && (s.demand.owner != "" || s.demand.idle > 0) {
+				if s.unwanted.IsZero() && (s.demand.owner != "" && c.set.groups[addr] != nil || s.demand.idle > 0) {
 					ap.streams = append(ap.streams, c.pictureOf(s, refusing))
 				}
 			}
+		}
+		// Without a source, only its members show that a learned group exists.
+		if detail || len(ap.streams) == 0 {
+			ap.members = c.members.Members(addr)
 		}
 		p.addresses = append(p.addresses, ap)
 	}

@@ -21,17 +21,17 @@ const (
 	change
 	// review is a full search in the hope of something better.
 	review
-	// polish finishes, at leisure, a search that was hasty.
+	// polish is a full search at leisure, for a tree that works but was made in haste.
 	polish
 	urgencies
 )
 
 const (
 	// maxRunning is how many jobs each kind of worker may have. A few waiting keep it busy, and more would delay urgent ones.
-	maxRunning = 8
+	maxRunning = 4
 	// calmTicks is how long after a repair the machine is left to repairs and changes.
 	calmTicks = 20
-	// hastyFrom is how many waiting searches make each one hasty.
+	// hastyFrom is how many waiting searches make each one hasty, and how many streams make reviews so.
 	hastyFrom = 100
 	// polishShare keeps polishing to one part in so many of a core.
 	polishShare = 25
@@ -62,7 +62,7 @@ func (c *Controller) ask(s *stream, u urgency) {
 	}
 	if !s.asked[u] {
 		s.asked[u] = true
-		c.queue[u] = append(c.queue[u], s)
+		c.enqueue(s, u)
 	}
 	if u == repair {
 		c.repaired = c.ticks
@@ -91,10 +91,17 @@ func (c *Controller) interrupt(s *stream) {
 
 // requeue puts a stream that was busy back in line for whatever has been asked of it.
 func (c *Controller) requeue(s *stream) {
-	for u, asked := range s.asked {
-		if asked {
-			c.queue[u] = append(c.queue[u], s)
+	for u := range urgencies {
+		if s.asked[u] {
+			c.enqueue(s, u)
 		}
+	}
+}
+
+// enqueue lists a stream at most once, since the last queue may never run empty.
+func (c *Controller) enqueue(s *stream, u urgency) {
+	if !s.queued[u] {
+		s.queued[u], c.queue[u] = true, append(c.queue[u], s)
 	}
 }
 
@@ -130,12 +137,24 @@ func (c *Controller) dispatch() {
 			workers, kind = c.otherJobs, 1
 		}
 		for len(c.queue[u]) > 0 && c.running[kind] < maxRunning && c.mayStart(u) {
-			if j := c.next(shift(&c.queue[u]), u); j != nil {
+			if j := c.next(c.dequeue(u), u); j != nil {
 				c.running[kind]++
 				workers <- c.task(j, kind)
 			}
 		}
 	}
+}
+
+// dequeue polishes the latest first, or a tree that has just changed would wait for all those of a large reload.
+func (c *Controller) dequeue(u urgency) (s *stream) {
+	if last := len(c.queue[u]) - 1; u == polish {
+		s = c.queue[u][last]
+		c.queue[u] = slices.Delete(c.queue[u], last, last+1)
+	} else {
+		s = shift(&c.queue[u])
+	}
+	s.queued[u] = false
+	return s
 }
 
 // rushed reports whether much planned work is waiting.
@@ -188,7 +207,7 @@ func (c *Controller) next(s *stream, u urgency) *job {
 		if s.asked[repair] || s.asked[join] || s.asked[change] {
 			s.job.urgency = change
 		}
-		s.job.hasty = u < polish && c.rushed()
+		s.job.hasty = u < polish && c.rushed() || u == review && len(c.streams) >= hastyFrom
 		s.asked = [urgencies]bool{}
 	}
 	s.solved = c.now
@@ -196,7 +215,10 @@ func (c *Controller) next(s *stream, u urgency) *job {
 }
 
 func (c *Controller) task(j *job, kind int) func(context.Context) {
-	term := c.term
+	term, lane := c.term, c.events
+	if j.quick {
+		lane = c.express
+	}
 	return func(ctx context.Context) {
 		start := time.Now()
 		result, err := j.run(ctx)
@@ -204,7 +226,7 @@ func (c *Controller) task(j *job, kind int) func(context.Context) {
 		if c.timings.Solved != nil {
 			c.timings.Solved(took)
 		}
-		c.post(func() {
+		c.postTo(lane, func() {
 			c.running[kind]--
 			if j.urgency == polish {
 				term.polishDue = c.now.Add(took * polishShare)
@@ -237,6 +259,9 @@ func (c *Controller) solved(j *job, result *outcome, err error) {
 	if !result.optimised && !result.pinned {
 		if result.optimised = j.stillOptimal(result); result.optimised {
 			result.lower = max(result.lower, min(j.prev.lower, result.degree))
+		} else if j.urgency == join && len(result.shortfalls) == 0 && len(c.streams) >= hastyFrom {
+			// Among many groups hosts come and go all the time, and a search costs as much as a dozen joins.
+			c.ask(s, polish)
 		} else {
 			c.ask(s, review)
 		}

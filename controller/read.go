@@ -61,7 +61,7 @@ func (c *Controller) EachGroup() iter.Seq[Group] {
 	var p *picture
 	c.call(func() { p = c.picture(true) })
 	return func(yield func(Group) bool) {
-		for _, e := range slices.SortedFunc(p.entries(true), compareEntries) {
+		for _, e := range slices.SortedFunc(p.entries(), compareEntries) {
 			if !yield(p.describe(e.address, e.declared, true)) {
 				return
 			}

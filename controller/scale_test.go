@@ -50,6 +50,21 @@ func TestHastyTreesArePolished(t *testing.T) {
 	})
 }
 
+func TestRemovedGroupIsNotTakenForALearnedOne(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1"))
+		// While a switch is arriving, the old tree waits to be removed.
+		r.sw(3).Restart()
+		time.Sleep(100 * time.Millisecond)
+		r.must(r.c.Apply(r.parse("")))
+		time.Sleep(10 * time.Millisecond)
+		r.delivers("s1:1", video, "s2:1")
+		if groups := r.c.Summaries(); len(groups) > 0 {
+			r.t.Errorf("groups: %+v", groups)
+		}
+	})
+}
+
 func TestEachGroupIsGroups(t *testing.T) {
 	simulate(t, 3, ring(3), func(r *rig) {
 		r.start(declare("g10", video, "s1:1", "s2:1") + declare("g9", "239.1.1.2", "s1:1", "s3:1"))

@@ -125,10 +125,12 @@ func withoutAddresses(err error) string {
 }
 
 // from has the loop run f, in order with the session's other events.
-func (c *Controller) from(s *session, f func()) {
+func (c *Controller) from(s *session, f func()) { c.fromBy(c.events, s, f) }
+
+func (c *Controller) fromBy(lane chan<- func(), s *session, f func()) {
 	select {
 	case s.credits <- struct{}{}:
-		c.post(func() { <-s.credits; f() })
+		c.postTo(lane, func() { <-s.credits; f() })
 	case <-c.stopped:
 	}
 }
@@ -139,7 +141,7 @@ func (c *Controller) received(s *session, m openflow.Message) {
 	case openflow.PacketIn:
 		c.admit(s, m)
 	case openflow.PortStatus:
-		c.from(s, func() { c.portStatus(s, m) })
+		c.fromBy(c.express, s, func() { c.portStatus(s, m) })
 	case openflow.FlowRemoved:
 		c.from(s, func() {
 			if d := c.deviceOf(s); d != nil {

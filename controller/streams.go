@@ -30,7 +30,8 @@ type stream struct {
 	live   *outcome
 	update *update
 	job    *job
-	asked  [urgencies]bool
+	// asked is the work that it needs, and queued the queues that list it.
+	asked, queued [urgencies]bool
 	// since is when the oldest change that is not yet confirmed came, and solved when a solver last looked.
 	since, solved time.Time
 
@@ -213,7 +214,8 @@ func (c *Controller) remove(s *stream, gently bool) {
 		}
 	}
 	c.setLive(s, nil)
-	s.removed, s.job = true, nil
+	// A queue may hold on to it for a while yet.
+	s.removed, s.job, s.demand.ports = true, nil, nil
 	delete(c.lacking, s)
 	delete(c.streams, s.key)
 	a := c.addresses[s.key.Group]

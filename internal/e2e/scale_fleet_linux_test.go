@@ -100,6 +100,8 @@ func samePorts(a, b []lab.Port) bool {
 // verify checks that every group reaches its receivers alone, and that no switch holds a group that no tree uses.
 func (f *fleet) verify() {
 	f.b.Helper()
+	var rest controller.Status
+	f.d.poll("rest", 100*time.Millisecond, func(s controller.Status) bool { rest = s; return atRest(s) })
 	used := 0
 	for _, g := range f.groups {
 		if got := f.arrivals(g); !samePorts(got, g.receivers) {
@@ -107,7 +109,9 @@ func (f *fleet) verify() {
 		}
 		used += len(f.trace(g).Copies)
 	}
-	if held := f.net.Stats().Groups; held != used {
+	// Polishing may have changed some trees meanwhile.
+	held := f.net.Stats().Groups
+	if sent := f.d.status().Counters.EntriesSent - rest.Counters.EntriesSent; uint64(max(held-used, used-held)) > sent {
 		f.b.Errorf("the switches hold %d groups, and the trees use %d", held, used)
 	}
 }

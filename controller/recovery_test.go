@@ -115,6 +115,20 @@ func TestLostSwitch(t *testing.T) {
 	}
 }
 
+func TestSwitchReturnsBeforeItsTreeCouldChange(t *testing.T) {
+	simulate(t, 3, [][2]int{{1, 2}, {1, 3}}, func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1", "s3:1"))
+		r.sw(1).SetLimits(0, 0)
+		r.sw(1).Restart()
+		r.sw(3).Kill(true)
+		time.Sleep(15 * time.Second)
+		r.sw(3).Restart()
+		time.Sleep(time.Second)
+		r.sw(1).SetLimits(simswitch.NoLimit, simswitch.NoLimit)
+		r.within(patience, func() error { return r.reaches("s1:1", video, "s2:1", "s3:1") })
+	})
+}
+
 func TestEntriesChangedByHandComeBack(t *testing.T) {
 	simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1", "s3:1"))

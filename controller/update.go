@@ -140,6 +140,8 @@ func (c *Controller) begin(j *job, result *outcome) {
 		tree.Version = c.newVersion()
 	}
 	u := &update{Update: flows.Plan(old, tree, net), job: j, result: result, began: c.ticks}
+	// A switch can be forgotten and come back before the trees through it have been changed.
+	u.Refill(func(dpid openflow.DPID) bool { d := c.devices[dpid]; return d == nil || d.table.Holds(tree.Version) })
 	s.update = u
 	if !u.Empty() {
 		c.counters.TreeChanges++

@@ -92,6 +92,13 @@ func (t *Table) Put(tree *Tree, h *Hop) error {
 	return nil
 }
 
+// Holds reports whether a version's hop is wanted.
+func (t *Table) Holds(v Version) bool {
+	_, packed := t.packed[v]
+	_, open := t.hops[v]
+	return packed || open
+}
+
 // Remove no longer wants a version's hop.
 func (t *Table) Remove(v Version) {
 	p, _ := t.unpack(v)

@@ -1,6 +1,8 @@
 package flows
 
 import (
+	"slices"
+
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -87,6 +89,22 @@ func Plan(old, next *Tree, net *topology.Snapshot) *Update {
 		}
 	}
 	return u
+}
+
+// Refill adds a step for each hop that needs no change, but that its switch's table has lost.
+func (u *Update) Refill(holds func(openflow.DPID) bool) {
+	if u.Old == nil || u.Flips() {
+		return
+	}
+	for i := range u.New.Hops {
+		h := &u.New.Hops[i]
+		if holds(h.Switch) {
+			continue
+		}
+		if at := func(s Step) bool { return s.Hop == h }; !slices.ContainsFunc(u.Prepare, at) && !slices.ContainsFunc(u.Commit, at) {
+			u.Prepare = append(u.Prepare, Step{Hop: h, put: true})
+		}
+	}
 }
 
 // Flips reports whether the update replaces one version with another.

@@ -266,7 +266,7 @@ func (c *Controller) solved(j *job, result *outcome, err error) {
 			c.ask(s, review)
 		}
 	}
-	if j.hasty && result.optimised && result.improvable() {
+	if j.hasty && result.optimised && (j.prev != nil || result.improvable()) {
 		c.ask(s, polish)
 	}
 	c.begin(j, result)

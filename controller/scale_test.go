@@ -50,6 +50,24 @@ func TestHastyTreesArePolished(t *testing.T) {
 	})
 }
 
+func TestDetoursAreUndoneAmongManyGroups(t *testing.T) {
+	var toml strings.Builder
+	for i := range 100 {
+		toml.WriteString(declare(fmt.Sprint("g", i), fmt.Sprint("239.2.0.", i), "s1:1", "s2:1", "s3:1") + "stretch = 9\n")
+	}
+	simulate(t, 4, [][2]int{{1, 2}, {1, 3}, {1, 4}, {4, 2}}, func(r *rig) {
+		r.start(toml.String())
+		groups := r.net.Stats().Groups
+		for _, up := range []bool{false, true} {
+			r.link(1, 2).SetCarrier(up)
+			time.Sleep(time.Minute)
+			if now := r.net.Stats().Groups; (now == groups) != up {
+				r.t.Errorf("%d groups at first, and %d with the link up: %v", groups, now, up)
+			}
+		}
+	})
+}
+
 func TestRemovedGroupIsNotTakenForALearnedOne(t *testing.T) {
 	simulate(t, 3, ring(3), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1"))

@@ -31,8 +31,10 @@ type Status struct {
 	// Settled is false while switches or links are still being discovered.
 	Settled bool `json:"settled"`
 	// Busy counts the trees that are waiting for a solver or for their switches.
-	Busy     int `json:"busy"`
-	Switches int `json:"switches"`
+	Busy int `json:"busy"`
+	// Unpolished counts the working trees that wait for a further search, which is made at leisure.
+	Unpolished int `json:"unpolished"`
+	Switches   int `json:"switches"`
 	// Links counts directions.
 	Links             int         `json:"links"`
 	Groups            GroupCounts `json:"groups"`

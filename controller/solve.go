@@ -28,10 +28,11 @@ type job struct {
 	// hasty cuts a search short, because many others are waiting.
 	hasty bool
 
-	// These are for the loop.
-	owner   *stream
 	urgency urgency
-	epoch   int
+
+	// These are for the loop.
+	owner *stream
+	epoch int
 }
 
 // outcome is a tree and how well it does. It never changes once it is a stream's.
@@ -125,6 +126,11 @@ func (j *job) run(ctx context.Context) (*outcome, error) {
 			kept.tree.LowerBound = min(best.tree.LowerBound, kept.tree.MaxOutDegree)
 		}
 		best = kept
+	}
+	if j.urgency == polish {
+		if best, err = s.compact(ctx, best); err != nil {
+			return nil, err
+		}
 	}
 	return s.outcome(best, true), nil
 }
@@ -296,69 +302,6 @@ func (s *solver) graft() (*candidate, error) {
 	}
 }
 
-// maxTrades bounds the further searches of one job.
-const maxTrades = 24
-
-// search solves afresh. Where a cap shuts receivers out, it tries giving up a
-// receiver on a full switch for a branch that serves more.
-func (s *solver) search(ctx context.Context) (*candidate, error) {
-	reserved := make(map[dsmdst.Node]int, len(s.locals))
-	for v, ports := range s.locals {
-		reserved[v] = min(len(ports), s.cap(v))
-	}
-	best, err := s.solve(ctx, reserved)
-	tries := 0
-	trade := func(at ...dsmdst.Node) bool {
-		if err != nil || tries >= maxTrades || len(at) == 0 {
-			return false
-		}
-		tries++
-		for _, v := range at {
-			reserved[v]--
-		}
-		var c *candidate
-		if c, err = s.solve(ctx, reserved); err == nil && c.served > best.served {
-			best = c
-			return true
-		}
-		for _, v := range at {
-			reserved[v]++
-		}
-		return false
-	}
-	for err == nil && slices.ContainsFunc(best.tree.Unserved, func(u dsmdst.Unserved) bool { return u.Reason != dsmdst.Unreachable }) {
-		var full, blind []dsmdst.Node
-		for _, t := range best.tree.Served {
-			if v := t.Terminal; reserved[v] > 0 && best.children[v]+reserved[v] >= s.cap(v) {
-				full = append(full, v)
-			}
-		}
-		for _, v := range s.terminals {
-			if reserved[v] > 0 && reserved[v] >= s.cap(v) {
-				blind = append(blind, v)
-			}
-		}
-		// Switches whose receivers take all their copies may have to open together, to form a chain.
-		if !slices.ContainsFunc(full, func(v dsmdst.Node) bool { return trade(v) }) && !trade(blind...) {
-			break
-		}
-	}
-	return best, err
-}
-
-func (s *solver) solve(ctx context.Context, reserved map[dsmdst.Node]int) (*candidate, error) {
-	p := s.problem(reserved)
-	p.DropOverStretch = s.demand.policy.OverStretch == config.OverStretchDrop
-	tree, err := dsmdst.Solve(ctx, p, dsmdst.Options{Algorithm: s.demand.policy.Algorithm, Cover: s.demand.policy.Cover, Seed: s.seed, Hasty: s.hasty})
-	if err == nil {
-		err = verify(p, tree)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return s.rate(tree), nil
-}
-
 func verify(p dsmdst.Problem, tree *dsmdst.Tree) error {
 	if err := dsmdst.Verify(p, tree); err != nil {
 		return fmt.Errorf("the computed tree failed verification, which is a bug in mcastd: %w", err)
@@ -400,19 +343,4 @@ func (s *solver) rate(tree *dsmdst.Tree) *candidate {
 	}
 	c.short = c.short || slices.ContainsFunc(tree.Unserved, func(u dsmdst.Unserved) bool { return u.Reason != dsmdst.Unreachable })
 	return c
-}
-
-// better reports whether a is worth moving live traffic for.
-func (s *solver) better(a, b *candidate) bool {
-	switch {
-	case a.served != b.served:
-		return a.served > b.served
-	case math.Abs(a.worst-b.worst) > tolerance*b.worst:
-		return a.worst < b.worst
-	case a.over != b.over:
-		return a.over < b.over
-	case s.demand.policy.Algorithm == dsmdst.SPT:
-		return a.total < b.total*(1-tolerance)
-	}
-	return a.tree.MaxOutDegree < b.tree.MaxOutDegree
 }

@@ -77,6 +77,8 @@ func (c *Controller) status() Status {
 	for _, st := range c.streams {
 		if st.busy() {
 			s.Busy++
+		} else if st.job != nil || st.asked[polish] {
+			s.Unpolished++
 		}
 	}
 	if len(c.gains) > 0 || c.sifting || c.hopes != [urgencies]bool{} || slices.ContainsFunc(slices.Collect(maps.Values(c.devices)), (*device).busy) {

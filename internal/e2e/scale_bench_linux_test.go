@@ -181,6 +181,7 @@ func (f *fleet) readEverything() {
 func (f *fleet) churn() {
 	level := func() (heap, goroutines float64, entries int) {
 		f.settle()
+		f.d.poll("polishing", time.Second, func(s controller.Status) bool { return s.Unpolished == 0 && atRest(s) })
 		// The target for the next collection follows what the last one found alive.
 		for collections := f.d.gauge("go_gc_duration_seconds_count"); f.d.gauge("go_gc_duration_seconds_count") < collections+2; {
 			f.d.status()

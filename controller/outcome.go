@@ -19,7 +19,7 @@ func (s *solver) outcome(c *candidate, optimised bool) *outcome {
 	index[s.source] = 0
 	o := &outcome{
 		tree: tree, policy: s.demand.policy, degree: c.tree.MaxOutDegree, lower: c.tree.LowerBound, maxStretch: 1,
-		optimised: optimised, pinned: len(s.frozen) > 0, shortfalls: s.shortfalls,
+		optimised: optimised, shortfalls: s.shortfalls,
 	}
 
 	for _, e := range c.tree.Edges {
@@ -31,6 +31,11 @@ func (s *solver) outcome(c *candidate, optimised bool) *outcome {
 	}
 	for i := range tree.Hops {
 		slices.Sort(tree.Hops[i].Children)
+	}
+	for v := range s.frozen {
+		if _, stays := index[v]; stays {
+			o.pinned = true
+		}
 	}
 
 	fail := func(v dsmdst.Node, ports []openflow.PortNo, why shortfall) {

@@ -20,3 +20,19 @@ func TestTreeThatLeavesADisconnectedSwitchMovesAgain(t *testing.T) {
 		r.must(sameSet("edges", r.edges("video"), []string{"s1>s3", "s3>s2"}))
 	})
 }
+
+func TestUnreachableReceiverLeavesDampingOn(t *testing.T) {
+	simulate(t, 4, ring(3), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1", "s4:1"))
+		before := r.c.Status().Counters.TreeChanges
+		for range 30 {
+			r.link(1, 2).SetCarrier(false)
+			time.Sleep(300 * time.Millisecond)
+			r.link(1, 2).SetCarrier(true)
+			time.Sleep(700 * time.Millisecond)
+		}
+		if changes := r.c.Status().Counters.TreeChanges - before; changes > 4 {
+			r.t.Errorf("30 flaps moved the tree %d times", changes)
+		}
+	})
+}

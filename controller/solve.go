@@ -163,8 +163,11 @@ func (j *job) prepare() (*solver, error) {
 	}
 	choose(false, g.steady)
 	// A link that flaps is still better than none.
-	if slices.ContainsFunc(s.terminals, func(v dsmdst.Node) bool { return math.IsInf(s.paths.Dist(v), 1) }) {
-		choose(true, g.all)
+	reached := func(v dsmdst.Node) bool { return !math.IsInf(s.paths.Dist(v), 1) }
+	if cutOff := slices.DeleteFunc(slices.Clone(s.terminals), reached); len(cutOff) > 0 {
+		if choose(true, g.all); !slices.ContainsFunc(cutOff, reached) {
+			choose(false, g.steady)
+		}
 	}
 	return s, nil
 }

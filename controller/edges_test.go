@@ -36,3 +36,18 @@ func TestUnreachableReceiverLeavesDampingOn(t *testing.T) {
 		}
 	})
 }
+
+func TestRepairDoesNotWaitForAJoinOnAStalledSwitch(t *testing.T) {
+	simulate(t, 4, append(ring(3), [2]int{1, 4}), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1", "s4:1"))
+		r.sw(4).Stall(true)
+		r.must(r.c.Apply(r.parse(declare("video", video, "s1:1", "s2:1", "s4:1", "s4:2"))))
+		time.Sleep(time.Second)
+		r.link(1, 2).SetCarrier(false)
+		r.within(100*time.Millisecond, func() error { return r.reaches("s1:1", video, "s2:1", "s4:1") })
+		r.sw(4).Stall(false)
+		r.rest()
+		r.delivers("s1:1", video, "s2:1", "s4:1", "s4:2")
+		r.must(r.tidy())
+	})
+}

@@ -66,6 +66,10 @@ func (c *Controller) ask(s *stream, u urgency) {
 	}
 	if u == repair {
 		c.repaired = c.ticks
+		// A change in place has nothing left to put in order, and may be waiting for a stalled switch.
+		if up := s.update; up != nil && up.phase == committing && up.Old != nil && !up.Flips() {
+			c.finish(up)
+		}
 		c.interrupt(s)
 	} else if u < polish && s.job != nil && s.job.urgency == polish {
 		c.interrupt(s)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/simswitch"
 )
 
 func TestTreeThatLeavesADisconnectedSwitchMovesAgain(t *testing.T) {
@@ -49,5 +50,20 @@ func TestRepairDoesNotWaitForAJoinOnAStalledSwitch(t *testing.T) {
 		r.rest()
 		r.delivers("s1:1", video, "s2:1", "s4:1", "s4:2")
 		r.must(r.tidy())
+	})
+}
+
+// The source's switch has no room for a second version, but its group can still be changed.
+func TestRefusedRerouteHoldsUpNoRepairOrJoin(t *testing.T) {
+	simulate(t, 5, [][2]int{{1, 2}, {1, 3}, {3, 2}, {1, 4}, {1, 5}, {5, 4}}, func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1", "s4:1"))
+		r.sw(1).SetLimits(simswitch.NoLimit, 1)
+		r.reload(weigh(1, 2, 10) + declare("video", video, "s1:1", "s2:1", "s4:1"))
+		r.expectState("video", controller.Degraded, "switch s1 refused an entry")
+		r.link(1, 4).SetCarrier(false)
+		r.within(100*time.Millisecond, func() error { return r.reaches("s1:1", video, "s2:1", "s4:1") })
+		time.Sleep(time.Second)
+		r.reload(weigh(1, 2, 10) + declare("video", video, "s1:1", "s1:2", "s2:1", "s4:1"))
+		r.within(10*time.Second, func() error { return r.reaches("s1:1", video, "s1:2", "s2:1", "s4:1") })
 	})
 }

@@ -65,7 +65,8 @@ func (c *Controller) ask(s *stream, u urgency) {
 		c.enqueue(s, u)
 	}
 	if u == repair {
-		c.repaired = c.ticks
+		// A switch that refused a new version may well take a change in place.
+		c.repaired, s.avoid = c.ticks, nil
 		// A change in place has nothing left to put in order, and may be waiting for a stalled switch.
 		if up := s.update; up != nil && up.phase == committing && up.Old != nil && !up.Flips() {
 			c.finish(up)

@@ -409,6 +409,10 @@ func (c *Controller) tickUpdates() {
 			return false
 		}
 		r.stream.avoid = nil
+		if o := r.stream.live; o != nil && o.pinned && o.cutOff() {
+			// A graft may be taken where the search's new version is refused again.
+			c.ask(r.stream, join)
+		}
 		if !c.giveUp(r.stream) {
 			c.ask(r.stream, review)
 		}

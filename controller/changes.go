@@ -27,8 +27,24 @@ func (c *Controller) unsettle() {
 	}
 }
 
+// hungTicks is how long a switch that has answered nothing since its handshake is waited for.
+const hungTicks = 100
+
+// arriving reports whether a switch is on its way into the topology.
+func (c *Controller) arriving() bool {
+	if c.loading == 0 {
+		return false
+	}
+	for _, d := range c.devices {
+		if l := d.link; l != nil && !l.ready && (l.heard || c.ticks-l.began < hungTicks) {
+			return true
+		}
+	}
+	return false
+}
+
 func (c *Controller) tickSettling() {
-	if c.settling.done || (c.loading > 0 || !c.tracker.Settled()) && c.ticks-c.settling.since < maxSettleTicks {
+	if c.settling.done || (c.arriving() || !c.tracker.Settled()) && c.ticks-c.settling.since < maxSettleTicks {
 		return
 	}
 	c.settling.done = true

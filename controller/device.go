@@ -34,6 +34,9 @@ type device struct {
 type attachment struct {
 	*session
 	extensions bool
+	// began is the tick at which it was set up, and heard is set once the switch has answered that.
+	began int
+	heard bool
 	// loaded is set once the table has been read on this connection, and ready once it is in order.
 	loaded, ready bool
 	audit         audit
@@ -85,7 +88,7 @@ func (c *Controller) attach(s *session) {
 		d = &device{dpid: dpid, table: flows.NewTable(c.set.layout)}
 		c.devices[dpid] = d
 	}
-	d.link = &attachment{session: s, extensions: s.conn.IsOpenVSwitch()}
+	d.link = &attachment{session: s, extensions: s.conn.IsOpenVSwitch(), began: c.ticks}
 	c.loading++
 	c.unsettle()
 
@@ -104,6 +107,8 @@ func (c *Controller) attach(s *session) {
 		setup = append(setup, openflow.SetControllerID{ID: flows.ControllerID})
 	}
 	c.request(d, setup, func(r openflow.Result) {
+		d.link.heard = true
+		c.unsettle()
 		for _, refusal := range r.Refused {
 			switch setup[refusal.Index].(type) {
 			case openflow.SetControllerID:

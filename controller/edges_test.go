@@ -1,6 +1,10 @@
 package controller_test
 
 import (
+	"bytes"
+	"context"
+	"net"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -65,5 +69,43 @@ func TestRefusedRerouteHoldsUpNoRepairOrJoin(t *testing.T) {
 		time.Sleep(time.Second)
 		r.reload(weigh(1, 2, 10) + declare("video", video, "s1:1", "s1:2", "s2:1", "s4:1"))
 		r.within(10*time.Second, func() error { return r.reaches("s1:1", video, "s1:2", "s2:1", "s4:1") })
+	})
+}
+
+// mutedConn is a switch that hangs once the controller has begun to set it up.
+type mutedConn struct {
+	net.Conn
+	muted atomic.Bool
+}
+
+func (c *mutedConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	const setAsyncHeader = "\x04\x1c\x00\x20"
+	if bytes.Contains(p[:n], []byte(setAsyncHeader)) {
+		c.muted.Store(true)
+	}
+	return n, err
+}
+
+func (c *mutedConn) Write(p []byte) (int, error) {
+	if c.muted.Load() {
+		return len(p), nil
+	}
+	return c.Conn.Write(p)
+}
+
+func TestSwitchThatHangsAfterItsHandshakeHoldsUpNoReload(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start("")
+		dial := *r.dial.Load()
+		muting := func(ctx context.Context) (net.Conn, error) {
+			conn, err := dial(ctx)
+			return &mutedConn{Conn: conn}, err
+		}
+		r.dial.Store(&muting)
+		r.net.AddSwitch(simswitch.SwitchConfig{})
+		time.Sleep(100 * time.Millisecond)
+		r.must(r.c.Apply(r.parse(declare("video", video, "s1:1", "s2:1"))))
+		r.within(1500*time.Millisecond, func() error { return r.reaches("s1:1", video, "s2:1") })
 	})
 }

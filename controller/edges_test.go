@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"net"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -107,5 +108,23 @@ func TestSwitchThatHangsAfterItsHandshakeHoldsUpNoReload(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 		r.must(r.c.Apply(r.parse(declare("video", video, "s1:1", "s2:1"))))
 		r.within(1500*time.Millisecond, func() error { return r.reaches("s1:1", video, "s2:1") })
+	})
+}
+
+func TestReceiverRenamedToItsAddressLosesNothing(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.sw(2).OnReceive(1, func(frame []byte) {
+			const arp = "\x08\x06"
+			if string(frame[12:14]) == arp {
+				mac, reply := []byte{2, 0, 0, 0, 2, 1}, []byte{0, 1, 8, 0, 6, 4, 0, 2}
+				answer := slices.Concat(frame[6:12], mac, []byte(arp), reply, mac, frame[38:42], frame[22:32])
+				time.AfterFunc(time.Millisecond, func() { r.sw(2).Inject(1, answer) })
+			}
+		})
+		r.start(declare("video", video, "s1:1", "s2:1"))
+		r.keepsDelivering("s1:1", video, "s2:1")
+		r.reload(declare("video", video, "s1:1", "10.0.2.1"))
+		time.Sleep(time.Second)
+		r.expectState("video", controller.Installed, "")
 	})
 }

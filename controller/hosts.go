@@ -25,6 +25,8 @@ type host struct {
 	due, misses int
 	// swept is the tick at which every edge port was first asked since the last came up, or 0.
 	swept int
+	// named is the tick at which the configuration first named it.
+	named int
 }
 
 func newLocator() locator {
@@ -46,7 +48,7 @@ func (c *Controller) trackHosts() {
 	hosts := make(map[netip.Addr]*host, len(c.set.hosts))
 	for _, addr := range c.set.hosts {
 		if hosts[addr] = c.hosts[addr]; hosts[addr] == nil {
-			hosts[addr] = &host{}
+			hosts[addr] = &host{named: c.ticks}
 		}
 	}
 	for addr := range c.located {
@@ -109,6 +111,11 @@ func (c *Controller) mayAnswer(e config.Endpoint) bool {
 	h := c.hosts[e.Addr]
 	_, located := c.located[e.Addr]
 	return h != nil && !located && (len(c.unsure) > 0 || h.swept == 0 || c.ticks-h.swept < answerTicks)
+}
+
+// newlyNamed reports whether an endpoint is a host that has only just been named, and has yet to answer.
+func (c *Controller) newlyNamed(e config.Endpoint) bool {
+	return c.mayAnswer(e) && c.ticks-c.hosts[e.Addr].named < answerTicks
 }
 
 // overhear takes an ARP or neighbour discovery frame.

@@ -71,7 +71,7 @@ func (c *Controller) status() Status {
 		Role: Active, Started: c.started, Listen: c.Addr().String(), Settled: c.settling.done,
 		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters,
 		Warnings: append([]string{}, slices.Sorted(maps.Keys(c.journal.warnings))...),
-		Busy:     len(c.staleNow) + len(c.staleLater) + len(c.orphans) + len(c.lingering) + len(c.retiring) + len(c.inherited) + len(c.firsts),
+		Busy:     len(c.staleNow) + len(c.staleLater) + len(c.postponed) + len(c.orphans) + len(c.lingering) + len(c.retiring) + len(c.inherited) + len(c.firsts),
 	}
 	s.Counters.PacketIns, s.Counters.DroppedPacketIns = c.packetIns.Load(), c.droppedPacketIns.Load()
 	for _, st := range c.streams {

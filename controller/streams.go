@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -48,8 +49,8 @@ type stream struct {
 // backlog is the addresses and streams that wait for the loop. A large reload
 // is taken a little at a time, so that a repair never waits long.
 type backlog struct {
-	staleNow, staleLater []*address
-	orphans, lingering   []*stream
+	staleNow, staleLater, postponed []*address
+	orphans, lingering              []*stream
 	// lastNet is the topology before the changes that are being followed.
 	lastNet *topology.Snapshot
 }
@@ -87,11 +88,11 @@ func (c *Controller) doChores() {
 	for range choresPerStep {
 		switch {
 		case len(c.staleNow) > 0:
-			c.reconcile(shift(&c.staleNow), join)
+			c.reconcileOrPostpone(shift(&c.staleNow), join)
 		case !c.settling.done:
 			return
 		case len(c.staleLater) > 0:
-			c.reconcile(shift(&c.staleLater), change)
+			c.reconcileOrPostpone(shift(&c.staleLater), change)
 		case len(c.orphans) > 0:
 			c.dropOrphan(shift(&c.orphans))
 		default:
@@ -108,6 +109,17 @@ func shift[T any](queue *[]*T) *T {
 		*queue = nil
 	}
 	return head
+}
+
+// reconcileOrPostpone lets a running group wait for a newly named host, which may be one that it serves under another name.
+func (c *Controller) reconcileOrPostpone(a *address, u urgency) {
+	if a.stale[change] && len(a.streams) > 0 && len(c.hosts) > len(c.located) && slices.ContainsFunc(c.set.groups[a.addr], func(g *config.Group) bool {
+		return slices.ContainsFunc(g.Sources, c.newlyNamed) || slices.ContainsFunc(g.Receivers, c.newlyNamed)
+	}) {
+		c.postponed = append(c.postponed, a)
+		return
+	}
+	c.reconcile(a, u)
 }
 
 func (c *Controller) reconcile(a *address, u urgency) {

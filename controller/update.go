@@ -400,6 +400,7 @@ func (c *Controller) tickUpdates() {
 		c.retiring = c.retiring[1:]
 	}
 	c.orphans, c.lingering = append(c.orphans, c.lingering...), nil
+	c.staleLater, c.postponed = append(c.staleLater, c.postponed...), nil
 	if c.ticks%10 != 0 {
 		return
 	}

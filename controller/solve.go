@@ -75,7 +75,7 @@ const tolerance = 1e-9
 
 // solver is a job in the graph's terms.
 type solver struct {
-	*job
+	job
 	routes *routes
 	source dsmdst.Node
 	paths  *dsmdst.Paths
@@ -139,7 +139,7 @@ func sameMethod(a, b config.Policy) bool { return a.Algorithm == b.Algorithm && 
 
 func (j *job) prepare() (*solver, error) {
 	g := j.graph
-	s := &solver{job: j, locals: map[dsmdst.Node][]openflow.PortNo{}, before: map[dsmdst.Node]*flows.Hop{}}
+	s := &solver{job: *j, locals: map[dsmdst.Node][]openflow.PortNo{}, before: map[dsmdst.Node]*flows.Hop{}}
 	var ok bool
 	if s.source, ok = g.node(j.stream.In.Switch); !ok {
 		return nil, errors.New("the source's switch is gone")

@@ -72,6 +72,8 @@ type term struct {
 	tracker *topology.Tracker
 	graph   *graph
 	devices map[openflow.DPID]*device
+	// tables counts the devices ever made, each with an empty table.
+	tables int
 	// loading counts connected switches that are not yet part of the topology.
 	loading  int
 	settling settling

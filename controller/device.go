@@ -87,6 +87,7 @@ func (c *Controller) attach(s *session) {
 	if d == nil {
 		d = &device{dpid: dpid, table: flows.NewTable(c.set.layout)}
 		c.devices[dpid] = d
+		c.tables++
 	}
 	d.link = &attachment{session: s, extensions: s.conn.IsOpenVSwitch(), began: c.ticks}
 	c.loading++

@@ -17,7 +17,8 @@ func (c *Controller) touch(d *device) {
 
 // gatherTicks is how long planned changes are gathered while many more are
 // waiting. A write and a barrier for each hop would cost more than its tree's search.
-const gatherTicks = 10
+// The more switches share the trees, the longer each takes to gather as many hops.
+func (c *Controller) gatherTicks() int { return min(max(10, len(c.devices)/50), 20) }
 
 const writesPerStep = 16
 
@@ -27,9 +28,9 @@ func (c *Controller) flush() {
 	}
 	c.pressing = nil
 	// In a rush they go a few at a time, so that no burst of writes stands in a repair's way.
-	rushed := c.rushed()
+	rushed, gather := c.rushed(), c.gatherTicks()
 	for n := 0; len(c.unflushed) > 0; n++ {
-		if age := c.ticks - c.unflushed[0].queuedAt; rushed && (age < gatherTicks || n >= writesPerStep || c.running[0] > 0 && age < 4*gatherTicks) {
+		if age := c.ticks - c.unflushed[0].queuedAt; rushed && (age < gather || n >= writesPerStep || c.running[0] > 0 && age < 4*gather) {
 			return
 		}
 		d := shift(&c.unflushed)

@@ -31,6 +31,8 @@ type stream struct {
 	live   *outcome
 	update *update
 	job    *job
+	// tables is term.tables as it was when every hop of live was last known to be in its table.
+	tables int
 	// asked is the work that it needs, and queued the queues that list it.
 	asked, queued [urgencies]bool
 	// since is when the oldest change that is not yet confirmed came, and solved when a solver last looked.

@@ -19,6 +19,8 @@ type update struct {
 	// waiting counts the switches that have yet to confirm the phase.
 	waiting int
 	began   int
+	// tables is term.tables as it was then.
+	tables int
 }
 
 type phase int
@@ -140,8 +142,10 @@ func (c *Controller) begin(j *job, result *outcome) {
 		tree.Version = c.newVersion()
 	}
 	u := &update{Update: flows.Plan(old, tree, net), job: j, result: result, began: c.ticks}
-	// A switch can be forgotten and come back before the trees through it have been changed.
-	u.Refill(func(dpid openflow.DPID) bool { d := c.devices[dpid]; return d == nil || d.table.Holds(tree.Version) })
+	if u.tables = c.tables; s.tables != c.tables {
+		// A switch can be forgotten and come back before the trees through it have been changed.
+		u.Refill(func(dpid openflow.DPID) bool { d := c.devices[dpid]; return d == nil || d.table.Holds(tree.Version) })
+	}
 	s.update = u
 	if !u.Empty() {
 		c.counters.TreeChanges++
@@ -236,7 +240,7 @@ func (c *Controller) advance(u *update) {
 
 func (c *Controller) finish(u *update) {
 	s, result := u.job.owner, u.result
-	u.phase, s.update = ended, nil
+	u.phase, s.update, s.tables = ended, nil, u.tables
 	c.clearAway(u)
 	if len(u.job.avoid) == 0 {
 		s.refusal, s.backoff = "", 0
@@ -344,27 +348,42 @@ func (c *Controller) retryLater(s *stream) {
 	c.retries = append(c.retries, retry{s, c.now.Add(s.backoff)})
 }
 
+// setLive looks up only the links that change, since in a large network each lookup misses the cache.
 func (c *Controller) setLive(s *stream, o *outcome) {
-	each := func(o *outcome, visit func(topology.Endpoint)) {
-		for i := 1; o != nil && i < len(o.tree.Hops); i++ {
-			from, _ := o.tree.Link(&o.tree.Hops[i])
-			visit(from)
+	before, after := s.live.links(), o.links()
+	s.live = o
+	for _, from := range before {
+		if _, stays := slices.BinarySearchFunc(after, from, topology.Endpoint.Compare); stays {
+			continue
 		}
-	}
-	each(s.live, func(from topology.Endpoint) {
 		if delete(c.users[from], s); len(c.users[from]) == 0 {
 			delete(c.users, from)
 			c.tracker.SetInUse(from, false)
 		}
-	})
-	s.live = o
-	each(o, func(from topology.Endpoint) {
+	}
+	for _, from := range after {
+		if _, stays := slices.BinarySearchFunc(before, from, topology.Endpoint.Compare); stays {
+			continue
+		}
 		if c.users[from] == nil {
 			c.users[from] = map[*stream]bool{}
 			c.tracker.SetInUse(from, true)
 		}
 		c.users[from][s] = true
-	})
+	}
+}
+
+// links returns where each of the tree's links starts, in order.
+func (o *outcome) links() []topology.Endpoint {
+	if o == nil {
+		return nil
+	}
+	starts := make([]topology.Endpoint, len(o.tree.Hops)-1)
+	for i := range starts {
+		starts[i], _ = o.tree.Link(&o.tree.Hops[i+1])
+	}
+	slices.SortFunc(starts, topology.Endpoint.Compare)
+	return starts
 }
 
 // retireLater lets the packets that carry an old version arrive before it is removed.

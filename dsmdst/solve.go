@@ -53,6 +53,10 @@ func (s *solver) allowance() int64 {
 	if l > within {
 		steps = steps * within / l * within / l
 	}
+	if s.haste > 1 {
+		// Those who wait are no more patient in a large graph.
+		steps = min(steps, 5_000_000)
+	}
 	return s.effort * max(steps, 40*size, 1_000_000) / s.haste
 }
 

@@ -11,6 +11,13 @@ const quietTicks = 30
 // hotShare is the part of the budget that links in use may take.
 const hotShare = 0.75
 
+// Once a round of the links in use takes slowRound, probes leave only every
+// burstTicks. They then come back together, and wake the daemon less often.
+const (
+	slowRound  = time.Second
+	burstTicks = 5
+)
+
 // schedule spreads routine probes over time, a switch's ports together so that they share a write.
 // Links in use have their own share and turn, so that no number of idle ports delays them.
 type schedule struct {
@@ -40,6 +47,9 @@ func (t *Tracker) probeDue(now time.Time) {
 	hot := float64(len(t.inUse))
 	s.hot = max(t.settings.FastInterval, seconds(hot/(hotShare*budget)))
 	s.cold = max(t.settings.Interval, s.hot, seconds((float64(s.ports)-hot)/(budget-hot/s.hot.Seconds())))
+	if s.hot >= slowRound && t.ticks%burstTicks != 0 {
+		return
+	}
 	t.probeHot(now)
 	t.probeCold(now)
 }

@@ -87,10 +87,10 @@ func (p *picture) describe(a *addressPicture, declared *config.Group, detail boo
 		return p.portName(at)
 	}
 
-	var waiting, refusal string
+	var waiting, refusal, untold string
 	sending := 0
 	for _, s := range streams {
-		waiting, refusal = cmp.Or(waiting, s.waiting), cmp.Or(refusal, s.refusal)
+		waiting, refusal, untold = cmp.Or(waiting, s.waiting), cmp.Or(refusal, s.refusal), cmp.Or(untold, s.untold)
 		if noSource == "" || p.check(s.key.In) == noFault {
 			sending++
 		}
@@ -121,6 +121,8 @@ func (p *picture) describe(a *addressPicture, declared *config.Group, detail boo
 		g.Reason = fmt.Sprintf("%s is over the stretch: %s", g.OverStretch[0].Receiver, g.OverStretch[0].Reason)
 	case noSource != "":
 		g.Reason = noSource
+	case untold != "":
+		g.Reason = untold
 	default:
 		g.State = Installed
 	}

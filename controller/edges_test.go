@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"net"
+	"net/netip"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -126,5 +127,42 @@ func TestReceiverRenamedToItsAddressLosesNothing(t *testing.T) {
 		r.reload(declare("video", video, "s1:1", "10.0.2.1"))
 		time.Sleep(time.Second)
 		r.expectState("video", controller.Installed, "")
+	})
+}
+
+func TestChangeThatADisconnectedSwitchHasNotHeardIsShown(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1", "s2:2"))
+		r.sw(2).Disconnect()
+		time.Sleep(time.Second)
+		r.expectState("video", controller.Installed, "")
+		r.reload(declare("video", video, "s1:1", "s2:1"))
+		r.delivers("s1:1", video, "s2:1", "s2:2")
+		r.expectState("video", controller.Degraded, "switch s2 has lost its controller connection, and forwards as it did before")
+		if counts := r.c.Status().Groups; counts.Degraded != 1 {
+			r.t.Errorf("status counts %+v", counts)
+		}
+		r.sw(2).Reconnect()
+		time.Sleep(2 * time.Second)
+		r.delivers("s1:1", video, "s2:1")
+		r.sw(2).Disconnect()
+		time.Sleep(time.Second)
+		r.expectState("video", controller.Installed, "")
+	})
+}
+
+func TestPacketsOnTheirWayOutliveTheDeclarationOfAJoinedGroup(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s3:1") + "open = true\n")
+		r.igmp("s2:1", igmpReport, netip.MustParseAddr(video))
+		time.Sleep(time.Second)
+		r.delivers("s1:1", video, "s2:1", "s3:1")
+		r.must(r.c.Apply(r.parse("")))
+		for _, want := range []int{1, 0} {
+			time.Sleep(700 * time.Millisecond)
+			if held := r.sw(2).Stats().Groups; held != want {
+				r.t.Errorf("s2 holds %d groups, want %d", held, want)
+			}
+		}
 	})
 }

@@ -36,6 +36,8 @@ type streamPicture struct {
 	live   *outcome
 	// waiting says what the stream waits for, and refusal what a switch would not take.
 	waiting, refusal string
+	// untold says which switch has not heard of a change.
+	untold string
 }
 
 // picture copies the given addresses, or all. With detail it includes members and senders.
@@ -89,6 +91,11 @@ func (c *Controller) pictureOf(s *stream, refusing map[openflow.DPID]*device) st
 			if err := d.table.Refusal(s.live.tree); err != nil {
 				sp.refusal = c.refusalText(d, err)
 			}
+		}
+	}
+	for _, d := range s.untold {
+		if d.link == nil {
+			sp.untold = fmt.Sprintf("switch %s has lost its controller connection, and forwards as it did before the last change", c.resolver().switchName(d.dpid))
 		}
 	}
 	r, working := c.firsts[s.key], s.job != nil || s.update != nil

@@ -38,7 +38,7 @@ func (c *Controller) census(s *Status) []netip.Addr {
 			continue
 		}
 		switch st := a.streams[0]; {
-		case st.refusal != "" || st.demand.blocked || !st.unwanted.IsZero() || st.live != nil && len(st.live.shortfalls) > 0:
+		case st.refusal != "" || len(st.untold) > 0 || st.demand.blocked || !st.unwanted.IsZero() || st.live != nil && len(st.live.shortfalls) > 0:
 			others = append(others, addr)
 		case st.live == nil:
 			s.Groups.Pending++

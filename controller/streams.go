@@ -42,6 +42,8 @@ type stream struct {
 	refusal string
 	avoid   []openflow.DPID
 	backoff time.Duration
+	// untold are the tree's switches that were disconnected when their part of it changed.
+	untold []*device
 
 	// unwanted is when the stream lost its last reason to exist.
 	unwanted time.Time
@@ -193,7 +195,8 @@ func (c *Controller) dropOrphan(s *stream) {
 	if s.removed || s.unwanted.IsZero() {
 		return
 	}
-	succeeded := false
+	// A group that hosts have joined goes on as a learned one, from its sender's next packet.
+	succeeded := s.demand.idle == 0 && c.set.learns(s.key.Group) && len(c.members.Members(s.key.Group)) > 0
 	for _, o := range c.addresses[s.key.Group].streams {
 		if o.key.In != s.key.In || !o.unwanted.IsZero() || o.key.Source.IsValid() == s.key.Source.IsValid() {
 			continue

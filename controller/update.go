@@ -179,6 +179,8 @@ func (c *Controller) take(u *update, steps []flows.Step) {
 		if d.link != nil {
 			u.waiting++
 			d.waiting = append(d.waiting, waiter{u, u.phase})
+		} else if s := u.job.owner; !slices.Contains(s.untold, d) {
+			s.untold = append(s.untold, d)
 		}
 	}
 	if u.waiting == 0 {
@@ -245,6 +247,9 @@ func (c *Controller) finish(u *update) {
 	if len(u.job.avoid) == 0 {
 		s.refusal, s.backoff = "", 0
 	}
+	s.untold = slices.DeleteFunc(s.untold, func(d *device) bool {
+		return d.link != nil || !slices.ContainsFunc(u.New.Hops, func(h flows.Hop) bool { return h.Switch == d.dpid })
+	})
 	if len(result.shortfalls) > 0 || result.pinned {
 		c.lacking[s] = true
 		if u.job.epoch != c.epoch {

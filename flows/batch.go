@@ -29,7 +29,8 @@ func (t *Table) Dirty() bool { return len(t.flows.dirty)+len(t.groups.dirty) > 0
 // before the flows that use them, and go last, since deleting one takes its
 // flows with it.
 func (t *Table) Flush() *Batch {
-	var oldFlows, newGroups, newFlows, oldGroups []subject
+	var oldFlows, oldGroups []subject
+	newFlows, newGroups := make([]subject, 0, len(t.flows.dirty)), make([]subject, 0, len(t.groups.dirty))
 	t.flows.flush(func(key openflow.Encoded, sl slot) {
 		if sl.want == "" {
 			oldFlows = append(oldFlows, subject{flow: key, slot: sl, msg: key})
@@ -48,7 +49,11 @@ func (t *Table) Flush() *Batch {
 		}
 	})
 
+	const barriers = 3
 	b := &Batch{}
+	if n := len(oldFlows) + len(newGroups) + len(newFlows) + len(oldGroups); n > 0 {
+		b.Messages, b.about = make([]openflow.Message, 0, n+barriers), make([]subject, 0, n+barriers)
+	}
 	for _, stage := range [][]subject{oldFlows, newGroups, newFlows, oldGroups} {
 		if len(stage) > 0 && len(b.Messages) > 0 {
 			b.Messages, b.about = append(b.Messages, openflow.BarrierRequest{}), append(b.about, subject{})

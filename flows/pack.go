@@ -71,10 +71,10 @@ func (t *Table) Pack() {
 		delete(t.flows.all, p.flow)
 		if p.grouped {
 			delete(t.groups.all, p.group)
-			t.packedIDs[p.group] = struct{}{}
+			t.packedIDs.add(p.group)
 		}
 		delete(t.hops, v)
-		t.packed[v] = p.recipe
+		t.packed[v], t.lastPacked = p.recipe, max(t.lastPacked, v)
 	}
 	if open > 8 && len(t.hops) == 0 {
 		t.hops = map[Version]placed{}
@@ -85,7 +85,11 @@ func (t *Table) Pack() {
 
 // unpack returns where a version's hop lives, with its entries in their slots.
 func (t *Table) unpack(v Version) (placed, bool) {
-	r, packed := t.packed[v]
+	var r recipe
+	packed := v <= t.lastPacked
+	if packed {
+		r, packed = t.packed[v]
+	}
 	if !packed {
 		p, ok := t.hops[v]
 		return p, ok
@@ -97,7 +101,7 @@ func (t *Table) unpack(v Version) (placed, bool) {
 	}
 	if r.grouped {
 		t.groups.all[r.group] = slot{e.group, e.group}
-		delete(t.packedIDs, r.group)
+		t.packedIDs.remove(r.group)
 	}
 	delete(t.packed, v)
 	t.hops[v] = placed{recipe: r, flow: e.key}

@@ -18,7 +18,9 @@ type Table struct {
 	nextID openflow.GroupID
 	// packed has the hops that are in none of the above, and packedIDs their groups: see Pack.
 	packed    map[Version]recipe
-	packedIDs map[openflow.GroupID]struct{}
+	packedIDs idSet
+	// lastPacked is the greatest version ever packed, which saves looking for a new one.
+	lastPacked Version
 }
 
 // placed is where a version's hop lives. A first hop has no flow of its own: see Admit.
@@ -39,7 +41,7 @@ func NewTable(layout Layout) *Table {
 		nextID: layout.FirstGroup,
 
 		packed:    map[Version]recipe{},
-		packedIDs: map[openflow.GroupID]struct{}{},
+		packedIDs: idSet{},
 	}
 }
 
@@ -141,13 +143,12 @@ func (t *Table) ingressKey(s Stream) openflow.Encoded {
 
 // freeGroup goes round the range, so that an id rests before it is used again.
 func (t *Table) freeGroup() (openflow.GroupID, error) {
-	for range len(t.groups.all) + len(t.packedIDs) + 1 {
+	for range len(t.groups.all) + len(t.packed) + 1 {
 		id := t.nextID
 		if t.nextID++; id >= t.layout.LastGroup {
 			t.nextID = t.layout.FirstGroup
 		}
-		_, packed := t.packedIDs[id]
-		if _, used := t.groups.all[id]; !used && !packed {
+		if _, used := t.groups.all[id]; !used && !t.packedIDs.has(id) {
 			return id, nil
 		}
 	}

@@ -176,9 +176,9 @@ func (c *Controller) Run(ctx context.Context) error {
 	// Searches leave a core free, so that a repair never waits for one.
 	cores := runtime.GOMAXPROCS(0)
 	for i := range cores {
-		tasks.Go(func() error { return work(ctx, c.urgentJobs) })
+		tasks.Go(func() error { return work(ctx, c.urgentJobs, 0) })
 		if i < max(1, cores-1) {
-			tasks.Go(func() error { return work(ctx, c.otherJobs) })
+			tasks.Go(func() error { return work(ctx, c.otherJobs, breather) })
 		}
 	}
 	if cluster := c.current.Load().Cluster; cluster != nil {
@@ -187,13 +187,25 @@ func (c *Controller) Run(ctx context.Context) error {
 	return tasks.Wait()
 }
 
-func work(ctx context.Context, jobs <-chan func(context.Context)) error {
-	for {
+// A searching worker takes a breather after each stint, so that a port event finds an idle core.
+// Go polls the sockets only then, or every 10 ms, and the switches may share the machine.
+const (
+	stint    = time.Millisecond
+	breather = 100 * time.Microsecond
+)
+
+func work(ctx context.Context, jobs <-chan func(context.Context), pause time.Duration) error {
+	for rested := time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return nil
 		case job := <-jobs:
 			job(ctx)
+			// The loop, which the result has woken, must not wait behind the next job.
+			if runtime.Gosched(); time.Since(rested) > stint {
+				time.Sleep(pause)
+				rested = time.Now()
+			}
 		}
 	}
 }
@@ -280,6 +292,7 @@ func (c *Controller) tick() {
 	if !c.election.active {
 		return
 	}
+	c.effort = 0
 	c.tracker.Tick(c.now)
 	c.followTopology()
 	c.tickSettling()

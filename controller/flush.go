@@ -30,7 +30,7 @@ func (c *Controller) flush() {
 	// In a rush they go a few at a time, so that no burst of writes stands in a repair's way.
 	rushed, gather := c.rushed(), c.gatherTicks()
 	for n := 0; len(c.unflushed) > 0; n++ {
-		if age := c.ticks - c.unflushed[0].queuedAt; rushed && (age < gather || n >= writesPerStep || c.running[0] > 0 && age < 4*gather) {
+		if age := c.ticks - c.unflushed[0].queuedAt; rushed && (age < gather || n >= writesPerStep || len(c.express) > 0 || c.running[0] > 0 && age < 4*gather) {
 			return
 		}
 		d := shift(&c.unflushed)

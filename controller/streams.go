@@ -55,11 +55,18 @@ type stream struct {
 type backlog struct {
 	staleNow, staleLater, postponed []*address
 	orphans, lingering              []*stream
+	// effort is what planned chores have taken since the last tick.
+	effort int
 	// lastNet is the topology before the changes that are being followed.
 	lastNet *topology.Snapshot
 }
 
-const choresPerStep = 8
+const (
+	choresPerStep = 8
+	// Reconciling an address is one unit of effort. Either kind of chore stays well ahead of the solvers.
+	effortPerTick = 100
+	removalEffort = 10
+)
 
 func (c *Controller) address(addr netip.Addr) *address {
 	a := c.addresses[addr]
@@ -85,7 +92,12 @@ func (c *Controller) reconsider(addr netip.Addr, u urgency) {
 }
 
 func (c *Controller) hasChores() bool {
-	return len(c.staleNow) > 0 || c.settling.done && len(c.staleLater)+len(c.orphans) > 0
+	return len(c.staleNow) > 0 || c.mayDoPlannedChore() && len(c.staleLater)+len(c.orphans) > 0
+}
+
+// mayDoPlannedChore gives way to repairs, and leaves the machine some slack for them while trees are being searched for.
+func (c *Controller) mayDoPlannedChore() bool {
+	return c.settling.done && len(c.express)+len(c.queue[repair]) == 0 && (len(c.queue[change]) == 0 || c.effort < effortPerTick)
 }
 
 func (c *Controller) doChores() {
@@ -93,11 +105,13 @@ func (c *Controller) doChores() {
 		switch {
 		case len(c.staleNow) > 0:
 			c.reconcileOrPostpone(shift(&c.staleNow), join)
-		case !c.settling.done:
+		case !c.mayDoPlannedChore():
 			return
 		case len(c.staleLater) > 0:
+			c.effort++
 			c.reconcileOrPostpone(shift(&c.staleLater), change)
 		case len(c.orphans) > 0:
+			c.effort += removalEffort
 			c.dropOrphan(shift(&c.orphans))
 		default:
 			return

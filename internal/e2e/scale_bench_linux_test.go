@@ -133,7 +133,6 @@ func (f *fleet) failures() {
 	var busy []time.Duration
 	for _, v := range victims[samples:] {
 		busy = append(busy, f.cut(v))
-		time.Sleep(100 * time.Millisecond)
 	}
 	if f.d.status().Groups.Pending == 0 {
 		f.b.Error("the reload ended before the last link was cut")

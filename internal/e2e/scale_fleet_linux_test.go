@@ -27,22 +27,25 @@ type fleet struct {
 	groups []plannedGroup
 	d      *daemon
 	// head is the configuration without its groups.
-	head string
-	cuts int
+	head  string
+	cuts  int
+	wires wires
 	// arrived and applied, if set, hear of flow and group messages.
-	arrived, applied atomic.Pointer[func(openflow.Message)]
+	arrived, applied atomic.Pointer[hook]
 }
+
+type hook = func(*simswitch.Switch, openflow.Message)
 
 func newFleet(b *testing.B, l layout, groups int) *fleet {
 	f := &fleet{b: b, layout: l, random: rand.New(rand.NewPCG(1, 2))}
-	hook := func(p *atomic.Pointer[func(openflow.Message)]) func(*simswitch.Switch, openflow.Message) {
-		return func(_ *simswitch.Switch, m openflow.Message) {
+	through := func(p *atomic.Pointer[hook]) hook {
+		return func(s *simswitch.Switch, m openflow.Message) {
 			if hear := p.Load(); hear != nil {
-				(*hear)(m)
+				(*hear)(s, m)
 			}
 		}
 	}
-	f.net = simswitch.New(simswitch.Options{StaleCounters: true, OnMessage: hook(&f.arrived), AfterChange: hook(&f.applied)})
+	f.net = simswitch.New(simswitch.Options{Dial: f.wires.dial, StaleCounters: true, OnMessage: through(&f.arrived), AfterChange: through(&f.applied)})
 	for _, hosts := range l.hosts {
 		s := f.net.AddSwitch(simswitch.SwitchConfig{})
 		for range hosts {
@@ -145,7 +148,7 @@ func (f *fleet) report(from lab.Port, kind byte, group netip.Addr) {
 func (f *fleet) join(g plannedGroup, port lab.Port) time.Duration {
 	var last atomic.Int64
 	start := time.Now()
-	hear := func(openflow.Message) { last.Store(int64(time.Since(start))) }
+	hear := func(*simswitch.Switch, openflow.Message) { last.Store(int64(time.Since(start))) }
 	f.applied.Store(&hear)
 	defer f.applied.Store(nil)
 	f.report(port, igmpJoin, g.address)
@@ -188,27 +191,38 @@ func (f *fleet) victims(count, first int) (victims []victim) {
 	return victims
 }
 
-// cut returns how long the first new entry for one of the link's groups took to reach a switch.
+// cut returns the time on the wire from a link's first port event to the first new entry for one of its groups.
 func (f *fleet) cut(v victim) time.Duration {
 	f.cuts++
-	at := make(chan time.Time, 1)
-	hear := func(m openflow.Message) {
-		if mod, ok := m.(openflow.FlowMod); ok && mod.Command == openflow.FlowAdd && v.groups[mod.Match.IPDst] {
+	stamps := make(chan time.Time, 1<<16)
+	hear := func(s *simswitch.Switch, m openflow.Message) {
+		mod, ok := m.(openflow.FlowMod)
+		if !ok || mod.Command != openflow.FlowAdd || !v.groups[mod.Match.IPDst] {
+			return
+		}
+		if event, at := f.wires.portEvent.Load(), f.wires.arrival(s.DPID()); event != nil && at.After(*event) {
 			select {
-			case at <- time.Now():
+			case stamps <- at:
 			default:
 			}
 		}
 	}
+	f.wires.portEvent.Store(nil)
 	f.arrived.Store(&hear)
 	defer f.arrived.Store(nil)
-	start := time.Now()
 	v.link.SetCarrier(false)
+	var first time.Time
 	select {
-	case end := <-at:
-		return end.Sub(start)
+	case first = <-stamps:
 	case <-time.After(patience):
 		f.b.Fatalf("nothing was repaired after %s failed", v.link)
-		return 0
 	}
+	// The switches do not read in order of arrival. This also keeps one link's repairs from being taken for the next one's.
+	time.Sleep(300 * time.Millisecond)
+	for range len(stamps) {
+		if at := <-stamps; at.Before(first) {
+			first = at
+		}
+	}
+	return first.Sub(*f.wires.portEvent.Load())
 }

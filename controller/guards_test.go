@@ -118,3 +118,17 @@ func TestSwitchThatIsNotOpenVSwitch(t *testing.T) {
 		}
 	})
 }
+
+// Mininet connects and hangs up to see whether a controller is there, and so do health checks.
+func TestCheckOfThePortIsNoWarning(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start("")
+		conn, err := (*r.dial.Load())(context.Background())
+		r.must(err)
+		r.must(conn.Close())
+		time.Sleep(time.Second)
+		if warnings := r.c.Status().Warnings; len(warnings) > 0 {
+			r.t.Errorf("warnings: %q", warnings)
+		}
+	})
+}

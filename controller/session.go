@@ -92,7 +92,7 @@ func handshake(ctx context.Context, nc net.Conn, secure *tls.Config) (*openflow.
 func (c *Controller) serve(ctx context.Context, nc net.Conn) {
 	conn, err := handshake(ctx, nc, c.current.Load().tls)
 	if err != nil {
-		if ctx.Err() == nil {
+		if ctx.Err() == nil && !errors.Is(err, openflow.ErrNoHello) {
 			c.post(func() { c.warn("refused a connection from %s: %s", peer(nc.RemoteAddr()), withoutAddresses(err)) })
 		}
 		return

@@ -89,6 +89,9 @@ func Accept(ctx context.Context, nc net.Conn, opts Options) (*Conn, error) {
 	return c, nil
 }
 
+// ErrNoHello is Accept's error for a peer that hangs up without sending a byte, as a check of the port does.
+var ErrNoHello = errors.New("the peer sent nothing")
+
 func (c *Conn) negotiate() error {
 	// A TLS handshake runs inside the first read, and cannot survive a tick.
 	if secure, ok := c.nc.(interface{ Handshake() error }); ok {
@@ -101,6 +104,8 @@ func (c *Conn) negotiate() error {
 	}
 	header, err := c.peek(HeaderLen)
 	switch {
+	case err != nil && len(c.in.unread) == 0:
+		return fmt.Errorf("%w: %w", ErrNoHello, err)
 	case err != nil:
 		return err
 	case header[0] == 0x16 && header[1] == 3:

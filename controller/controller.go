@@ -190,7 +190,7 @@ func (c *Controller) Run(ctx context.Context) error {
 // A searching worker takes a breather after each stint, so that a port event finds an idle core.
 // Go polls the sockets only then, or every 10 ms, and the switches may share the machine.
 const (
-	stint    = time.Millisecond
+	stint    = 300 * time.Microsecond
 	breather = 100 * time.Microsecond
 )
 

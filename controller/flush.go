@@ -20,7 +20,7 @@ func (c *Controller) touch(d *device) {
 // The more switches share the trees, the longer each takes to gather as many hops.
 func (c *Controller) gatherTicks() int { return min(max(10, len(c.devices)/50), 20) }
 
-const writesPerStep = 16
+const writesPerStep = 4
 
 func (c *Controller) flush() {
 	for _, d := range c.pressing {

@@ -63,8 +63,8 @@ type backlog struct {
 
 const (
 	choresPerStep = 8
-	// Reconciling an address is one unit of effort. Either kind of chore stays well ahead of the solvers.
-	effortPerTick = 100
+	// Reconciling an address is one unit of effort. At this pace removals keep up with the solvers.
+	effortPerTick = 50
 	removalEffort = 10
 )
 

@@ -33,7 +33,7 @@ func TestSecondSwitchWithAKnownDPID(t *testing.T) {
 	simulate(t, 3, ring(3), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1"))
 		twin := r.net.AddSwitch(simswitch.SwitchConfig{Name: "twin", DPID: 2})
-		r.warns("refused switch twin at bufconn: its datapath id 0000000000000002 is that of s2")
+		r.warns("refused switch twin at memory: its datapath id 0000000000000002 is that of s2")
 		time.Sleep(time.Minute)
 		if s := twin.Stats(); s.Flows > 0 || r.sw(2).Stats().Connects != 1 || strings.Count(r.log.String(), "refused switch twin") != 1 {
 			r.t.Errorf("the twin has %+v, and s2 %+v", s, r.sw(2).Stats())

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -18,7 +17,6 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
-	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
@@ -160,8 +158,8 @@ func (r *rig) listen() controller.Option {
 	var listener net.Listener
 	var dial func(context.Context) (net.Conn, error)
 	if r.transport == inMemory {
-		l := bufconn.Listen(64 << 10)
-		listener, dial = memoryListener{l}, l.DialContext
+		l := listenInMemory()
+		listener, dial = l, l.dial
 	} else {
 		var err error
 		listener, err = net.Listen("tcp", "127.0.0.1:0")
@@ -172,24 +170,6 @@ func (r *rig) listen() controller.Option {
 	}
 	r.dial.Store(&dial)
 	return controller.WithListener(listener)
-}
-
-// memoryListener gives bufconn's connections the error that sockets return at a deadline.
-type memoryListener struct{ net.Listener }
-
-func (l memoryListener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	return memoryConn{conn}, err
-}
-
-type memoryConn struct{ net.Conn }
-
-func (c memoryConn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	if os.IsTimeout(err) {
-		err = os.ErrDeadlineExceeded
-	}
-	return n, err
 }
 
 // launch starts a controller, in place of the running one if there is one.

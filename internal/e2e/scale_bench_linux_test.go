@@ -160,13 +160,7 @@ func (f *fleet) reconnect() {
 	after := f.d.status().Counters
 	fmt.Printf("  all switches reconnected in %.1f s; slowest API answer %v\n", time.Since(start).Seconds(), slowest.Round(time.Millisecond))
 	target(f.b, "solves when all switches reconnect, per group", float64(after.Solves-before.Solves)/float64(len(f.groups)), 0.01)
-	// Polishing goes on meanwhile. A tree that it moves has two entries added and two removed on each of its switches.
-	polished, longest := min(after.TreeChanges-before.TreeChanges, after.Polishes-before.Polishes), 0
-	for _, g := range f.groups {
-		longest = max(longest, len(f.trace(g).Copies))
-	}
-	fmt.Printf("  %d entries were sent, and polishing moved %d trees\n", after.EntriesSent-before.EntriesSent, polished)
-	target(f.b, "entries sent then, beyond those trees'", max(0, float64(after.EntriesSent-before.EntriesSent)-4*float64(longest)*float64(polished)), 0)
+	target(f.b, "entries sent then", float64(after.EntriesSent-before.EntriesSent), 0)
 	target(f.b, "link failures beyond those made", float64(after.LinkFailures)-2*float64(f.cuts), 0)
 }
 

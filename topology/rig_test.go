@@ -58,6 +58,9 @@ type box struct {
 	stalled   bool // it forwards, but its connection stands still
 	dead      bool // it does not forward
 	floods    bool // it lacks our entries, and another controller floods for it
+	// flooding is that controller's backlog, and slowness the most that it takes over a frame.
+	flooding queue
+	slowness time.Duration
 }
 
 // wire is one direction of a cable.
@@ -177,9 +180,11 @@ func (r *rig) carrier(e endpoint, up bool) {
 	}
 }
 
-func (r *rig) crossing(b *box) time.Time {
-	return r.now.Add(b.latency + time.Duration(r.random.Int64N(int64(r.jitter)+1)))
+func (r *rig) upTo(most time.Duration) time.Duration {
+	return time.Duration(r.random.Int64N(int64(most) + 1))
 }
+
+func (r *rig) crossing(b *box) time.Time { return r.now.Add(b.latency + r.upTo(r.jitter)) }
 
 func (r *rig) tell(b *box, run func()) {
 	if b.connected && !b.dead {
@@ -196,11 +201,13 @@ func (r *rig) transmit(from endpoint, frame []byte) {
 func (r *rig) arrive(e endpoint, frame []byte) {
 	switch b := r.box(e.Switch); {
 	case b.floods:
-		for _, p := range b.ports {
-			if p.No != e.Port {
-				r.transmit(at(b.dpid, p.No), frame)
+		b.flooding.push(r.now.Add(r.upTo(b.slowness)), func() {
+			for _, p := range b.ports {
+				if p.No != e.Port {
+					r.transmit(at(b.dpid, p.No), frame)
+				}
 			}
-		}
+		})
 	case of.MAC(frame) == topology.BounceMAC:
 		r.transmit(e, slices.Concat(topology.ProbeMAC[:], frame[6:]))
 	default:
@@ -227,6 +234,7 @@ func (r *rig) run(d time.Duration) {
 	for end := r.now.Add(d); r.now.Before(end); {
 		r.now = r.now.Add(ms)
 		for _, b := range r.boxes {
+			b.flooding.runDue(r.now)
 			if !b.stalled {
 				b.down.runDue(r.now)
 			}

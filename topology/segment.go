@@ -39,9 +39,11 @@ func (t *Tracker) overhear(now time.Time, from, at *port) {
 	if _, known := s.hearers[at]; known || len(s.hearers) < maxHearers {
 		s.hearers[at] = t.segmentLife()
 	}
-	if l := from.out; l != nil && t.shareMedium(from, l.to) {
-		t.share(now, from)
-		t.share(now, l.to)
+	for _, l := range [...]*link{from.out, from.in} {
+		if l != nil && t.shareMedium(l.from, l.to) {
+			t.share(now, l.from)
+			t.share(now, l.to)
+		}
 	}
 }
 
@@ -64,6 +66,9 @@ func (t *Tracker) share(now time.Time, p *port) {
 	p.segment.until = t.segmentLife()
 	if p.out != nil {
 		t.disconnect(now, p.out, "more than two switch ports share it")
+		// The switch that flooded may have connected just now, and its true link can show.
+		t.discovered = t.ticks
+		t.greet(now, p)
 	}
 }
 

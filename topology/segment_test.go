@@ -1,6 +1,8 @@
 package topology_test
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -48,6 +50,55 @@ func TestSharedMediumIsNoLink(t *testing.T) {
 			r.wantTruth()
 		}
 	}
+}
+
+// onSlowStars runs a test on many stars whose hub floods slowly, and whose leaves have just connected in some order.
+func onSlowStars(t *testing.T, test func(r *rig, hub of.DPID)) {
+	for seed := range uint64(1500) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			r, hub := star(t, 3+int(seed%2))
+			r.random = rand.New(rand.NewPCG(seed, 3))
+			r.jitter, r.box(hub).slowness = r.upTo(10*ms), r.upTo(60*ms)
+			apart := []time.Duration{20 * ms, 100 * ms, 1500 * ms}[seed%3]
+			for _, i := range r.random.Perm(int(hub) - 1) {
+				r.run(r.upTo(apart))
+				r.connect(of.DPID(i + 1))
+			}
+			test(r, hub)
+		})
+	}
+}
+
+func TestProbeFromALinksFarEndShowsItsMediumShared(t *testing.T) {
+	r, hub := star(t, 3)
+	r.wires[at(2, 1)].silent, r.wires[at(3, 1)].silent = true, true
+	for dpid := of.DPID(1); dpid < hub; dpid++ {
+		r.connect(dpid)
+	}
+	r.within(time.Second, "linked", func() bool { return r.has(at(1, 1)) })
+	frame := r.nextProbe(at(2, 1))
+	r.Receive(r.now, at(3, 1), frame)
+	if found := links(r.Snapshot()); len(found) > 0 {
+		t.Errorf("links %v", found)
+	}
+}
+
+func TestSharedMediumInAnyOrder(t *testing.T) {
+	onSlowStars(t, func(r *rig, _ of.DPID) {
+		r.within(2*time.Second, "settled", r.Settled)
+		if found := links(r.Snapshot()); len(found) > 0 {
+			r.t.Fatalf("links %v", found)
+		}
+	})
+}
+
+func TestFloodingSwitchConnectsAtAnyMoment(t *testing.T) {
+	onSlowStars(t, func(r *rig, hub of.DPID) {
+		r.run(r.upTo(100 * ms))
+		r.connect(hub)
+		r.within(2*time.Second, "settled", r.Settled)
+		r.wantTruth()
+	})
 }
 
 func TestSharedMediumBecomesAHostsAgain(t *testing.T) {

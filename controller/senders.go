@@ -19,6 +19,9 @@ type sender struct {
 	// held are the packets that came before its tree was ready, and ready is when it was.
 	held  [][]byte
 	ready time.Time
+	// version and root are those of the tree as it was then.
+	version flows.Version
+	root    flows.Hop
 }
 
 const (
@@ -166,11 +169,11 @@ func (c *Controller) pass(s *sender, key flows.Stream, frame []byte) {
 			c.held += len(frame)
 		}
 	case c.now.Sub(s.ready) < maxHeldFor:
-		c.inject(c.streams[key], frame)
+		c.inject(s, c.streams[key], frame)
 	default:
 		// The switch should have had the entry long ago.
-		s.ready = c.now
-		c.inject(c.streams[key], frame)
+		s.ready, s.version = c.now, 0
+		c.inject(s, c.streams[key], frame)
 		c.read(c.devices[key.In.Switch])
 	}
 }
@@ -183,11 +186,11 @@ func (c *Controller) replay(st *stream) {
 	}
 	if c.now.Sub(s.found) < maxHeldFor {
 		for _, frame := range s.held {
-			c.inject(st, frame)
+			c.inject(s, st, frame)
 		}
 	}
 	c.release(s)
-	s.ready = c.now
+	s.ready, s.version, s.root = c.now, st.live.tree.Version, st.live.tree.Hops[0]
 }
 
 func (c *Controller) release(s *sender) {
@@ -207,14 +210,22 @@ func (c *Controller) starting(at topology.Endpoint, frame []byte) bool {
 	return false
 }
 
-func (c *Controller) inject(s *stream, frame []byte) {
+// inject sends a packet down its tree, but by no port that has been added since the tree was ready:
+// later packets may have passed that port by, and its hosts would see the stream start and break off.
+func (c *Controller) inject(from *sender, s *stream, frame []byte) {
 	if s == nil || s.live == nil {
 		return
 	}
-	if d := c.devices[s.key.In.Switch]; d != nil && d.link != nil {
-		if actions := d.table.Entrance(s.live.tree.Version); actions != nil {
-			_ = d.link.conn.Send(openflow.PacketOut{InPort: s.key.In.Port, Actions: actions, Data: frame}) // see emit
-		}
+	d, tree := c.devices[s.key.In.Switch], s.live.tree
+	if d == nil || d.link == nil {
+		return
+	}
+	actions := d.table.Entrance(tree.Version)
+	if tree.Version == from.version {
+		actions = tree.SharedEntrance(&from.root)
+	}
+	if actions != nil {
+		_ = d.link.conn.Send(openflow.PacketOut{InPort: s.key.In.Port, Actions: actions, Data: frame}) // see emit
 	}
 }
 

@@ -2,6 +2,7 @@ package flows
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/openflow"
@@ -85,6 +86,26 @@ func groupEntry(id openflow.GroupID, group netip.Addr, h *Hop) openflow.GroupMod
 		g.Buckets = append(g.Buckets, openflow.Bucket{Actions: []openflow.Action{restore, openflow.Output{Port: port}}})
 	}
 	return g
+}
+
+// SharedEntrance returns the actions that put a packet into the tree by only those ports of its
+// first hop that an earlier first hop had too, or nil if there is none.
+func (t *Tree) SharedEntrance(earlier *Hop) (actions []openflow.Action) {
+	send := func(to openflow.MAC, ports, before []openflow.PortNo) {
+		addressed := false
+		for _, port := range ports {
+			if _, had := slices.BinarySearch(before, port); !had {
+				continue
+			}
+			if !addressed {
+				actions, addressed = append(actions, openflow.SetEthDst{MAC: to}), true
+			}
+			actions = append(actions, openflow.Output{Port: port})
+		}
+	}
+	send(t.Version.MAC(), t.Hops[0].Children, earlier.Children)
+	send(hostframe.GroupMAC(t.Group), t.Hops[0].Hosts, earlier.Hosts)
+	return actions
 }
 
 // flowKey identifies a flow by the message that deletes it, and no flow of anyone else's.

@@ -2,7 +2,6 @@ package controller
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net"
@@ -37,7 +36,7 @@ func Cleanup(ctx context.Context, cfg *config.Config, options ...Option) ([]Clea
 	err = accept(ctx, c.listener, c.log, func(ctx context.Context, nc net.Conn) {
 		conn, err := handshake(ctx, nc, c.set.tls)
 		if err != nil {
-			if ctx.Err() == nil && !errors.Is(err, openflow.ErrNoHello) {
+			if worthAWarning(ctx, err) {
 				c.log.Warn(fmt.Sprintf("refused a connection from %s: %v", peer(nc.RemoteAddr()), err))
 			}
 			return

@@ -202,7 +202,7 @@ func work(ctx context.Context, jobs <-chan func(context.Context), pause time.Dur
 		case job := <-jobs:
 			job(ctx)
 			// The loop, which the result has woken, must not wait behind the next job.
-			if runtime.Gosched(); time.Since(rested) > stint {
+			if runtime.Gosched(); pause > 0 && time.Since(rested) > stint {
 				time.Sleep(pause)
 				rested = time.Now()
 			}

@@ -89,10 +89,15 @@ func handshake(ctx context.Context, nc net.Conn, secure *tls.Config) (*openflow.
 	return conn, err
 }
 
+// worthAWarning tells a failed handshake from our own ending, and from a mere check of the port.
+func worthAWarning(ctx context.Context, err error) bool {
+	return ctx.Err() == nil && !errors.Is(err, openflow.ErrNoHello)
+}
+
 func (c *Controller) serve(ctx context.Context, nc net.Conn) {
 	conn, err := handshake(ctx, nc, c.current.Load().tls)
 	if err != nil {
-		if ctx.Err() == nil && !errors.Is(err, openflow.ErrNoHello) {
+		if worthAWarning(ctx, err) {
 			c.post(func() { c.warn("refused a connection from %s: %s", peer(nc.RemoteAddr()), withoutAddresses(err)) })
 		}
 		return

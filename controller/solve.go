@@ -164,7 +164,8 @@ func (j *job) prepare() (*solver, error) {
 	choose(false, g.steady)
 	// A link that flaps is still better than none.
 	reached := func(v dsmdst.Node) bool { return !math.IsInf(s.paths.Dist(v), 1) }
-	if cutOff := slices.DeleteFunc(slices.Clone(s.terminals), reached); len(cutOff) > 0 {
+	if slices.ContainsFunc(s.terminals, func(v dsmdst.Node) bool { return !reached(v) }) {
+		cutOff := slices.DeleteFunc(slices.Clone(s.terminals), reached)
 		if choose(true, g.all); !slices.ContainsFunc(cutOff, reached) {
 			choose(false, g.steady)
 		}

@@ -83,13 +83,17 @@ func (t *Table) Pack() {
 	t.groups.shrink()
 }
 
-// unpack returns where a version's hop lives, with its entries in their slots.
-func (t *Table) unpack(v Version) (placed, bool) {
-	var r recipe
-	packed := v <= t.lastPacked
-	if packed {
+// packedRecipe spares a new version the lookup, which in a large table misses the cache.
+func (t *Table) packedRecipe(v Version) (r recipe, packed bool) {
+	if v <= t.lastPacked {
 		r, packed = t.packed[v]
 	}
+	return r, packed
+}
+
+// unpack returns where a version's hop lives, with its entries in their slots.
+func (t *Table) unpack(v Version) (placed, bool) {
+	r, packed := t.packedRecipe(v)
 	if !packed {
 		p, ok := t.hops[v]
 		return p, ok

@@ -19,7 +19,7 @@ type Table struct {
 	// packed has the hops that are in none of the above, and packedIDs their groups: see Pack.
 	packed    map[Version]recipe
 	packedIDs idSet
-	// lastPacked is the greatest version ever packed, which saves looking for a new one.
+	// lastPacked is the greatest version ever packed.
 	lastPacked Version
 }
 
@@ -96,7 +96,7 @@ func (t *Table) Put(tree *Tree, h *Hop) error {
 
 // Holds reports whether a version's hop is wanted.
 func (t *Table) Holds(v Version) bool {
-	_, packed := t.packed[v]
+	_, packed := t.packedRecipe(v)
 	_, open := t.hops[v]
 	return packed || open
 }

@@ -99,7 +99,9 @@ func (c *Conn) negotiate() error {
 			return err
 		}
 	}
-	if err := c.Send(Hello{Bitmap: 1 << Version}); err != nil {
+	// The header alone offers 1.3. A version bitmap would hang Mininet, which checks the port
+	// with telnet and takes a byte 0x01 in what that prints for the start of a process id.
+	if err := c.Send(Hello{}); err != nil {
 		return err
 	}
 	header, err := c.peek(HeaderLen)

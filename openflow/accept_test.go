@@ -36,6 +36,20 @@ func TestHandshake(t *testing.T) {
 	}
 }
 
+// Mininet gives the bytes 0x01 and 0x7f a meaning of its own when its check of the port prints them.
+func TestSilentPeerGetsOnlyABareHello(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		got := make(chan []byte, 1)
+		_, err := accept(t, func(p peer) {
+			all, _ := io.ReadAll(p)
+			got <- all
+		})
+		if sent := <-got; err == nil || !slices.Equal(sent, unhex("04000008 00000000")) {
+			t.Errorf("sent %x, then %v", sent, err)
+		}
+	})
+}
+
 func TestNameWithoutALocalPort(t *testing.T) {
 	for want, desc := range map[string]of.Message{
 		"rack 7": of.DescReply{Desc: of.Desc{Datapath: " rack 7 "}}, "": of.Error{Code: of.ErrBadMultipart},

@@ -19,7 +19,7 @@ func TestMininet(t *testing.T) {
 		testenv.NeedProgram(t, name)
 	}
 	script, mcastd := filepath.Join(testenv.Root(t), "lab", "testdata", "mininet_scenarios.py"), program(t)
-	for _, scenario := range []string{"self_check", "exactly_once", "one_direction", "failures", "edits", "iperf", "stock_topologies", "late_daemon", "manual"} {
+	for _, scenario := range []string{"self_check", "exactly_once", "one_direction", "failures", "edits", "iperf", "stock_topologies", "late_daemon", "port_check", "manual"} {
 		t.Run(scenario, func(t *testing.T) {
 			t.Parallel()
 			ctx, cancel := context.WithTimeout(t.Context(), 4*time.Minute)

@@ -295,10 +295,23 @@ def late_daemon() -> None:
         sock.close()
 
 
+def port_check() -> None:
+    """Mininet checks a controller's port with telnet, and reads what that prints as its shell's output."""
+    start_daemon(SHIPPED)
+    settle(0)
+    controller = RemoteController("c0", ip="127.0.0.1", port=6653)
+    # On a busy machine, Mininet's own telnet stays long enough to print the daemon's hello.
+    shown = controller.cmd("(sleep 1; echo A) | telnet -e A 127.0.0.1 6653")
+    require("Mininet gets past the hello", [] if "Connected" in shown and "\x04" in shown else [repr(shown)])
+
+
 def prompt(command: list[str], *lines: str) -> str:
     """Types lines at Mininet's prompt, and returns what it showed."""
     typed = "".join(f"{line}\n" for line in (*lines, "exit"))
-    done = subprocess.run(command, input=typed, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=90, check=False)
+    try:
+        done = subprocess.run(command, input=typed, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=90, check=False)
+    except subprocess.TimeoutExpired as late:
+        sys.exit(f"{command[0]} hangs after:\n{(late.output or b'').decode(errors='replace')}")
     require(f"{command[0]} ends well", [done.stdout] if done.returncode else [])
     return done.stdout
 
@@ -338,7 +351,8 @@ def manual() -> None:
 
 
 SCENARIOS: dict[str, Callable[[], None]] = {
-    f.__name__: f for f in (self_check, exactly_once, one_direction, failures, edits, iperf, stock_topologies, late_daemon, manual)
+    f.__name__: f
+    for f in (self_check, exactly_once, one_direction, failures, edits, iperf, stock_topologies, late_daemon, port_check, manual)
 }
 
 if __name__ == "__main__":

@@ -65,6 +65,9 @@ func countLinks(net *topology.Snapshot) (n int) {
 func (c *Controller) followTopology() {
 	out := c.tracker.Drain()
 	c.sendProbes(out.Probes)
+	for _, at := range out.Counts {
+		c.countArrivals(at)
+	}
 	for _, dpid := range out.Syncs {
 		if d := c.devices[dpid]; d != nil && d.link != nil && d.link.ready {
 			link := d.link
@@ -99,6 +102,23 @@ func (c *Controller) sendProbes(probes []topology.Probe) {
 		}
 		batch = batch[:0]
 	}
+}
+
+func (c *Controller) countArrivals(at topology.Endpoint) {
+	d := c.devices[at.Switch]
+	if d == nil || d.link == nil || !d.link.ready {
+		return
+	}
+	link := d.link
+	link.conn.Do([]openflow.Message{openflow.PortStatsRequest{Port: at.Port}}, func(r openflow.Result) {
+		c.answered(d, link, r.Err, func() {
+			for _, reply := range r.Replies {
+				if m, ok := reply.(openflow.PortStatsReply); ok && len(m.Ports) == 1 {
+					c.tracker.Counted(at, m.Ports[0].RxPackets)
+				}
+			}
+		})
+	})
 }
 
 func (c *Controller) follow(r resolver, ch topology.Change) {

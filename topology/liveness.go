@@ -99,7 +99,8 @@ type check struct {
 	// left is the tick by which the first probe was known to have left.
 	left int
 	// rival is a port whose probes contradict the link.
-	rival *port
+	rival    *port
+	arrivals arrivals
 }
 
 func (c *check) restart() { c.rounds, c.waitFor = 0, nil }
@@ -155,8 +156,11 @@ func (t *Tracker) advance(now time.Time, p *port) {
 			if c.rounds == 0 {
 				c.left = t.ticks
 			}
+			t.askCount(p)
 			c.waitFor, c.sync, c.last = witness, witness.ask(t, now), true
 			return
+		case c.arrivals.excuse():
+			c.rounds = 0
 		default:
 			c.rounds++
 		}

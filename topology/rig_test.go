@@ -83,6 +83,8 @@ type rig struct {
 	jitter time.Duration // the most that is added to each message on a connection
 	frozen bool          // the caller does nothing at all
 
+	received map[endpoint]uint64 // the ports' counters
+
 	changes []topology.Change
 	probes  []topology.Probe
 }
@@ -91,7 +93,7 @@ type rig struct {
 func newRig(t testing.TB, settings topology.Settings, switches, ports int) *rig {
 	r := &rig{
 		Tracker: topology.NewTracker(epoch, key, settings), t: t, now: epoch,
-		random: rand.New(rand.NewPCG(1, 2)), wires: map[endpoint]*wire{},
+		random: rand.New(rand.NewPCG(1, 2)), wires: map[endpoint]*wire{}, received: map[endpoint]uint64{},
 	}
 	for i := 1; i <= switches; i++ {
 		b := &box{dpid: of.DPID(i), name: fmt.Sprint("s", i), latency: ms}
@@ -199,6 +201,7 @@ func (r *rig) transmit(from endpoint, frame []byte) {
 }
 
 func (r *rig) arrive(e endpoint, frame []byte) {
+	r.received[e]++
 	switch b := r.box(e.Switch); {
 	case b.floods:
 		b.flooding.push(r.now.Add(r.upTo(b.slowness)), func() {
@@ -221,6 +224,14 @@ func (r *rig) drain() {
 	for _, p := range out.Probes {
 		if b := r.box(p.From.Switch); b.connected {
 			b.down.push(r.crossing(b), func() { r.transmit(p.From, p.Frame) })
+		}
+	}
+	for _, e := range out.Counts {
+		if b := r.box(e.Switch); b.connected {
+			b.down.push(r.crossing(b), func() {
+				n := r.received[e]
+				r.tell(b, func() { r.Counted(e, n) })
+			})
 		}
 	}
 	for _, dpid := range out.Syncs {

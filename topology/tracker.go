@@ -78,6 +78,8 @@ type Probe struct {
 type Output struct {
 	// Probes are sent first, in order.
 	Probes []Probe
+	// Counts are ports whose counters to read next. Each is reported by Counted.
+	Counts []Endpoint
 	// Syncs are switches to send a barrier to. Each reply is reported by
 	// Synced, after any packet that came before it on the connection.
 	Syncs   []openflow.DPID

@@ -79,6 +79,24 @@ func TestFailuresSpareIntactReceivers(t *testing.T) {
 		k.undisturbed()
 	})
 
+	k.step("congestion", func(t *testing.T) {
+		port := k.lab.Spec().Between("s1", "s2")[0].A.Name()
+		tc := func(args string) {
+			must(t, k.lab.Do(func() error { return exec.Command("tc", strings.Fields(args)...).Run() }))
+		}
+		before := k.status().Counters
+		// About a tenth of the stream fits, and so of the probes.
+		tc("qdisc add dev " + port + " root handle 1: htb default 1")
+		tc("class add dev " + port + " parent 1: classid 1:1 htb rate 60kbit")
+		tc("qdisc add dev " + port + " parent 1:1 pfifo limit 20")
+		k.keepSending(2 * time.Second)
+		tc("qdisc del dev " + port + " root")
+		if n := k.status().Counters.LinkFailures - before.LinkFailures; n > 0 {
+			t.Errorf("%d link failures", n)
+		}
+		k.delivered(beyondS4, nil)
+	})
+
 	k.step("no way round", func(t *testing.T) {
 		must(t, k.lab.LinkDown("s4", "s5"))
 		k.awaitTrees(func(g controller.Group) bool {

@@ -63,7 +63,8 @@ func (l Layout) cook(v Version, r recipe) (e cooked, err error) {
 // as they are wanted. No batch may be waiting for the switch's answer.
 func (t *Table) Pack() {
 	open := len(t.hops)
-	t.flows.peak, t.groups.peak = max(t.flows.peak, len(t.flows.all)), max(t.groups.peak, len(t.groups.all))
+	t.flows.notePeak()
+	t.groups.notePeak()
 	for v, p := range t.hops {
 		if p.altered || p.flow != "" && !t.flows.settled(p.flow) || p.grouped && !t.groups.settled(p.group) {
 			continue
@@ -81,6 +82,10 @@ func (t *Table) Pack() {
 	}
 	t.flows.shrink()
 	t.groups.shrink()
+	// Keys that come and go make a map grow, even while their number stays the same.
+	if t.unpacked > len(t.packed)/4+16 {
+		t.packed, t.unpacked = compact(t.packed), 0
+	}
 }
 
 // packedRecipe spares a new version the lookup, which in a large table misses the cache.
@@ -108,6 +113,7 @@ func (t *Table) unpack(v Version) (placed, bool) {
 		t.packedIDs.remove(r.group)
 	}
 	delete(t.packed, v)
+	t.unpacked++
 	t.hops[v] = placed{recipe: r, flow: e.key}
 	return t.hops[v], true
 }

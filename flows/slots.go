@@ -37,6 +37,7 @@ func (s *slots[K]) store(key K, old, sl slot) {
 		s.digest += sl.have.Digest() - old.have.Digest()
 	}
 	if sl == (slot{}) {
+		s.notePeak()
 		delete(s.all, key)
 	} else {
 		s.all[key] = sl
@@ -49,13 +50,21 @@ func (s *slots[K]) settled(key K) bool {
 	return sl.want != "" && sl.want == sl.have
 }
 
+// notePeak must come before any entry leaves.
+func (s *slots[K]) notePeak() { s.peak = max(s.peak, len(s.all)) }
+
 // shrink gives back the room of entries that have left, which a map never does by itself.
 func (s *slots[K]) shrink() {
 	if s.peak > 2*len(s.all)+16 {
-		all := make(map[K]slot, len(s.all))
-		maps.Copy(all, s.all)
-		s.all, s.peak = all, len(all)
+		s.all, s.peak = compact(s.all), len(s.all)
 	}
+}
+
+// compact copies a map into one of the right size. maps.Clone would keep the spare room.
+func compact[K comparable, V any](m map[K]V) map[K]V {
+	fresh := make(map[K]V, len(m))
+	maps.Copy(fresh, m)
+	return fresh
 }
 
 func (s *slots[K]) want(key K, body openflow.Encoded) {

@@ -21,6 +21,8 @@ type Table struct {
 	packedIDs idSet
 	// lastPacked is the greatest version ever packed.
 	lastPacked Version
+	// unpacked counts the hops that have left packed since it was made.
+	unpacked int
 }
 
 // placed is where a version's hop lives. A first hop has no flow of its own: see Admit.

@@ -63,15 +63,13 @@ func (l Layout) cook(v Version, r recipe) (e cooked, err error) {
 // as they are wanted. No batch may be waiting for the switch's answer.
 func (t *Table) Pack() {
 	open := len(t.hops)
-	t.flows.notePeak()
-	t.groups.notePeak()
 	for v, p := range t.hops {
 		if p.altered || p.flow != "" && !t.flows.settled(p.flow) || p.grouped && !t.groups.settled(p.group) {
 			continue
 		}
-		delete(t.flows.all, p.flow)
+		t.flows.remove(p.flow)
 		if p.grouped {
-			delete(t.groups.all, p.group)
+			t.groups.remove(p.group)
 			t.packedIDs.add(p.group)
 		}
 		delete(t.hops, v)
@@ -82,7 +80,7 @@ func (t *Table) Pack() {
 	}
 	t.flows.shrink()
 	t.groups.shrink()
-	// Keys that come and go make a map grow, even while their number stays the same.
+	// Old and new versions overlap for a time, and a few keys too many can double a map for good.
 	if t.unpacked > len(t.packed)/4+16 {
 		t.packed, t.unpacked = compact(t.packed), 0
 	}

@@ -37,8 +37,7 @@ func (s *slots[K]) store(key K, old, sl slot) {
 		s.digest += sl.have.Digest() - old.have.Digest()
 	}
 	if sl == (slot{}) {
-		s.notePeak()
-		delete(s.all, key)
+		s.remove(key)
 	} else {
 		s.all[key] = sl
 	}
@@ -50,8 +49,11 @@ func (s *slots[K]) settled(key K) bool {
 	return sl.want != "" && sl.want == sl.have
 }
 
-// notePeak must come before any entry leaves.
-func (s *slots[K]) notePeak() { s.peak = max(s.peak, len(s.all)) }
+// remove is the only way out of all, so that shrink knows of every peak.
+func (s *slots[K]) remove(key K) {
+	s.peak = max(s.peak, len(s.all))
+	delete(s.all, key)
+}
 
 // shrink gives back the room of entries that have left, which a map never does by itself.
 func (s *slots[K]) shrink() {

@@ -2,95 +2,71 @@ package config
 
 import (
 	"bytes"
-	"cmp"
-	"errors"
-	"regexp"
-	"slices"
 	"sort"
-	"strconv"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2/unstable"
+	"github.com/BurntSushi/toml"
 )
-
-// node is a TOML value that remembers its line. Numbers stay text, because a
-// dpid may overflow TOML's signed integers.
-type node struct {
-	kind  unstable.Kind // Invalid for a value whose syntax error is already reported
-	line  int
-	text  string           // of a scalar
-	items []*node          // of an Array or ArrayTable
-	keys  map[string]*node // of a Table
-	// declared is set once a header or braces have defined the table.
-	declared bool
-}
-
-func newTable(line int) *node {
-	return &node{kind: unstable.Table, line: line, keys: map[string]*node{}}
-}
-
-func (n *node) isList() bool { return n.kind == unstable.Array || n.kind == unstable.ArrayTable }
-
-// String shows the value in a message.
-func (n *node) String() string {
-	switch {
-	case n.kind == unstable.String:
-		return quote(n.text)
-	case n.isList():
-		return "[...]"
-	case n.kind == unstable.Table:
-		return "{...}"
-	}
-	return strings.Trim(quote(n.text), `"`)
-}
 
 // document builds the tree of one file.
 type document struct {
 	*report
 	text     []byte
 	newlines []int
-	parser   unstable.Parser
-	base     int // where in text the parser started
 	root     *node
-	current  *node // the table that takes the next key
+	current  *node               // the table that takes the next key
+	headers  map[string]toml.Key // by their text, since a large file repeats a few
+
+	// What is left of the statements being added.
+	marks []mark
+	keys  []toml.Key
 }
 
-var (
-	// statementStart matches a line at which parsing can resume after an error.
-	statementStart = regexp.MustCompile(`^[ \t]*(\[\[?[ \t]*[A-Za-z]|[\w.-]+[ \t]*=)`)
-	assignment     = regexp.MustCompile(`^[ \t]*([\w-]+)[ \t]*[=:][ \t]*([^#]*)`)
-	wrongCase      = regexp.MustCompile(`^(?i:true|false|0x[0-9a-f_]+)$`)
-	bareWord       = regexp.MustCompile(`^[\w./:-]+$`)
+const (
+	// maxBatch assignments are decoded at once, since each call has a fixed cost.
+	maxBatch = 32
+	// maxRescan bounds the bytes read again after syntax errors. An unclosed
+	// quote takes its statement to the end of the file.
+	maxRescan = 2 * MaxFileSize
 )
 
-// readDocument parses text, which it may alter. It goes on after a syntax
-// error, so that one run shows every mistake.
+// readDocument parses text. It goes on after a syntax error, so that one run
+// shows every mistake.
 func readDocument(text []byte, r *report) *node {
-	d := &document{report: r, text: text, root: newTable(0)}
+	d := &document{report: r, text: text, root: newTable(0), headers: map[string]toml.Key{}}
 	d.current = d.root
 	for i, b := range text {
 		if b == '\n' {
 			d.newlines = append(d.newlines, i)
 		}
 	}
-	for d.base < len(text) && !d.full() {
-		d.parser.Reset(text[d.base:])
-		done := d.base
-		for d.parser.NextExpression() && !d.full() {
-			done = d.statement(d.parser.Expression())
-		}
-		syntax, failed := errors.AsType[*unstable.ParserError](d.parser.Error())
-		if !failed {
+	batch, room := make([]statement, 0, maxBatch), make([]mark, 0, 1024)
+	for at, rescanned := 0, 0; rescanned <= maxRescan && !d.full(); {
+		if batch = scanBatch(text, at, batch[:0], room); len(batch) == 0 {
 			break
 		}
-		d.base = d.resume(done, syntax)
+		at = d.addBatch(batch)
+		rescanned += max(batch[len(batch)-1].end-at, 0)
 	}
 	return d.root
 }
 
-func (d *document) lineAt(offset int) int { return sort.SearchInts(d.newlines, offset) + 1 }
+// scanBatch appends one header, or else the assignments up to the next header.
+func scanBatch(text []byte, from int, batch []statement, room []mark) []statement {
+	for len(batch) < maxBatch {
+		s := scan(text, from, room)
+		if s.start == len(text) || s.header && len(batch) > 0 {
+			break
+		}
+		batch, from, room = append(batch, s), s.end, s.marks
+		if s.header || s.tooDeep || s.unclosed {
+			break
+		}
+	}
+	return batch
+}
 
-func (d *document) lineOf(n *unstable.Node) int { return d.lineAt(d.base + int(n.Raw.Offset)) }
+func (d *document) lineAt(offset int) int { return sort.SearchInts(d.newlines, offset) + 1 }
 
 // lineStart returns the offset of a line, or the text's length for one beyond it.
 func (d *document) lineStart(line int) int {
@@ -105,164 +81,135 @@ func (d *document) lineStart(line int) int {
 
 func (d *document) lineText(line int) []byte { return d.text[d.lineStart(line):d.lineStart(line+1)] }
 
-// statement adds a header or an assignment, and returns the offset of the line after it.
-func (d *document) statement(e *unstable.Node) int {
-	if e.Kind == unstable.KeyValue {
-		d.assign(d.current, e)
-		return d.lineStart(d.lineAt(d.base+int(e.Raw.Offset+e.Raw.Length)) + 1)
+// addBatch returns the offset at which to go on.
+func (d *document) addBatch(batch []statement) int {
+	// Alone, each shows whether it is at fault. Two that only clash with each
+	// other are left to assign, which knows both lines.
+	if len(batch) == 1 || d.add(batch...) != nil {
+		for _, s := range batch {
+			if err := d.add(s); err != nil {
+				return d.resume(s, err)
+			}
+		}
 	}
-	parent, name, line := d.descend(d.root, e)
+	return batch[len(batch)-1].end
+}
+
+// add adds a header or some assignments: all of them, or none.
+func (d *document) add(statements ...statement) *syntaxError {
+	if statements[0].header {
+		return d.addHeader(statements[0])
+	}
+	result, err := decode(d.text, statements...)
+	if err != nil {
+		return err
+	}
+	d.keys = result.keys
+	for _, s := range statements {
+		for d.marks = s.marks; len(d.marks) > 0 && !d.full(); {
+			d.assign(d.current, result.values, 0)
+		}
+	}
+	return nil
+}
+
+func (d *document) addHeader(s statement) *syntaxError {
+	text := d.text[s.start:s.end]
+	key, known := d.headers[string(text)]
+	if !known || s.tooDeep {
+		result, err := decode(d.text, s)
+		if err != nil {
+			return err
+		}
+		key = result.keys[0]
+		d.headers[string(text)] = key
+	}
+	line, repeated := d.lineAt(s.start), bytes.HasPrefix(bytes.TrimSpace(text), []byte("[["))
+	parent, name := d.descend(d.root, key, line)
 	d.current = newTable(line)
 	d.current.declared = true
 	switch old := parent.keys[name]; {
-	case old == nil && e.Kind == unstable.Table:
+	case old == nil && !repeated:
 		parent.keys[name] = d.current
 	case old == nil:
-		parent.keys[name] = &node{kind: unstable.ArrayTable, line: line, items: []*node{d.current}}
-	case old.kind == unstable.ArrayTable && e.Kind == unstable.ArrayTable:
+		parent.keys[name] = &node{kind: kindTables, line: line, items: []*node{d.current}}
+	case old.kind == kindTables && repeated:
 		old.items = append(old.items, d.current)
-	case old.kind == unstable.Table && e.Kind == unstable.Table && !old.declared:
+	case old.kind == kindTable && !repeated && !old.declared:
 		d.current, old.declared = old, true
 	case isRepeatable(name):
 		d.addf(line, "%s is already defined on line %d; start each one with [[%s]]", quote(name), old.line, name)
 	default:
 		d.addf(line, "table %s is already defined on line %d; merge the two", quote(name), old.line)
 	}
-	return d.lineStart(line + 1)
+	return nil
 }
 
 // descend follows a dotted key to the table that holds its last part.
-func (d *document) descend(table *node, e *unstable.Node) (parent *node, name string, line int) {
-	for it := e.Key(); it.Next(); {
-		name, line = foldKey(string(it.Node().Data)), d.lineOf(it.Node())
-		if it.IsLast() {
-			break
-		}
+func (d *document) descend(table *node, key toml.Key, line int) (parent *node, name string) {
+	for _, part := range key[:len(key)-1] {
+		name = foldKey(part)
 		next := table.keys[name]
 		switch {
 		case next == nil:
 			next = newTable(line)
 			table.keys[name] = next
-		case next.kind == unstable.ArrayTable:
+		case next.kind == kindTables:
 			next = next.items[len(next.items)-1]
-		case next.kind != unstable.Table:
+		case next.kind != kindTable:
 			d.addf(line, "%s is already set on line %d, and is not a table", quote(name), next.line)
 			next = newTable(line)
 		}
 		table = next
 	}
-	return table, name, line
+	return table, foldKey(key[len(key)-1])
 }
 
 func foldKey(key string) string { return strings.ToLower(strings.TrimSpace(key)) }
 
-func (d *document) assign(table *node, e *unstable.Node) {
-	parent, name, line := d.descend(table, e)
+func (d *document) nextMark() (m mark, line int) {
+	m, d.marks = d.marks[0], d.marks[1:]
+	return m, d.lineAt(int(m.start))
+}
+
+// assign copies the next key from a decoded table, whose own path has depth parts.
+func (d *document) assign(table *node, from any, depth int) {
+	path := d.keys[0]
+	d.keys = d.keys[1:]
+	_, line := d.nextMark()
+	parent, name := d.descend(table, path[depth:], line)
+	value := d.value(lookUp(from, path[depth:]), len(path))
 	if old := parent.keys[name]; old != nil {
 		d.addf(line, "%s is already set on line %d", quote(name), old.line)
 		return
 	}
-	parent.keys[name] = d.value(e.Value(), line)
+	parent.keys[name] = value
 }
 
-// value copies a value out of the parser. Arrays have no position of their own, and take line.
-func (d *document) value(v *unstable.Node, line int) *node {
-	switch v.Kind {
-	case unstable.Array:
-		list := &node{kind: v.Kind, line: line}
-		for it := v.Children(); it.Next(); {
-			list.items = append(list.items, d.value(it.Node(), line))
+// value gives a decoded value, and all within it, the lines of the next marks.
+func (d *document) value(from any, depth int) *node {
+	m, line := d.nextMark()
+	var n *node
+	switch m.kind {
+	case markList:
+		items, _ := from.([]any)
+		n = &node{kind: kindList, line: line, items: make([]*node, 0, len(items))}
+		for i := 0; d.marks[0].kind != markEnd; i++ {
+			var item any // missing where a repeated key has replaced the list
+			if i < len(items) {
+				item = items[i]
+			}
+			n.items = append(n.items, d.value(item, depth))
 		}
-		return list
-	case unstable.InlineTable:
-		table := newTable(d.lineOf(v))
-		table.declared = true
-		for it := v.Children(); it.Next(); {
-			d.assign(table, it.Node())
+	case markTable:
+		n = newTable(line)
+		n.declared = true
+		for d.marks[0].kind != markEnd {
+			d.assign(n, from, depth)
 		}
-		return table
-	}
-	return &node{kind: v.Kind, line: d.lineOf(v), text: strings.TrimSpace(string(v.Data))}
-}
-
-// resume deals with a syntax error in the first statement at or after offset
-// from, and returns the offset at which to go on.
-func (d *document) resume(from int, syntax *unstable.ParserError) int {
-	at := min(max(cap(d.text)-cap(syntax.Highlight), from), len(d.text)-1)
-	first, line := d.lineAt(from), d.lineAt(at)
-	for first < line && isBlank(d.lineText(first)) {
-		first++
-	}
-	text := d.lineText(first)
-	var key, value []byte
-	if m := assignment.FindSubmatch(text); m != nil {
-		key, value = m[1], bytes.TrimSpace(m[2])
-	}
-	if lower := bytes.ToLower(value); wrongCase.Match(value) && len(lower) == len(value) && !bytes.Equal(lower, value) {
-		copy(value, lower) // True and 0XA can mean only one thing
-		return d.lineStart(first)
-	}
-
-	next := line + 1
-	cause := cmp.Or(syntaxHint(d.lineText(line), key, value), printable(syntax.Message))
-	switch {
-	case line == first:
-	case statementStart.Match(d.lineText(line)):
-		next, line, cause = line, first, "the value is not closed before line "+strconv.Itoa(line)
 	default:
-		cause += ", in the value that starts on line " + strconv.Itoa(first)
+		return scalar(from, d.text[m.start:m.end], line)
 	}
-	// The line is not quoted, since it may hold a secret.
-	if len(key) > 0 {
-		d.addf(line, "%s: not valid TOML: %s", quote(string(key)), cause)
-	} else {
-		d.addf(line, "not valid TOML: %s", cause)
-	}
-
-	// Leave a mark, so that what could not be read is not also reported as missing.
-	if name := foldKey(string(key)); name != "" && d.current.keys[name] == nil {
-		d.current.keys[name] = &node{kind: unstable.Invalid, line: first}
-	} else if bytes.HasPrefix(bytes.TrimSpace(text), []byte("[")) {
-		d.current = newTable(first)
-	}
-	for d.lineStart(next) < len(d.text) && !statementStart.Match(d.lineText(next)) {
-		next++
-	}
-	return d.lineStart(next)
-}
-
-func isBlank(line []byte) bool {
-	line = bytes.TrimSpace(line)
-	return len(line) == 0 || line[0] == '#'
-}
-
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		if r < ' ' || r >= 0x7f && r < 0xa0 {
-			return '?'
-		}
-		return r
-	}, s)
-}
-
-// syntaxHint names the usual slips better than the parser does.
-func syntaxHint(line, key, value []byte) string {
-	line, _, _ = bytes.Cut(line, []byte("#"))
-	switch {
-	case bytes.ContainsAny(line, "“”‘’„"):
-		return `use straight quotes (")`
-	case bytes.HasPrefix(line, []byte("```")):
-		return "remove this Markdown fence"
-	case len(value) == 0, value[0] == '[':
-		return ""
-	case !bytes.Contains(line, []byte("=")):
-		return "write key = value"
-	case slices.Contains([]string{"token", "password"}, foldKey(string(key))):
-		return "want text in quotes"
-	case bareWord.Match(value):
-		return "text goes in quotes: " + quote(string(value))
-	case len(bytes.Trim(value, "0123456789,")) == 0:
-		return "write numbers like 1.5 or 1000"
-	}
-	return ""
+	d.marks = d.marks[1:]
+	return n
 }

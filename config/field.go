@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 	"unicode/utf8"
-
-	"github.com/pelletier/go-toml/v2/unstable"
 )
 
 // field ties a key to its place in a Config. Reading and checking are separate
@@ -38,13 +36,13 @@ func (f field) required(what string) field {
 func (n *node) uint() (uint64, bool) {
 	text := strings.TrimPrefix(n.text, "+")
 	switch n.kind {
-	case unstable.Float:
+	case kindFloat:
 		text = strings.TrimSuffix(text, ".0")
-	case unstable.String:
+	case kindString:
 		if len(text) > 1 && text[0] == '0' && text[1] != 'x' && text[1] != 'X' {
 			return 0, false // would be read as octal
 		}
-	case unstable.Integer:
+	case kindInteger:
 	default:
 		return 0, false
 	}
@@ -61,7 +59,7 @@ func parsed[T any](key string, p *T, parse func(string) (T, error), check func(T
 				return errors.New("the text is in an unknown encoding; save the file as UTF-8")
 			}
 			v, err := parse(n.text)
-			if n.kind == unstable.String {
+			if n.kind == kindString {
 				if err == nil {
 					*p = v
 				}
@@ -290,8 +288,8 @@ func dpid(s *Switch) field {
 
 // readDPID accepts what ParseDPID does, and any other digits that have one meaning.
 func readDPID(n *node) (uint64, error) {
-	if n.kind != unstable.String {
-		if v, ok := n.uint(); ok && n.kind == unstable.Integer {
+	if n.kind != kindString {
+		if v, ok := n.uint(); ok && n.kind == kindInteger {
 			return v, nil
 		}
 		return 0, errDPID

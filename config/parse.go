@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2/unstable"
 	"golang.org/x/text/unicode/norm"
 )
 
@@ -129,10 +128,10 @@ func (v *validator) read(root *node) {
 // readTable reads a table that may occur once, and tells whether it did.
 func (v *validator) readTable(root *node, name string, fields []field) bool {
 	n := root.keys[name]
-	if n == nil || n.kind == unstable.Invalid {
+	if n == nil || n.kind == kindInvalid {
 		return false
 	}
-	if n.kind != unstable.Table {
+	if n.kind != kindTable {
 		v.addf(n.line, "%s is a single table: start it with a line [%s]", name, name)
 		return false
 	}
@@ -142,7 +141,7 @@ func (v *validator) readTable(root *node, name string, fields []field) bool {
 
 func readTables[T any](v *validator, root *node, name string, limit int, blank T, fields func(*T) []field) []T {
 	n := root.keys[name]
-	if n == nil || n.kind == unstable.Invalid {
+	if n == nil || n.kind == kindInvalid {
 		return nil
 	}
 	items := n.items
@@ -155,7 +154,7 @@ func readTables[T any](v *validator, root *node, name string, limit int, blank T
 	}
 	var all []T
 	for _, item := range items {
-		if item == n || item.kind != unstable.Table {
+		if item == n || item.kind != kindTable {
 			v.addf(item.line, "start each %s with a line [[%s]], in double brackets", name, name)
 			continue
 		}
@@ -180,7 +179,7 @@ func (v *validator) readFields(at place, table *node, fields []field) {
 			items = n.items
 		}
 		for _, item := range items {
-			if item.kind == unstable.Invalid {
+			if item.kind == kindInvalid {
 				v.failed[at.at(f.key)] = true
 			} else if err := f.read(item); err != nil {
 				v.badValue(at, f, item.line, item.String(), err)
@@ -196,7 +195,7 @@ func (v *validator) readFields(at place, table *node, fields []field) {
 func (v *validator) unknown(at place, table *node, known []string) {
 	var names []string
 	for name, n := range table.keys {
-		if n.kind != unstable.Invalid && !slices.Contains(known, name) {
+		if n.kind != kindInvalid && !slices.Contains(known, name) {
 			names = append(names, name)
 		}
 	}
@@ -206,7 +205,7 @@ func (v *validator) unknown(at place, table *node, known []string) {
 			return
 		}
 		n := table.keys[name]
-		isTable := at.table == "" && (n.kind == unstable.Table || n.kind == unstable.ArrayTable)
+		isTable := at.table == "" && (n.kind == kindTable || n.kind == kindTables)
 		what, hint := "key", "the keys are "+strings.Join(known, ", ")
 		if at.table == "" {
 			hint = "the tables are " + strings.Join(known, ", ")

@@ -6,8 +6,6 @@ import (
 	"net"
 	"net/netip"
 	"strings"
-
-	"github.com/pelletier/go-toml/v2/unstable"
 )
 
 // place names a table, or with key one of its values.
@@ -58,7 +56,7 @@ func (v *validator) line(p place) int {
 // name returns the name of the switch or group at p, if it has one.
 func (v *validator) name(p place) string {
 	switch n := v.node(p.at("name")); {
-	case n != nil && n.kind == unstable.String:
+	case n != nil && n.kind == kindString:
 		return n.text
 	case v.tables != nil:
 		return ""

@@ -224,3 +224,15 @@ func poll(ctx context.Context, patience time.Duration, check func() error) error
 		}
 	}
 }
+
+// NamespaceOf returns the namespace of a host, or for a switch that of all the switches.
+func (l *Lab) NamespaceOf(name string) (*Namespace, error) {
+	if h := l.Host(name); h != nil {
+		return h.Namespace, nil
+	}
+	spec := l.Spec()
+	if !slices.ContainsFunc(spec.Switches, func(sw Switch) bool { return sw.Name == name }) {
+		return nil, fmt.Errorf("lab %q has no host or switch %q; they are named like h1 and s1", spec.Name, name)
+	}
+	return l.Namespace, nil
+}

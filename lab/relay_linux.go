@@ -17,6 +17,18 @@ import (
 // maxRelays keeps each relay's address within 127.0.0.0/24.
 const maxRelays = 16
 
+// UpRelayed is [Up] followed by [Lab.Relay]. If either fails or ctx ends first, nothing is left.
+func UpRelayed(ctx context.Context, spec Spec, addresses []string, program string, args ...string) (*Lab, error) {
+	l, err := Up(ctx, spec)
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(l.Relay(addresses, program, args...), ctx.Err()); err != nil {
+		return nil, errors.Join(err, l.Down())
+	}
+	return l, nil
+}
+
 // Relay connects every switch to controllers outside the lab's namespace, at
 // addresses such as "127.0.0.1:6653", whether or not they listen yet. It starts
 // the program with the addresses as further arguments; that must call ServeRelay

@@ -15,10 +15,11 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/testenv"
+	"github.com/mcastd/mcastd/lab/labcheck"
 )
 
 func labDemoDelivers(u labUser) {
-	var r labDemoResult
+	var r labcheck.DemoResult
 	u.must(json.Unmarshal([]byte(u.run(0, "lab", "demo", "--json")), &r))
 	if !r.OK || len(r.Topology.Links) != 32 || r.Tree.MaxFanout != 3 || r.SPTFanout != 7 || len(r.After) != 2 {
 		u.Errorf("got %+v", r)

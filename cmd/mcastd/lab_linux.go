@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -96,10 +95,8 @@ func newLabExecCommand() *cobra.Command {
 			defer l.Close()
 			ns := l.Namespace
 			if dash == 1 {
-				if h := l.Host(args[0]); h != nil {
-					ns = h.Namespace
-				} else if !slices.ContainsFunc(l.Spec().Switches, func(sw lab.Switch) bool { return sw.Name == args[0] }) {
-					return fmt.Errorf("lab %q has no host or switch %q; they are named like h1 and s1", name, args[0])
+				if ns, err = l.NamespaceOf(args[0]); err != nil {
+					return err
 				}
 			}
 			return ns.Exec(args[dash], args[dash+1:]...)

@@ -8,23 +8,16 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
-
-	"github.com/mcastd/mcastd"
-	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/testenv"
-	"github.com/mcastd/mcastd/lab"
+	"github.com/mcastd/mcastd/lab/labcheck"
 	"github.com/mcastd/mcastd/lab/labtest"
 )
 
@@ -144,7 +137,7 @@ func labSession(u labUser) {
 	}
 	verify := func(status int, want [3]int) {
 		u.Helper()
-		var result struct{ Groups []labDelivery }
+		var result struct{ Groups labcheck.Deliveries }
 		u.must(json.Unmarshal([]byte(u.lab(status, "verify", "--config", "g.toml", "--count", "20", "--wait", "0", "--json")), &result))
 		if d := result.Groups[0]; [3]int{d.Lost, d.Doubled, d.Stray} != want {
 			u.Errorf("got %+v, want lost, doubled and stray %v", d, want)
@@ -228,56 +221,5 @@ func TestLabUsageMistakes(t *testing.T) {
 		if status := execute(t.Context(), strings.Fields("lab "+line), io.Discard, &stderr); status != 2 || !strings.Contains(stderr.String(), want) {
 			t.Errorf("lab %s: status %d, %q; want 2, %q", line, status, &stderr, want)
 		}
-	}
-}
-
-func TestLabControllerAddress(t *testing.T) {
-	for text, want := range map[string]string{
-		"6654": "127.0.0.1:6654", ":6654": "127.0.0.1:6654", "localhost": "localhost:6653", "::1": "[::1]:6653", "tcp:[::1]:1": "[::1]:1",
-	} {
-		if got, err := labControllerAddress(text); got != want {
-			t.Errorf("%q: got %q, %v; want %q", text, got, err, want)
-		}
-	}
-}
-
-func describeLabDeliveries(deliveries []labDelivery) (lines []string) {
-	for _, d := range deliveries {
-		lines = append(lines, fmt.Sprint(d.Group, " ", d.Source, " ", d.Receivers, d.Problems))
-	}
-	return lines
-}
-
-func TestShippedConfigSuitsTheDemoNetwork(t *testing.T) {
-	cfg, err := config.Parse("config.toml", []byte(mcastd.ExampleConfig))
-	if err != nil {
-		t.Fatal(err)
-	}
-	want := []string{"video h1 [h2 h3 h4 h5 h6 h7 h8] []", "alerts h9 [h1 h7] []"}
-	if diff := cmp.Diff(want, describeLabDeliveries(labDeliveriesOfConfig(lab.Demo(), cfg))); diff != "" {
-		t.Error(diff)
-	}
-}
-
-func TestLabExpectsWhatTheDaemonWasAskedFor(t *testing.T) {
-	spec := lab.Ring(3).WithHost("h4", "s2", 1)
-	spec.Switches[0].DPID = 1
-	topology := controller.Topology{Switches: []controller.Switch{{Name: "core", DPID: "0000000000000001"}}}
-	tree := controller.Tree{Source: "core:1", Receivers: []controller.Receiver{{Switch: "s2", Port: 1}}}
-	unserved := []controller.Unserved{{Receiver: "s3-eth1"}, {Receiver: "s3:9"}, {Receiver: "s3:8", Source: "s2:1"}}
-	foreign := controller.Tree{Source: "core:1", SourceIP: netip.MustParseAddr("10.9.9.9")}
-	got := describeLabDeliveries(labDeliveriesOfDaemon(spec, topology, []controller.Group{
-		{Name: "a", Declared: true, Trees: []controller.Tree{tree}, Unserved: unserved},
-		{Name: "b", Declared: true, State: controller.Pending, Reason: "s7 is not connected"},
-		{Name: "c", Trees: []controller.Tree{foreign}},
-		{Name: "only joined"},
-	}))
-	want := []string{
-		"a h1 [h2 h4 h3] [the receiver s3:9 is no host of the lab]",
-		"b  [] [the daemon has no tree for it: it is pending: s7 is not connected]",
-		"c  [h1] [the source core:1 (10.9.9.9) is no host of the lab]",
-	}
-	if !slices.Equal(want, got) {
-		t.Error(cmp.Diff(want, got))
 	}
 }

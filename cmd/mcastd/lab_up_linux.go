@@ -1,15 +1,11 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"net/netip"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -17,59 +13,17 @@ import (
 	"github.com/mcastd/mcastd/lab"
 )
 
-// labShape is a built-in network, and the sizes that it takes.
-type labShape struct {
-	name        string
-	defaults    []int
-	least, most int
-	build       func(sizes []int) lab.Spec
-}
-
-var labShapes = []labShape{
-	{"demo", nil, 0, 0, func([]int) lab.Spec { return lab.Demo() }},
-	{"ring", []int{6}, 3, 2000, func(n []int) lab.Spec { return lab.Ring(n[0]) }},
-	{"mesh", []int{5}, 2, 200, func(n []int) lab.Spec { return lab.Mesh(n[0]) }},
-	{"wheel", []int{7}, 3, 1000, func(n []int) lab.Spec { return lab.Wheel(n[0]) }},
-	{"fat-tree", []int{4}, 2, 32, func(n []int) lab.Spec { return lab.FatTree(n[0]) }},
-	{"leaf-spine", []int{4, 2}, 1, 1000, func(n []int) lab.Spec { return lab.LeafSpine(n[0], n[1]) }},
-}
-
-func (s labShape) spec(args []string) (lab.Spec, error) {
-	if len(args) > len(s.defaults) {
-		return lab.Spec{}, fmt.Errorf("%s takes %s", s.name, quantity(len(s.defaults), "size", "sizes"))
-	}
-	sizes := slices.Clone(s.defaults)
-	for i, arg := range args {
-		n, err := strconv.Atoi(arg)
-		if err != nil || n < s.least || n > s.most {
-			return lab.Spec{}, fmt.Errorf("%s %q: use a number from %d to %d", s.name, arg, s.least, s.most)
-		}
-		sizes[i] = n
-	}
-	if s.name == "fat-tree" && sizes[0]%2 != 0 {
-		return lab.Spec{}, fmt.Errorf("fat-tree %d: the number of pods is even", sizes[0])
-	}
-	return s.build(sizes), nil
-}
-
 func labSpecOf(args []string, undirected bool, warnings io.Writer) (lab.Spec, error) {
 	if len(args) == 0 {
 		return lab.Demo(), nil
 	}
-	plain := strings.NewReplacer("-", "", "_", "")
-	var names []string
-	for _, shape := range labShapes {
-		if strings.EqualFold(plain.Replace(args[0]), plain.Replace(shape.name)) {
-			spec, err := shape.spec(args[1:])
-			if err != nil {
-				return spec, usageError{err}
-			}
-			return spec, nil
-		}
-		names = append(names, shape.name)
+	if spec, err := lab.Shape(args[0], args[1:]...); err == nil {
+		return spec, nil
+	} else if !errors.Is(err, lab.ErrNoShape) {
+		return spec, usageError{err}
 	}
 	if _, err := os.Stat(args[0]); args[0] != "-" && errors.Is(err, os.ErrNotExist) {
-		return lab.Spec{}, usageError{fmt.Errorf("%q is neither a file nor a shape (%s)", args[0], strings.Join(names, ", "))}
+		return lab.Spec{}, usageError{fmt.Errorf("%q is neither a file nor a shape (%s)", args[0], strings.Join(lab.ShapeNames(), ", "))}
 	}
 	if len(args) > 1 {
 		return lab.Spec{}, usageError{errors.New("a graph file takes no sizes")}
@@ -79,23 +33,6 @@ func labSpecOf(args []string, undirected bool, warnings io.Writer) (lab.Spec, er
 		fmt.Fprintln(warnings, "warning:", escapeControls(note))
 	}
 	return spec, err
-}
-
-// labControllerAddress reads "HOST:PORT", either of them alone, or Open vSwitch's "tcp:HOST:PORT".
-func labControllerAddress(text string) (string, error) {
-	bare := strings.TrimPrefix(text, "tcp:")
-	host, port, err := net.SplitHostPort(bare)
-	if err != nil {
-		host, port = strings.Trim(bare, "[]"), "6653"
-		if _, err := strconv.Atoi(bare); err == nil {
-			host, port = "", bare
-		}
-	}
-	_, notIP := netip.ParseAddr(host)
-	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 || bare == "" || notIP != nil && strings.ContainsAny(host, ":/ ") {
-		return "", usageError{fmt.Errorf("--controller %q: use a TCP address such as 127.0.0.1:6653", text)}
-	}
-	return net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port), nil
 }
 
 type labUpOptions struct {
@@ -134,9 +71,9 @@ func newLabUpCommand() *cobra.Command {
 func (o labUpOptions) run(cmd *cobra.Command, args []string) error {
 	var addresses []string
 	for _, text := range o.controllers {
-		address, err := labControllerAddress(text)
+		address, err := lab.ControllerAddress(text)
 		if err != nil {
-			return err
+			return usageError{fmt.Errorf("--controller %w", err)}
 		}
 		if !slices.Contains(addresses, address) {
 			addresses = append(addresses, address)
@@ -154,12 +91,7 @@ func (o labUpOptions) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	spec.Name, spec.Patch, spec.Userspace, spec.Keep = o.name, o.patch, o.userspace, true
-	l, err := lab.Up(cmd.Context(), spec)
-	if err == nil {
-		if err = errors.Join(l.Relay(addresses, self, "lab", "relay"), cmd.Context().Err()); err != nil {
-			err = errors.Join(err, l.Down())
-		}
-	}
+	l, err := lab.UpRelayed(cmd.Context(), spec, addresses, self, "lab", "relay")
 	if err != nil {
 		return labInterruption(cmd, err)
 	}

@@ -3,22 +3,17 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/api"
 	"github.com/mcastd/mcastd/lab"
+	"github.com/mcastd/mcastd/lab/labcheck"
 )
-
-// labStreamsAtOnce keeps the check itself from overloading a userspace datapath.
-const labStreamsAtOnce = 4
 
 type labVerifyOptions struct {
 	daemon       daemonFlags
@@ -62,17 +57,17 @@ func (o labVerifyOptions) run(cmd *cobra.Command, groups []string) error {
 	if err != nil {
 		return err
 	}
-	if deliveries, err = selectLabDeliveries(deliveries, groups); err != nil {
+	if deliveries, err = deliveries.Select(groups...); err != nil {
 		return err
 	}
-	if err := measureLabDeliveries(cmd.Context(), l, deliveries, lab.Traffic{Count: o.count, Rate: o.rate}, ready); err != nil {
+	if err := deliveries.Measure(cmd.Context(), l, o.count, o.rate, ready); err != nil {
 		return err
 	}
-	ok := labDeliveriesOK(deliveries)
+	ok := deliveries.OK()
 	if o.daemon.json {
 		err = writeJSON(cmd.OutOrStdout(), struct {
-			OK     bool          `json:"ok"`
-			Groups []labDelivery `json:"groups"`
+			OK     bool                `json:"ok"`
+			Groups labcheck.Deliveries `json:"groups"`
 		}{ok, deliveries})
 	} else {
 		s := newScreen(cmd.OutOrStdout())
@@ -85,119 +80,34 @@ func (o labVerifyOptions) run(cmd *cobra.Command, groups []string) error {
 	return err
 }
 
-func (o labVerifyOptions) expected(ctx context.Context, spec lab.Spec, ready time.Time) ([]labDelivery, error) {
+func (o labVerifyOptions) expected(ctx context.Context, spec lab.Spec, ready time.Time) (labcheck.Deliveries, error) {
 	if o.config != "" {
 		cfg, err := config.Load(o.config)
 		if err != nil {
 			return nil, err
 		}
-		return labDeliveriesOfConfig(spec, cfg), nil
+		return labcheck.FromConfig(spec, cfg), nil
 	}
 	client, hint, err := o.daemon.connect()
 	if err != nil {
 		return nil, err
 	}
-	// The daemon may have been started a moment ago.
-	_ = awaitLab(ctx, time.Until(ready), func() error {
-		status, err := client.Status(ctx)
-		if err == nil && (status.Switches < len(spec.Switches) || !labDaemonIdle(status)) {
-			return errors.New("busy")
-		}
-		return err
-	})
-	topology, err := client.Topology(ctx)
+	deliveries, err := labcheck.FromDaemon(ctx, spec, labDaemon{client}, ready)
 	if err != nil {
 		return nil, adviseOn(err, hint)
 	}
-	list, err := client.Groups(ctx)
-	if err != nil {
-		return nil, adviseOn(err, hint)
-	}
-	return labDeliveriesOfDaemon(spec, topology, list.Groups), nil
+	return deliveries, nil
 }
 
-func labDaemonIdle(status controller.Status) bool { return status.Settled && status.Busy == 0 }
+// labDaemon makes the API's client a [labcheck.Daemon].
+type labDaemon struct{ *api.Client }
 
-// awaitLab returns nil as soon as check does, or its last error when the time is up.
-func awaitLab(ctx context.Context, within time.Duration, check func() error) error {
-	for deadline := time.Now().Add(within); ; {
-		err := check()
-		if err == nil || time.Now().After(deadline) {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		case <-time.After(50 * time.Millisecond):
-		}
-	}
+func (d labDaemon) Groups(ctx context.Context) ([]controller.Group, error) {
+	list, err := d.Client.Groups(ctx)
+	return list.Groups, err
 }
 
-func selectLabDeliveries(all []labDelivery, groups []string) ([]labDelivery, error) {
-	if len(all) == 0 {
-		return nil, errors.New("nothing to verify: no group has a source")
-	}
-	if len(groups) == 0 {
-		return all, nil
-	}
-	names := func(d labDelivery) []string { return []string{d.Group, d.Address.String()} }
-	for _, name := range groups {
-		if !slices.ContainsFunc(all, func(d labDelivery) bool { return slices.Contains(names(d), name) }) {
-			return nil, fmt.Errorf("there is no group %q with a source", name)
-		}
-	}
-	return slices.DeleteFunc(all, func(d labDelivery) bool {
-		return !slices.ContainsFunc(names(d), func(name string) bool { return slices.Contains(groups, name) })
-	}), nil
-}
-
-// measureLabDeliveries gives each until ready to start arriving, and then counts.
-func measureLabDeliveries(ctx context.Context, l *lab.Lab, deliveries []labDelivery, traffic lab.Traffic, ready time.Time) error {
-	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.SetLimit(labStreamsAtOnce)
-	traffic.Limit = time.Minute + 2*time.Duration(traffic.Count)*time.Second/time.Duration(traffic.Rate)
-	for i := range deliveries {
-		d, traffic := &deliveries[i], traffic
-		if d.Source == "" {
-			continue
-		}
-		traffic.From, traffic.Group = d.Source, d.Address
-		tasks.Go(func() error {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			if wait := time.Until(ready); wait > 0 {
-				probe, err := l.Stream(lab.Traffic{From: d.Source, Group: d.Address, Rate: 100, Limit: wait})
-				if err != nil {
-					return err
-				}
-				_ = probe.Await(ctx, wait, d.Receivers...) // the count shows who never got any
-				probe.Stop()
-			}
-			report, err := l.Send(ctx, traffic)
-			d.record(report, report.Check(d.Receivers...))
-			return err
-		})
-	}
-	return tasks.Wait()
-}
-
-func (d *labDelivery) record(report lab.Report, verdict error) {
-	d.Sent, d.Stray = report.Sent, report.Strays(d.Receivers...)
-	for _, name := range d.Receivers {
-		d.Lost += report.Hosts[name].Lost
-		d.Doubled += report.Hosts[name].Doubled
-	}
-	if verdict != nil {
-		d.Problems = append(d.Problems, strings.ReplaceAll(verdict.Error(), "\n", "; "))
-	}
-}
-
-func labDeliveriesOK(deliveries []labDelivery) bool {
-	return !slices.ContainsFunc(deliveries, func(d labDelivery) bool { return len(d.Problems) > 0 })
-}
-
-func showLabDeliveries(s *screen, deliveries []labDelivery) {
+func showLabDeliveries(s *screen, deliveries labcheck.Deliveries) {
 	rows := [][]screenCell{screenHeading("GROUP", "ADDRESS", "SOURCE", "RECEIVERS", "SENT", "LOST", "DOUBLED", "STRAY", "RESULT")}
 	for _, d := range deliveries {
 		texts := []string{d.Group, d.Address.String(), d.Source}
@@ -213,7 +123,7 @@ func showLabDeliveries(s *screen, deliveries []labDelivery) {
 		rows = append(rows, row)
 	}
 	s.table("", rows)
-	if !labDeliveriesOK(deliveries) {
+	if !deliveries.OK() {
 		s.blank()
 	}
 	for _, d := range deliveries {

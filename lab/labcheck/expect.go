@@ -1,4 +1,4 @@
-package main
+package labcheck
 
 import (
 	"fmt"
@@ -10,28 +10,15 @@ import (
 	"github.com/mcastd/mcastd/lab"
 )
 
-// labDelivery is what one source's packets to one group should do, and what they did.
-type labDelivery struct {
-	Group     string     `json:"group"`
-	Address   netip.Addr `json:"address"`
-	Source    string     `json:"source"` // a host; empty if none can send
-	Receivers []string   `json:"receivers"`
-	Sent      int        `json:"sent"`
-	Lost      int        `json:"lost"`
-	Doubled   int        `json:"doubled"`
-	Stray     int        `json:"stray"`
-	Problems  []string   `json:"problems"`
-}
-
-// labHostFinder turns the endpoints that a configuration or a daemon names into the lab's hosts.
-type labHostFinder struct {
+// hostFinder turns the endpoints that a configuration or a daemon names into the lab's hosts.
+type hostFinder struct {
 	spec lab.Spec
 	// bridges maps the other names of a switch, its dpid included, to the lab's.
 	bridges map[string]string
 }
 
-func newLabHostFinder(spec lab.Spec) labHostFinder {
-	f := labHostFinder{spec, map[string]string{}}
+func newHostFinder(spec lab.Spec) hostFinder {
+	f := hostFinder{spec, map[string]string{}}
 	for _, sw := range spec.Switches {
 		f.bridges[fmt.Sprintf("%016x", sw.DPID)] = sw.Name
 	}
@@ -39,44 +26,46 @@ func newLabHostFinder(spec lab.Spec) labHostFinder {
 }
 
 // hostsAt returns every host on the endpoint's port.
-func (f labHostFinder) hostsAt(e config.Endpoint) []lab.HostSpec {
+func (f hostFinder) hostsAt(e config.Endpoint) []lab.HostSpec {
 	bridge, renamed := f.bridges[e.Switch]
 	if !renamed {
 		bridge = e.Switch
 	}
 	for _, h := range f.spec.Hosts {
-		if h.Port == (lab.Port{Switch: bridge, Number: e.Port}) || h.Port.Name() == e.PortName || labHostHas(h, e.Addr) {
+		if h.Port == (lab.Port{Switch: bridge, Number: e.Port}) || h.Port.Name() == e.PortName || hasAddress(h, e.Addr) {
 			return slices.DeleteFunc(slices.Clone(f.spec.Hosts), func(other lab.HostSpec) bool { return other.Port != h.Port })
 		}
 	}
 	return nil
 }
 
-func labHostHas(h lab.HostSpec, addr netip.Addr) bool {
+func hasAddress(h lab.HostSpec, addr netip.Addr) bool {
 	return addr.IsValid() && (h.IPv4 == addr || h.IPv6 == addr)
 }
 
 // expect fills in who sends and who should receive.
-func (f labHostFinder) expect(d labDelivery, source config.Endpoint, sourceIP netip.Addr, receivers []config.Endpoint) labDelivery {
+func (f hostFinder) expect(d Delivery, source config.Endpoint, sourceIP netip.Addr, receivers []config.Endpoint) Delivery {
 	d.Receivers, d.Problems = []string{}, []string{}
 	if !sourceIP.IsValid() {
 		sourceIP = source.Addr
 	}
 	// Hosts that share the sender's port hear it directly.
-	hearers := f.hostsAt(source)
-	if i := slices.IndexFunc(hearers, func(h lab.HostSpec) bool { return !sourceIP.IsValid() || labHostHas(h, sourceIP) }); i >= 0 {
-		d.Source = hearers[i].Name
+	listeners := f.hostsAt(source)
+	if i := slices.IndexFunc(listeners, func(h lab.HostSpec) bool { return !sourceIP.IsValid() || hasAddress(h, sourceIP) }); i >= 0 {
+		d.Source = listeners[i].Name
+	} else if sourceIP.IsValid() {
+		d.Problems = append(d.Problems, fmt.Sprintf("the source %v (%v) is no host of the lab", source, sourceIP))
 	} else {
-		d.Problems = append(d.Problems, fmt.Sprintf("the source %s is no host of the lab", sourceTitle(source.String(), sourceIP)))
+		d.Problems = append(d.Problems, fmt.Sprintf("the source %v is no host of the lab", source))
 	}
 	for _, r := range receivers {
 		hosts := f.hostsAt(r)
 		if len(hosts) == 0 {
 			d.Problems = append(d.Problems, fmt.Sprintf("the receiver %v is no host of the lab", r))
 		}
-		hearers = append(hearers, hosts...)
+		listeners = append(listeners, hosts...)
 	}
-	for _, h := range hearers {
+	for _, h := range listeners {
 		if h.Name != d.Source && !slices.Contains(d.Receivers, h.Name) {
 			d.Receivers = append(d.Receivers, h.Name)
 		}
@@ -84,8 +73,9 @@ func (f labHostFinder) expect(d labDelivery, source config.Endpoint, sourceIP ne
 	return d
 }
 
-func labDeliveriesOfConfig(spec lab.Spec, cfg *config.Config) (deliveries []labDelivery) {
-	f := newLabHostFinder(spec)
+// FromConfig returns what a configuration's groups should deliver on a network.
+func FromConfig(spec lab.Spec, cfg *config.Config) (deliveries Deliveries) {
+	f := newHostFinder(spec)
 	for _, sw := range cfg.Switches {
 		if sw.HasDPID && sw.Name != "" {
 			f.bridges[sw.Name] = f.bridges[fmt.Sprintf("%016x", sw.DPID)]
@@ -93,16 +83,16 @@ func labDeliveriesOfConfig(spec lab.Spec, cfg *config.Config) (deliveries []labD
 	}
 	for _, g := range cfg.Groups {
 		for _, source := range g.Sources {
-			deliveries = append(deliveries, f.expect(labDelivery{Group: g.Name, Address: g.Address}, source, g.SourceIP, g.Receivers))
+			deliveries = append(deliveries, f.expect(Delivery{Group: g.Name, Address: g.Address}, source, g.SourceIP, g.Receivers))
 		}
 	}
 	return deliveries
 }
 
-// labDeliveriesOfDaemon expects unserved receivers to get packets too: the check
+// fromGroups expects unserved receivers to get packets too: the check
 // is of what was asked for, not of what the daemon managed.
-func labDeliveriesOfDaemon(spec lab.Spec, topology controller.Topology, groups []controller.Group) (deliveries []labDelivery) {
-	f := newLabHostFinder(spec)
+func fromGroups(spec lab.Spec, topology controller.Topology, groups []controller.Group) (deliveries Deliveries) {
+	f := newHostFinder(spec)
 	for _, sw := range topology.Switches {
 		f.bridges[sw.Name] = f.bridges[sw.DPID]
 	}
@@ -114,7 +104,7 @@ func labDeliveriesOfDaemon(spec lab.Spec, topology controller.Topology, groups [
 		return e
 	}
 	for _, g := range groups {
-		d := labDelivery{Group: g.Name, Address: g.Address}
+		d := Delivery{Group: g.Name, Address: g.Address}
 		if len(g.Trees) == 0 && g.Declared && !g.Open {
 			d.Receivers, d.Problems = []string{}, []string{fmt.Sprintf("the daemon has no tree for it: it is %s: %s", g.State, g.Reason)}
 			deliveries = append(deliveries, d)

@@ -6,24 +6,24 @@ import (
 	"github.com/mcastd/mcastd/openflow"
 )
 
-// maxExcused is how many rounds of one check traffic may excuse: 3 s or more.
+// maxCongestedRounds is how many rounds of one check may be put down to congestion: 3 s or more.
 // Without it, a link that passes everything but probes would be checked for ever.
-const maxExcused = 150
+const maxCongestedRounds = 150
 
 // arrivals tells a congested link from a silent one. Both lose probes, but on a
 // congested link the far port's counter still grows. It grows too while a
 // switch has probes in its backlog, which a barrier does not wait for.
 type arrivals struct {
-	count      uint64
-	read, grew bool
-	excused    int
+	count           uint64
+	read, grew      bool
+	congestedRounds int
 }
 
 // askCount has the far port's counter read with the barrier that ends a round.
 func (t *Tracker) askCount(p *port) {
 	c, far := &p.check, p.out.to
-	// With a rival, what arrives may well come from elsewhere.
-	if !c.bounced && c.rival == nil && c.arrivals.excused < maxExcused && far.info.Config&openflow.PortConfigNoReceive == 0 {
+	// With a conflicting port, what arrives may well come from elsewhere.
+	if !c.bounced && c.conflicting == nil && c.arrivals.congestedRounds < maxCongestedRounds && far.info.Config&openflow.PortConfigNoReceive == 0 {
 		t.out.Counts = append(t.out.Counts, far.endpoint())
 	}
 }
@@ -40,12 +40,12 @@ func (t *Tracker) Counted(at Endpoint, received uint64) {
 	a.count, a.read = received, true
 }
 
-// excuse reports whether packets arrived during the round that has just ended.
-func (a *arrivals) excuse() bool {
+// countCongested counts the round that has just ended if packets arrived during it, and reports whether they did.
+func (a *arrivals) countCongested() bool {
 	if !a.grew {
 		return false
 	}
 	a.grew = false
-	a.excused++
+	a.congestedRounds++
 	return true
 }

@@ -40,9 +40,9 @@ func (f failures) scoreAt(now time.Time) float64 {
 	return f.score * math.Exp2(-float64(now.Sub(f.last))/float64(halfLife))
 }
 
-// sighting is a link seen once. It counts when a probe sent afterwards arrives
+// candidateLink is a link seen once. It counts when a probe sent afterwards arrives
 // at the same place, which a host that replays what it overheard cannot arrange.
-type sighting struct {
+type candidateLink struct {
 	at    *port
 	after stamp
 }
@@ -63,16 +63,16 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 		return false
 	}
 	if !pr.bounce && age <= maxProbeAge {
-		t.overhear(now, from, to)
+		t.recordReach(now, from, to)
 	}
-	if pr.stamp <= from.spent {
+	if pr.stamp <= from.replayFloor {
 		return false
 	}
-	from.spent = pr.stamp
+	from.replayFloor = pr.stamp
 	if age > maxProbeAge {
 		// It is too old to make a link, but it was not lost: the delay may well be ours.
 		if l := from.out; l != nil && (pr.bounce || l.to == to) {
-			from.heard()
+			from.probeArrived()
 		}
 		return false
 	}
@@ -83,12 +83,12 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	case pr.bounce:
 		from.echoed = true
 		if l != nil {
-			from.heard()
+			from.probeArrived()
 		}
 	case l == nil && t.shareMedium(from, to):
-		t.share(now, from)
+		t.markShared(now, from)
 	case l != nil && l.to == to:
-		from.heard()
+		from.probeArrived()
 		t.measure(now, l, age)
 	case l != nil || to.in != nil:
 		// A cable may have moved. The link in the way must fail its own check first.
@@ -97,31 +97,31 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 				continue
 			}
 			t.startCheck(now, old.from)
-			if c := &old.from.check; c.rival == nil || from != old.from {
-				c.rival = from
+			if c := &old.from.check; c.conflicting == nil || from != old.from {
+				c.conflicting = from
 			}
 		}
-	case from.sighting.at != to || t.signer.age(now, from.sighting.after) > confirmWithin:
-		from.sighting = sighting{at: to, after: t.signer.next(now)}
+	case from.candidateLink.at != to || t.signer.age(now, from.candidateLink.after) > confirmWithin:
+		from.candidateLink = candidateLink{at: to, after: t.signer.next(now)}
 		t.send(now, from)
 		if to.out == nil {
 			t.send(now, to)
 		}
-	case pr.stamp > from.sighting.after:
+	case pr.stamp > from.candidateLink.after:
 		t.connect(now, from, to, age)
 	}
 	return true
 }
 
-func (p *port) heard() {
+func (p *port) probeArrived() {
 	p.unanswered = time.Time{}
 	p.check.active = false
 }
 
 func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 	l := &link{from: from, to: to}
-	from.out, to.in, from.sighting = l, l, sighting{}
-	from.heard()
+	from.out, to.in, from.candidateLink = l, l, candidateLink{}
+	from.probeArrived()
 	l.time(now, age)
 	l.weight = t.settings.weigh(l, from.node.name, to.node.name)
 
@@ -142,7 +142,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 
 // unplug removes both directions at a port.
 func (t *Tracker) unplug(now time.Time, p *port, cause string) {
-	p.spent, p.sighting, p.echoed, p.segment.hearers = t.signer.last, sighting{}, false, nil
+	p.replayFloor, p.candidateLink, p.echoed, p.segment.reachedPorts = t.signer.last, candidateLink{}, false, nil
 	if p.out != nil {
 		t.disconnect(now, p.out, cause)
 	}
@@ -153,9 +153,9 @@ func (t *Tracker) unplug(now time.Time, p *port, cause string) {
 
 func (t *Tracker) disconnect(now time.Time, l *link, cause string) {
 	l.from.out, l.to.in = nil, nil
-	l.from.heard()
+	l.from.probeArrived()
 	// A probe still on its way must not bring the link back.
-	l.from.spent = t.signer.last
+	l.from.replayFloor = t.signer.last
 	for _, n := range []*node{l.from.node, l.to.node} {
 		if !n.connected {
 			n.cut, t.reap = true, true

@@ -10,8 +10,8 @@ import (
 const (
 	// checkRounds is how many probes must be provably lost before a link is down.
 	checkRounds = 4
-	// muteTicks is how long a connected switch may owe an answer before its neighbours vouch for its links.
-	muteTicks = 50
+	// unresponsiveTicks is how long a connected switch may owe an answer before its neighbours vouch for its links.
+	unresponsiveTicks = 50
 	// forgetTicks is how long a disconnected switch stays when no neighbour can tell whether it forwards.
 	forgetTicks = 1000
 )
@@ -19,11 +19,11 @@ const (
 // syncs counts the barriers sent to a switch and answered by it.
 type syncs struct {
 	asked, answered int
-	// sent has the times of the unanswered ones, and owed the ticks since the last sign of life.
-	sent     []time.Time
-	owed     int
-	trip     floor
-	lastTrip time.Duration
+	// sent has the times of the unanswered ones, and silentTicks counts the ticks since the last sign of life.
+	sent        []time.Time
+	silentTicks int
+	trip        floor
+	lastTrip    time.Duration
 }
 
 // ask arranges for a barrier after the probes gathered so far, and returns its number.
@@ -37,14 +37,14 @@ func (n *node) ask(t *Tracker, now time.Time) int {
 	return n.asked
 }
 
-// resetSyncs forgets what was asked on a switch's last connection, and the greetings that wait for it.
+// resetSyncs forgets what was asked on a switch's last connection, and the new ports that wait for it.
 func (t *Tracker) resetSyncs(n *node) {
 	if n.asked == 0 {
 		return
 	}
 	n.syncs = syncs{}
 	t.out.Syncs = slices.DeleteFunc(t.out.Syncs, func(d openflow.DPID) bool { return d == n.dpid })
-	t.fresh = slices.DeleteFunc(t.fresh, func(p *port) bool { return p.node == n })
+	t.newPorts = slices.DeleteFunc(t.newPorts, func(p *port) bool { return p.node == n })
 	for _, p := range n.ports {
 		p.retry = retry{}
 	}
@@ -58,18 +58,18 @@ func (t *Tracker) Synced(now time.Time, dpid openflow.DPID) {
 	}
 	n.lastTrip = now.Sub(n.sent[0])
 	n.trip.add(now, n.lastTrip)
-	n.sent, n.owed = n.sent[1:], 0
+	n.sent, n.silentTicks = n.sent[1:], 0
 	n.answered++
 }
 
 func (n *node) roundTrip() time.Duration { return n.trip.value() }
 
-func (n *node) mute() bool { return !n.connected || n.owed >= muteTicks }
+func (n *node) unresponsive() bool { return !n.connected || n.silentTicks >= unresponsiveTicks }
 
-func (t *Tracker) noticeMute(now time.Time) {
+func (t *Tracker) detectUnresponsive(now time.Time) {
 	for _, n := range t.order {
 		if len(n.sent) > 0 {
-			if n.owed++; n.owed == muteTicks {
+			if n.silentTicks++; n.silentTicks == unresponsiveTicks {
 				t.checkNeighbours(now, n)
 			}
 		}
@@ -98,9 +98,9 @@ type check struct {
 	bounced bool
 	// left is the tick by which the first probe was known to have left.
 	left int
-	// rival is a port whose probes contradict the link.
-	rival    *port
-	arrivals arrivals
+	// conflicting is a port whose probes contradict the link.
+	conflicting *port
+	arrivals    arrivals
 }
 
 func (c *check) restart() { c.rounds, c.waitFor = 0, nil }
@@ -132,8 +132,8 @@ func (t *Tracker) advanceChecks(now time.Time) {
 
 func (t *Tracker) advance(now time.Time, p *port) {
 	c, l := &p.check, p.out
-	bounce := l.to.node.mute()
-	if p.node.mute() || bounce && !l.twoWay() {
+	bounce := l.to.node.unresponsive()
+	if p.node.unresponsive() || bounce && !l.twoWay() {
 		c.restart()
 		return
 	}
@@ -159,7 +159,7 @@ func (t *Tracker) advance(now time.Time, p *port) {
 			t.askCount(p)
 			c.waitFor, c.sync, c.last = witness, witness.ask(t, now), true
 			return
-		case c.arrivals.excuse():
+		case c.arrivals.countCongested():
 			c.rounds = 0
 		default:
 			c.rounds++
@@ -180,11 +180,11 @@ func (t *Tracker) advance(now time.Time, p *port) {
 }
 
 func (t *Tracker) fail(now time.Time, p *port) {
-	if rival := p.check.rival; rival != nil {
+	if conflicting := p.check.conflicting; conflicting != nil {
 		// The true links can show now.
 		t.discovered = t.ticks
-		defer t.greet(now, p)
-		defer t.greet(now, rival)
+		defer t.probeNewPort(now, p)
+		defer t.probeNewPort(now, conflicting)
 	}
 	if p.check.bounced {
 		t.unplug(now, p, "the switch beyond it answers neither the controller nor probes")
@@ -217,8 +217,8 @@ func (t *Tracker) forgetDead(now time.Time) {
 	gone := false
 	for _, n := range lost {
 		if alive[n] {
-			n.vouchedTick, n.cut = t.ticks, false
-		} else if n.cut || t.ticks-n.vouchedTick >= forgetTicks {
+			n.lastForwardingTick, n.cut = t.ticks, false
+		} else if n.cut || t.ticks-n.lastForwardingTick >= forgetTicks {
 			t.forget(now, n)
 			gone = true
 		}

@@ -22,8 +22,8 @@ func (t *Tracker) names(settings Settings) map[*node]string {
 	}
 	for _, holder := range []bool{true, false} {
 		for _, n := range t.order {
-			if names[n] == "" && n.own != "" && !taken[n.own] && (n.name == n.own) == holder {
-				names[n], taken[n.own] = n.own, true
+			if names[n] == "" && n.reportedName != "" && !taken[n.reportedName] && (n.name == n.reportedName) == holder {
+				names[n], taken[n.reportedName] = n.reportedName, true
 			}
 		}
 	}
@@ -37,8 +37,8 @@ func (t *Tracker) names(settings Settings) map[*node]string {
 
 // nameNew names one switch, without a pass over all of them in the usual case.
 func (t *Tracker) nameNew(n *node) {
-	if n.name == "" && n.own != "" && len(t.settings.Names) == 0 && t.byName[n.own] == nil {
-		n.name, t.byName[n.own] = n.own, n
+	if n.name == "" && n.reportedName != "" && len(t.settings.Names) == 0 && t.byName[n.reportedName] == nil {
+		n.name, t.byName[n.reportedName] = n.reportedName, n
 		return
 	}
 	if t.rename() {

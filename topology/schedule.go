@@ -8,8 +8,8 @@ import (
 // quietTicks is how long nothing new must show before discovery has settled.
 const quietTicks = 30
 
-// hotShare is the part of the budget that links in use may take.
-const hotShare = 0.75
+// fastShare is the part of the budget that links in use may take.
+const fastShare = 0.75
 
 // Once a round of the links in use takes slowRound, probes leave only every
 // burstTicks. They then come back together, and wake the daemon less often.
@@ -21,37 +21,37 @@ const (
 // schedule spreads routine probes over time, a switch's ports together so that they share a write.
 // Links in use have their own share and turn, so that no number of idle ports delays them.
 type schedule struct {
-	last                  time.Time
-	tokens, hotTokens     float64
-	hotCursor, coldCursor int
+	last                   time.Time
+	tokens, fastTokens     float64
+	fastCursor, idleCursor int
 	// sweeping is the switch whose idle ports are having their turn, and swept how many have had it.
 	sweeping *node
 	swept    int
 	// joined is when a switch last connected. Only the others' probes show a one-way link into it.
 	joined time.Time
-	// ports is counted now and then; hot and cold are the intervals that keep within the budget.
-	ports     int
-	hot, cold time.Duration
+	// ports is counted now and then; the intervals keep within the budget.
+	ports                      int
+	fastInterval, idleInterval time.Duration
 }
 
 func (t *Tracker) probeDue(now time.Time) {
 	s, budget := &t.schedule, float64(t.settings.Budget)
 	refill := func(tokens, rate float64) float64 { return min(tokens+now.Sub(s.last).Seconds()*rate, max(rate/10, 1)) }
-	s.tokens, s.hotTokens, s.last = refill(s.tokens, budget), refill(s.hotTokens, hotShare*budget), now
+	s.tokens, s.fastTokens, s.last = refill(s.tokens, budget), refill(s.fastTokens, fastShare*budget), now
 	if t.ticks%50 == 1 {
 		s.ports = 0
 		for _, n := range t.order {
 			s.ports += len(n.ports)
 		}
 	}
-	hot := float64(len(t.inUse))
-	s.hot = max(t.settings.FastInterval, seconds(hot/(hotShare*budget)))
-	s.cold = max(t.settings.Interval, s.hot, seconds((float64(s.ports)-hot)/(budget-hot/s.hot.Seconds())))
-	if s.hot >= slowRound && t.ticks%burstTicks != 0 {
+	inUse := float64(len(t.inUse))
+	s.fastInterval = max(t.settings.FastInterval, seconds(inUse/(fastShare*budget)))
+	s.idleInterval = max(t.settings.Interval, s.fastInterval, seconds((float64(s.ports)-inUse)/(budget-inUse/s.fastInterval.Seconds())))
+	if s.fastInterval >= slowRound && t.ticks%burstTicks != 0 {
 		return
 	}
-	t.probeHot(now)
-	t.probeCold(now)
+	t.probeInUse(now)
+	t.probeIdle(now)
 }
 
 // elapsed allows for ticks that come a little early, or every other round would slip a tick.
@@ -59,29 +59,29 @@ func elapsed(now, since time.Time, interval time.Duration) bool {
 	return now.Sub(since)+TickInterval/2 >= interval
 }
 
-func (t *Tracker) probeHot(now time.Time) {
+func (t *Tracker) probeInUse(now time.Time) {
 	s := &t.schedule
-	for left := len(t.order); left > 0 && s.hotTokens > 0; left-- {
-		s.hotCursor = (s.hotCursor + 1) % len(t.order)
-		n := t.order[s.hotCursor]
-		if n.mute() || !elapsed(now, n.lastHot, s.hot) {
+	for left := len(t.order); left > 0 && s.fastTokens > 0; left-- {
+		s.fastCursor = (s.fastCursor + 1) % len(t.order)
+		n := t.order[s.fastCursor]
+		if n.unresponsive() || !elapsed(now, n.lastFastProbe, s.fastInterval) {
 			continue
 		}
-		n.lastHot = now
+		n.lastFastProbe = now
 		for _, p := range n.ports {
-			if t.hot(p) && t.routine(now, p) {
+			if t.probedFast(p) && t.probeRoutinely(now, p) {
 				s.tokens--
-				s.hotTokens--
+				s.fastTokens--
 			}
 		}
 	}
 }
 
-func (t *Tracker) probeCold(now time.Time) {
+func (t *Tracker) probeIdle(now time.Time) {
 	s := &t.schedule
 	for left := len(t.order); s.tokens > 0; {
-		if n := s.sweeping; n != nil && !n.mute() && s.swept < len(n.ports) {
-			if p := n.ports[s.swept]; !t.hot(p) && t.routine(now, p) {
+		if n := s.sweeping; n != nil && !n.unresponsive() && s.swept < len(n.ports) {
+			if p := n.ports[s.swept]; !t.probedFast(p) && t.probeRoutinely(now, p) {
 				s.tokens--
 			}
 			s.swept++
@@ -91,9 +91,9 @@ func (t *Tracker) probeCold(now time.Time) {
 			return
 		}
 		left--
-		s.coldCursor = (s.coldCursor + 1) % len(t.order)
-		if n := t.order[s.coldCursor]; !n.mute() && (elapsed(now, n.lastCold, s.cold) || n.lastCold.Before(s.joined)) {
-			s.sweeping, s.swept, n.lastCold = n, 0, now
+		s.idleCursor = (s.idleCursor + 1) % len(t.order)
+		if n := t.order[s.idleCursor]; !n.unresponsive() && (elapsed(now, n.lastIdleProbe, s.idleInterval) || n.lastIdleProbe.Before(s.joined)) {
+			s.sweeping, s.swept, n.lastIdleProbe = n, 0, now
 			if t.settings.Metric == Delay {
 				n.ask(t, now)
 			}
@@ -103,17 +103,17 @@ func (t *Tracker) probeCold(now time.Time) {
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 
-func (t *Tracker) hot(p *port) bool {
+func (t *Tracker) probedFast(p *port) bool {
 	l := p.out
 	if l == nil {
 		return false
 	}
-	// A mute switch cannot probe its own links, so its neighbours bounce probes off it.
-	return t.inUse[p.endpoint()] || l.to.node.mute() && t.inUse[l.to.endpoint()] || l.delay.rising && t.settings.Metric == Delay
+	// An unresponsive switch cannot probe its own links, so its neighbours bounce probes off it.
+	return t.inUse[p.endpoint()] || l.to.node.unresponsive() && t.inUse[l.to.endpoint()] || l.delay.rising && t.settings.Metric == Delay
 }
 
-// routine gives a port its turn, and reports whether that took a probe.
-func (t *Tracker) routine(now time.Time, p *port) bool {
+// probeRoutinely gives a port its turn, and reports whether that took a probe.
+func (t *Tracker) probeRoutinely(now time.Time, p *port) bool {
 	before := len(t.out.Probes)
 	switch {
 	case p.check.active:
@@ -127,7 +127,7 @@ func (t *Tracker) routine(now time.Time, p *port) bool {
 
 // send probes a port in the way that can be answered.
 func (t *Tracker) send(now time.Time, p *port) {
-	bounce := p.out != nil && p.out.to.node.mute() && p.out.twoWay()
+	bounce := p.out != nil && p.out.to.node.unresponsive() && p.out.twoWay()
 	if t.emit(now, p, bounce) && p.unanswered.IsZero() {
 		p.unanswered = now
 	}
@@ -145,8 +145,8 @@ func (t *Tracker) emit(now time.Time, p *port, bounce bool) bool {
 // retry repeats the first probe of a port, since its far end often comes up a moment later.
 type retry struct {
 	active bool
-	// opening is set if the port came with its switch, so that discovery waits for it.
-	opening bool
+	// initial is set if the port came with its switch, so that discovery waits for it.
+	initial bool
 	round   int
 	due     int
 	sync    int
@@ -155,16 +155,16 @@ type retry struct {
 // retryTicks are the pauses between those probes, each counted from the switch's answer.
 var retryTicks = [...]int{5, 10, 10}
 
-func (t *Tracker) greet(now time.Time, p *port) {
+func (t *Tracker) probeNewPort(now time.Time, p *port) {
 	t.send(now, p)
 	if !p.retry.active {
-		t.fresh = append(t.fresh, p)
+		t.newPorts = append(t.newPorts, p)
 	}
-	p.retry = retry{active: true, opening: p.node.answered == 0, due: t.ticks + retryTicks[0], sync: p.node.ask(t, now)}
+	p.retry = retry{active: true, initial: p.node.answered == 0, due: t.ticks + retryTicks[0], sync: p.node.ask(t, now)}
 }
 
-func (t *Tracker) retryFresh(now time.Time) {
-	t.fresh = slices.DeleteFunc(t.fresh, func(p *port) bool {
+func (t *Tracker) retryNewPorts(now time.Time) {
+	t.newPorts = slices.DeleteFunc(t.newPorts, func(p *port) bool {
 		r := &p.retry
 		switch {
 		case !p.node.connected || !p.info.Up() || p.out != nil || r.round == len(retryTicks):

@@ -14,51 +14,51 @@ import (
 // what crossed a true link. Those copies travel away from the link, though, so
 // no third port hears both of its ends.
 type segment struct {
-	// hearers are the ports, a link's far end aside, that this port's probes have reached, and until which tick that counts.
-	hearers map[*port]int
+	// reachedPorts are the ports, a link's far end aside, that this port's probes have reached, and until which tick that counts.
+	reachedPorts map[*port]int
 	// until is the tick up to which the port is taken to be on a shared medium, or 0.
 	until int
 }
 
-const maxHearers = 64
+const maxReachedPorts = 64
 
 // segmentLife is the tick at which evidence found now lapses: three rounds of probes on.
 func (t *Tracker) segmentLife() int {
-	return t.ticks + int(3*max(t.schedule.cold, time.Second)/TickInterval)
+	return t.ticks + int(3*max(t.schedule.idleInterval, time.Second)/TickInterval)
 }
 
-func (t *Tracker) overhear(now time.Time, from, at *port) {
+func (t *Tracker) recordReach(now time.Time, from, at *port) {
 	s := &from.segment
 	if from.out != nil && from.out.to == at {
 		return
 	}
-	if s.hearers == nil {
-		s.hearers = map[*port]int{}
+	if s.reachedPorts == nil {
+		s.reachedPorts = map[*port]int{}
 	}
-	maps.DeleteFunc(s.hearers, func(_ *port, until int) bool { return until < t.ticks })
-	if _, known := s.hearers[at]; known || len(s.hearers) < maxHearers {
-		s.hearers[at] = t.segmentLife()
+	maps.DeleteFunc(s.reachedPorts, func(_ *port, until int) bool { return until < t.ticks })
+	if _, known := s.reachedPorts[at]; known || len(s.reachedPorts) < maxReachedPorts {
+		s.reachedPorts[at] = t.segmentLife()
 	}
 	for _, l := range [...]*link{from.out, from.in} {
 		if l != nil && t.shareMedium(l.from, l.to) {
-			t.share(now, l.from)
-			t.share(now, l.to)
+			t.markShared(now, l.from)
+			t.markShared(now, l.to)
 		}
 	}
 }
 
 // shareMedium reports whether some third port hears both a and b.
 func (t *Tracker) shareMedium(a, b *port) bool {
-	for third, until := range a.segment.hearers {
-		if until >= t.ticks && third != b && (b.segment.hearers[third] > t.ticks || b.out != nil && b.out.to == third) {
+	for third, until := range a.segment.reachedPorts {
+		if until >= t.ticks && third != b && (b.segment.reachedPorts[third] > t.ticks || b.out != nil && b.out.to == third) {
 			return true
 		}
 	}
 	return false
 }
 
-// share keeps links, and hosts too, away from a port on a shared medium.
-func (t *Tracker) share(now time.Time, p *port) {
+// markShared keeps links, and hosts too, away from a port on a shared medium.
+func (t *Tracker) markShared(now time.Time, p *port) {
 	if p.segment.until == 0 {
 		t.shared = append(t.shared, p)
 		t.portChanged(p)
@@ -68,7 +68,7 @@ func (t *Tracker) share(now time.Time, p *port) {
 		t.disconnect(now, p.out, "more than two switch ports share it")
 		// The switch that flooded may have connected just now, and its true link can show.
 		t.discovered = t.ticks
-		t.greet(now, p)
+		t.probeNewPort(now, p)
 	}
 }
 

@@ -99,7 +99,7 @@ type Tracker struct {
 
 	schedule schedule
 	checks   []*port
-	fresh    []*port
+	newPorts []*port
 	damped   []*link
 	shared   []*port
 	history  map[[2]Endpoint]failures
@@ -113,29 +113,29 @@ type Tracker struct {
 }
 
 type node struct {
-	dpid      openflow.DPID
-	own, name string
-	ports     []*port
-	view      *Switch
+	dpid               openflow.DPID
+	reportedName, name string
+	ports              []*port
+	view               *Switch
 
 	connected bool
 	lostAt    time.Time
-	// vouchedTick is when a disconnected switch was last known to forward, and cut is set if it has lost a link since.
-	vouchedTick int
-	cut         bool
+	// lastForwardingTick is when a disconnected switch was last known to forward, and cut is set if it has lost a link since.
+	lastForwardingTick int
+	cut                bool
 	syncs
-	lastHot, lastCold time.Time
+	lastFastProbe, lastIdleProbe time.Time
 }
 
 type port struct {
 	node    *node
 	info    openflow.Port
 	out, in *link
-	// spent is the stamp up to which this port's probes count no more.
-	spent stamp
+	// replayFloor is the stamp up to which this port's probes count no more.
+	replayFloor stamp
 	// unanswered is when the oldest probe that has not come back was sent.
-	unanswered time.Time
-	sighting   sighting
+	unanswered    time.Time
+	candidateLink candidateLink
 	// echoed is set when a switch has bounced a probe back to this port.
 	echoed  bool
 	check   check
@@ -185,15 +185,15 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 		t.dir = nil
 	}
 	t.report(Change{Kind: SwitchUp, At: Endpoint{Switch: dpid}, Absent: n.lostAt})
-	n.connected, n.cut, n.lastHot, n.lastCold = true, false, now, now
+	n.connected, n.cut, n.lastFastProbe, n.lastIdleProbe = true, false, now, now
 	t.resetSyncs(n)
 	t.discovered, t.reap, t.schedule.joined = t.ticks, true, now
 	t.touch(n)
 	if looksLikeDPID(name) {
 		name = ""
 	}
-	if n.name == "" || n.own != name {
-		n.own = name
+	if n.name == "" || n.reportedName != name {
+		n.reportedName = name
 		t.nameNew(n)
 	}
 
@@ -208,7 +208,7 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 		case !present[p.info.No]:
 			t.PortRemoved(now, dpid, p.info.No)
 		case p.info.Up() && !p.retry.active:
-			t.greet(now, p)
+			t.probeNewPort(now, p)
 		}
 	}
 	n.ask(t, now)
@@ -221,7 +221,7 @@ func (t *Tracker) SwitchDown(now time.Time, dpid openflow.DPID) {
 	if n == nil || !n.connected {
 		return
 	}
-	n.connected, n.lostAt, n.vouchedTick = false, now, t.ticks
+	n.connected, n.lostAt, n.lastForwardingTick = false, now, t.ticks
 	t.resetSyncs(n)
 	t.reap = true
 	t.touch(n)
@@ -240,7 +240,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		if len(n.ports) >= MaxPorts {
 			return
 		}
-		n.ports = slices.Insert(n.ports, i, &port{node: n, spent: t.signer.last})
+		n.ports = slices.Insert(n.ports, i, &port{node: n, replayFloor: t.signer.last})
 	}
 	p := n.ports[i]
 	if p.info == info {
@@ -256,7 +256,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 	case !info.Up():
 		t.unplug(now, p, "the port is down")
 	case !known || !old.Up():
-		t.greet(now, p)
+		t.probeNewPort(now, p)
 	case p.out != nil:
 		t.reweigh(p.out)
 	}
@@ -292,8 +292,8 @@ func (t *Tracker) SetInUse(from Endpoint, used bool) {
 // Tick moves time on.
 func (t *Tracker) Tick(now time.Time) {
 	t.ticks++
-	t.noticeMute(now)
-	t.retryFresh(now)
+	t.detectUnresponsive(now)
+	t.retryNewPorts(now)
 	t.advanceChecks(now)
 	t.probeDue(now)
 	t.releaseDamped(now)
@@ -308,8 +308,8 @@ func (t *Tracker) Settled() bool {
 	if t.ticks-t.discovered < quietTicks {
 		return false
 	}
-	return !slices.ContainsFunc(t.fresh, func(p *port) bool { return p.retry.opening }) &&
-		!slices.ContainsFunc(t.checks, func(p *port) bool { return p.check.rival != nil && p.check.waitFor != nil })
+	return !slices.ContainsFunc(t.newPorts, func(p *port) bool { return p.retry.initial }) &&
+		!slices.ContainsFunc(t.checks, func(p *port) bool { return p.check.conflicting != nil && p.check.waitFor != nil })
 }
 
 func (t *Tracker) portChanged(p *port) {

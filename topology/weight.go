@@ -67,7 +67,7 @@ func (t *Tracker) measure(now time.Time, l *link, age time.Duration) {
 // time takes the control channels' share from a probe's age.
 func (l *link) time(now time.Time, age time.Duration) {
 	from, to := l.from.node, l.to.node
-	l.delay.wary.add(now, age-(from.lastTrip+to.lastTrip)/2)
+	l.delay.byLatestTrip.add(now, age-(from.lastTrip+to.lastTrip)/2)
 	l.delay.add(now, age-(from.roundTrip()+to.roundTrip())/2)
 }
 
@@ -102,9 +102,9 @@ func (f *floor) value() time.Duration { return min(f.current, f.previous) }
 type delay struct {
 	floor
 	steady time.Duration
-	// wary goes by the channels' latest round trips, not their least. A rise
+	// byLatestTrip goes by the channels' latest round trips, not their least. A rise
 	// that it does not confirm comes from a channel that has become slower.
-	wary floor
+	byLatestTrip floor
 	// rising is set while samples lie above the steady value; the link is then probed fast.
 	rising bool
 }
@@ -115,7 +115,7 @@ const leastDelay = time.Millisecond
 func (d *delay) add(now time.Time, sample time.Duration) {
 	d.floor.add(now, max(sample, leastDelay))
 	margin := max(leastDelay, d.steady/5)
-	if v := d.value(); d.steady == 0 || min(v, d.wary.value()) > d.steady+margin || v < d.steady-d.steady/5 {
+	if v := d.value(); d.steady == 0 || min(v, d.byLatestTrip.value()) > d.steady+margin || v < d.steady-d.steady/5 {
 		d.steady = v
 	}
 	d.rising = sample > d.steady+margin

@@ -169,7 +169,7 @@ func (s *solver) walk(order []Node) bool {
 	}
 	s.restore(nil)
 	for i, t := range order {
-		if !s.serve(t, limits[i], style{toward: 1, ceiling: overloadPrice}) {
+		if !s.serve(t, limits[i], style{depthWeight: 1, ceiling: overloadPrice}) {
 			s.restore(before)
 			return false
 		}

@@ -22,7 +22,7 @@ func (s *solver) fill(toward float64) (added int) {
 					continue
 				}
 				added++
-				s.concede()
+				s.raiseTargetDegree()
 			}
 			if !failed || s.p.DropOverStretch {
 				break
@@ -36,20 +36,20 @@ func (s *solver) fill(toward float64) (added int) {
 
 func (s *solver) fillOne(t Node, relaxed bool, toward float64) bool {
 	if !relaxed {
-		return s.serve(t, s.bound(t), style{toward: toward, loyal: s.loyal, splice: true, brief: true})
+		return s.serve(t, s.bound(t), style{depthWeight: toward, keepArcs: s.keepArcs, splice: true, brief: true})
 	}
-	if !s.serve(t, inf, style{toward: 1, urgent: true, splice: true}) {
+	if !s.serve(t, inf, style{depthWeight: 1, urgent: true, splice: true}) {
 		return false
 	}
-	s.serve(t, s.held(t), style{})
+	s.serve(t, s.frozenLimit(t), style{})
 	return true
 }
 
 // worstStretch stands in for the infinite stretch of a terminal at distance 0.
 const worstStretch = 1e6
 
-// standing measures a tree by what matters most, in order.
-type standing struct {
+// quality measures a tree by what matters most, in order.
+type quality struct {
 	weight int     // served
 	worst  float64 // the greatest stretch over the bound, or 0
 	late   int     // terminals over the bound
@@ -57,12 +57,12 @@ type standing struct {
 	degree int32
 }
 
-func (a *standing) addLate(depth, shortest float64) {
+func (a *quality) addLate(depth, shortest float64) {
 	r := min(ratio(depth, shortest), worstStretch)
 	a.worst, a.late, a.excess = max(a.worst, r), a.late+1, a.excess+r
 }
 
-func (a standing) beats(b standing) bool {
+func (a quality) beats(b quality) bool {
 	differ := func(x, y float64) int {
 		if math.Abs(x-y) <= tolerance*min(x, y) {
 			return 0
@@ -72,22 +72,22 @@ func (a standing) beats(b standing) bool {
 	return cmp.Or(b.weight-a.weight, differ(a.worst, b.worst), a.late-b.late, differ(a.excess, b.excess), int(a.degree-b.degree)) < 0
 }
 
-// fitter searches for the best standing when the caps keep some terminal from
+// fitter searches for the best quality when the caps keep some terminal from
 // being served, or from being served within the stretch.
 type fitter struct {
 	*solver
-	lowDegree bool
-	grafting  bool          // the prover cannot be used, as it knows nothing of pinned nodes
-	excused   map[Node]bool // terminals whose stretch is to be left as it is
-	wanted    []Node        // the terminals that some tree might serve
-	now       standing
-	missing   []Node
-	tardy     []Node
+	lowDegree     bool
+	grafting      bool          // the prover cannot be used, as it knows nothing of pinned nodes
+	stretchExempt map[Node]bool // terminals whose stretch is to be left as it is
+	wanted        []Node        // the terminals that some tree might serve
+	now           quality
+	missing       []Node
+	lateTerminals []Node
 }
 
 // assess takes the measure of the present tree.
 func (f *fitter) assess() {
-	f.now, f.missing, f.tardy = standing{}, f.missing[:0], f.tardy[:0]
+	f.now, f.missing, f.lateTerminals = quality{}, f.missing[:0], f.lateTerminals[:0]
 	for _, t := range f.wanted {
 		n := &f.nodes[t]
 		if !n.active {
@@ -95,9 +95,9 @@ func (f *fitter) assess() {
 			continue
 		}
 		f.now.weight += f.weight(t)
-		if f.late(t) && !n.pinned && !f.excused[t] {
+		if f.late(t) && !n.pinned && !f.stretchExempt[t] {
 			f.now.addLate(n.depth, f.dist[t])
-			f.tardy = append(f.tardy, t)
+			f.lateTerminals = append(f.lateTerminals, t)
 		}
 	}
 	if f.lowDegree {
@@ -106,10 +106,10 @@ func (f *fitter) assess() {
 	f.steps += int64(4 * len(f.wanted))
 }
 
-func (f *fitter) content() bool { return len(f.missing)+len(f.tardy) == 0 }
+func (f *fitter) satisfied() bool { return len(f.missing)+len(f.lateTerminals) == 0 }
 
-// loosest is the greatest depth at which t may be served at all.
-func (s *solver) loosest(t Node) float64 {
+// depthLimit is the greatest depth at which t may be served at all.
+func (s *solver) depthLimit(t Node) float64 {
 	if s.p.DropOverStretch {
 		return s.bound(t)
 	}
@@ -120,19 +120,19 @@ func (s *solver) loosest(t Node) float64 {
 // without gain, or a few times that in all.
 func (f *fitter) run(patience int64) (improved bool) {
 	f.wanted = f.terminals
-	if f.assess(); f.content() {
+	if f.assess(); f.satisfied() {
 		return false
 	}
 	degree := f.degree
 	f.wanted = slices.DeleteFunc(slices.Clone(f.terminals), func(t Node) bool {
 		n := &f.nodes[t]
-		return !n.active && (n.place == attached && n.pinned || f.route(t, f.loosest(t), style{force: true, hasty: true}) < 0)
+		return !n.active && (n.place == attached && n.pinned || f.route(t, f.depthLimit(t), style{force: true, firstFit: true}) < 0)
 	})
 	f.assess()
 	f.best = f.save(f.best)
 	best, current, standingOfCurrent := f.now, f.save(nil), f.now
 	until, last := f.steps+patience, f.steps+4*patience
-	for round := 0; !f.content() && !f.spent(until); round++ {
+	for round := 0; !f.satisfied() && !f.spent(until); round++ {
 		f.steps += 200
 		kept := f.round(round, min(until, f.steps+patience/4))
 		if kept {
@@ -152,11 +152,11 @@ func (f *fitter) run(patience int64) (improved bool) {
 		f.restore(current)
 		f.assess()
 	}
-	if !f.content() && !f.grafting && f.exhaust(best, patience) {
+	if !f.satisfied() && !f.grafting && f.exhaust(best, patience) {
 		improved = true
 	}
 	f.restore(f.best)
-	f.aim(max(degree, f.maxDegree()))
+	f.setTargetDegree(max(degree, f.maxDegree()))
 	return improved
 }
 
@@ -164,38 +164,38 @@ func (f *fitter) run(patience int64) (improved bool) {
 // the overload, and sheds what overload is left. It is false if the tree is broken.
 func (f *fitter) round(round int, until int64) bool {
 	f.stranded = false
-	f.cool(0)
-	f.aim(unlimited)
+	f.decayPrices(0)
+	f.setTargetDegree(unlimited)
 	if f.now.degree > 1 && round > 1 && f.random.chance(20) {
-		f.aim(f.now.degree - 1)
+		f.setTargetDegree(f.now.degree - 1)
 	}
-	limitOf, add := f.demand(round)
+	limitOf, add := f.chooseTargets(round)
 	if round > 1 && len(f.missing) > 0 && f.random.chance(25) {
-		f.makeWay()
+		f.dropRandomSubtree()
 	}
-	loyal := f.loyal && f.random.chance(50)
+	keepArcs := f.keepArcs && f.random.chance(50)
 	for _, t := range f.wanted {
-		if f.nodes[t].active && !f.excused[t] {
-			f.serve(t, limitOf(t), f.anyStyle(loyal))
+		if f.nodes[t].active && !f.stretchExempt[t] {
+			f.serve(t, limitOf(t), f.anyStyle(keepArcs))
 		}
 	}
 	for _, t := range add {
-		f.serve(t, limitOf(t), f.anyStyle(loyal))
+		f.serve(t, limitOf(t), f.anyStyle(keepArcs))
 	}
 	moves := 4 << f.random.below(5)
 	if round < 2 {
 		moves = 32 + 8*len(f.wanted)
 	}
 	start := f.steps
-	if !f.relieve(moves+2*f.overload(), until, loyal) && !f.construct(f.steps-start) {
+	if !f.relieve(moves+2*f.overload(), until, keepArcs) && !f.construct(f.steps-start) {
 		if f.stranded || !f.shed(f.steps+f.fitAllowance()) {
 			f.stranded = false
 			return false
 		}
 	}
-	f.aim(unlimited)
+	f.setTargetDegree(unlimited)
 	f.fill(1)
-	f.hasten()
+	f.shortenLate()
 	return true
 }
 
@@ -208,17 +208,17 @@ func (f *fitter) construct(steps int64) bool {
 	return f.prover.decide(f.solver, served, steps) == possible && f.adoptProof(len(served))
 }
 
-// makeWay gives up a random subtree, in case another choice of terminals does better.
-func (f *fitter) makeWay() {
+// dropRandomSubtree gives up a random subtree, in case another choice of terminals does better.
+func (f *fitter) dropRandomSubtree() {
 	if v := f.members[f.random.below(len(f.members))]; v != f.source && !f.nodes[v].pinned {
 		f.cut(v)
 		f.abandon(v)
 	}
 }
 
-// demand picks the limits to hold the terminals to, and those to add. The first
+// chooseTargets picks the limits to hold the terminals to, and those to add. The first
 // two rounds ask for everything, with and without the stretch.
-func (f *fitter) demand(round int) (limitOf func(Node) float64, add []Node) {
+func (f *fitter) chooseTargets(round int) (limitOf func(Node) float64, add []Node) {
 	under := func(stretch float64) func(Node) float64 {
 		return func(t Node) float64 { return max(f.bound(t), searchLimit(f.dist[t], stretch)) }
 	}
@@ -226,19 +226,19 @@ func (f *fitter) demand(round int) (limitOf func(Node) float64, add []Node) {
 	case round == 0:
 		return f.bound, f.missing
 	case round == 1 && len(f.missing) > 0:
-		return f.loosest, f.missing
-	case len(f.missing) > 0 && (len(f.tardy) == 0 || f.random.chance(50)):
+		return f.depthLimit, f.missing
+	case len(f.missing) > 0 && (len(f.lateTerminals) == 0 || f.random.chance(50)):
 		shuffle(&f.random, f.missing)
 		add = f.missing[:1+f.random.below(min(len(f.missing), 3))]
 		if f.random.chance(30) {
 			return under(f.now.worst), add
 		}
-		return f.loosest, add
+		return f.depthLimit, add
 	case f.random.chance(50):
 		gap := f.now.worst - f.p.Stretch
 		return under(float64(f.now.worst*(1-1e-6)) - float64(gap*max(0, fraction(f.random.next())-0.5))), nil
 	}
-	one, spare := f.tardy[f.random.below(len(f.tardy))], under(f.now.worst)
+	one, spare := f.lateTerminals[f.random.below(len(f.lateTerminals))], under(f.now.worst)
 	target := float64(f.nodes[one].depth * (1 - 1e-6))
 	if f.random.chance(50) {
 		target = 0
@@ -248,7 +248,7 @@ func (f *fitter) demand(round int) (limitOf func(Node) float64, add []Node) {
 		if t == one {
 			return max(target, f.bound(t))
 		}
-		if anyone || slices.Contains(f.tardy, t) {
+		if anyone || slices.Contains(f.lateTerminals, t) {
 			return spare(t)
 		}
 		return f.bound(t)
@@ -280,22 +280,22 @@ func (f *fitter) shed(until int64) bool {
 	return true
 }
 
-// hasten brings late terminals as near as it can without overload, and holds
+// shortenLate brings late terminals as near as it can without overload, and holds
 // every terminal to what it then has.
-func (f *fitter) hasten() {
+func (f *fitter) shortenLate() {
 	for _, t := range f.wanted {
-		if n := &f.nodes[t]; n.active && f.late(t) && !f.excused[t] {
-			f.serve(t, float64(n.depth*(1-1e-6)), style{toward: 1})
+		if n := &f.nodes[t]; n.active && f.late(t) && !f.stretchExempt[t] {
+			f.serve(t, float64(n.depth*(1-1e-6)), style{depthWeight: 1})
 		}
 	}
-	f.hold()
+	f.freezeLimits()
 }
 
-// hold limits every active terminal to the bound, or to its depth if that is more.
-func (s *solver) hold() {
+// freezeLimits limits every active terminal to the bound, or to its depth if that is more.
+func (s *solver) freezeLimits() {
 	for _, t := range s.terminals {
 		if n := &s.nodes[t]; n.active {
-			n.limit = s.held(t)
+			n.limit = s.frozenLimit(t)
 		}
 	}
 	s.trim(s.source)

@@ -64,12 +64,12 @@ func (f *forest) reset(p *Problem) {
 func (f *forest) at(v Node) *vertex {
 	n := &f.nodes[v]
 	if n.epoch != f.epoch {
-		f.meet(v)
+		f.initVertex(v)
 	}
 	return n
 }
 
-func (f *forest) meet(v Node) {
+func (f *forest) initVertex(v Node) {
 	n := &f.nodes[v]
 	*n = vertex{}
 	n.epoch, n.cap, n.limit = f.epoch, math.MaxInt32, inf
@@ -84,8 +84,8 @@ func (f *forest) budget(n *vertex) int32 { return min(n.cap, f.degree) }
 
 func (f *forest) overloaded(v Node) bool { return f.nodes[v].children > f.budget(&f.nodes[v]) }
 
-// aim sets the out-degree aimed at.
-func (f *forest) aim(degree int32) {
+// setTargetDegree sets the out-degree aimed at.
+func (f *forest) setTargetDegree(degree int32) {
 	f.degree, f.crowded = degree, f.crowded[:0]
 	for _, v := range f.members {
 		if f.overloaded(v) {
@@ -94,8 +94,8 @@ func (f *forest) aim(degree int32) {
 	}
 }
 
-// concede raises the degree aimed at to that of the overloaded nodes.
-func (f *forest) concede() {
+// raiseTargetDegree raises the degree aimed at to that of the overloaded nodes.
+func (f *forest) raiseTargetDegree() {
 	f.overload()
 	for _, v := range f.crowded {
 		f.degree = max(f.degree, f.nodes[v].children)
@@ -251,8 +251,8 @@ func (f *forest) cut(v Node) {
 	f.settle(v)
 }
 
-// behead frees the root of a detached subtree, and appends its children to pieces.
-func (f *forest) behead(v Node, pieces []Node) []Node {
+// freeRoot frees the root of a detached subtree, and appends its children to pieces.
+func (f *forest) freeRoot(v Node, pieces []Node) []Node {
 	for n := &f.nodes[v]; n.child != none; {
 		pieces = append(pieces, n.child)
 		f.unlink(n.child)
@@ -261,8 +261,8 @@ func (f *forest) behead(v Node, pieces []Node) []Node {
 	return pieces
 }
 
-// dissolve frees a detached subtree, and appends its active terminals to orphans.
-func (f *forest) dissolve(v Node, orphans []Node) []Node {
+// freeSubtree frees a detached subtree, and appends its active terminals to orphans.
+func (f *forest) freeSubtree(v Node, orphans []Node) []Node {
 	for _, x := range f.subtree(v) {
 		n := &f.nodes[x]
 		n.parent, n.child, n.children = none, none, 0

@@ -27,7 +27,7 @@ func (s *solver) load(edges []Arc) (pieces []Node) {
 			s.link(n.previous, v, n.cost)
 		}
 	}
-	s.left, s.loyal = kept, len(kept) > 0
+	s.left, s.keepArcs = kept, len(kept) > 0
 	s.settle(s.source)
 	for _, t := range s.terminals {
 		if n := &s.nodes[t]; n.place != free {
@@ -56,7 +56,7 @@ func (s *solver) descends(v, top Node) bool {
 // obeyCaps detaches, from each node with too many children, those that lead to
 // the least weight. It returns pieces with those added.
 func (s *solver) obeyCaps(pieces []Node) []Node {
-	s.aim(unlimited)
+	s.setTargetDegree(unlimited)
 	if s.overload() == 0 {
 		return pieces
 	}
@@ -96,7 +96,7 @@ func (s *solver) childrenOf(v Node) []Node {
 func (s *solver) adopt(pieces []Node) {
 	for _, t := range s.terminals {
 		if n := &s.nodes[t]; n.place == attached {
-			if n.limit = s.held(t); s.p.DropOverStretch && s.late(t) {
+			if n.limit = s.frozenLimit(t); s.p.DropOverStretch && s.late(t) {
 				n.active, n.limit = false, inf
 			}
 		}
@@ -110,13 +110,13 @@ func (s *solver) adopt(pieces []Node) {
 // rejoin attaches the pieces whole where that overloads no node, and lets go
 // of the terminals in the others.
 func (s *solver) rejoin(pieces []Node) {
-	st := style{loyal: true, ceiling: overloadPrice}
+	st := style{keepArcs: true, ceiling: overloadPrice}
 	for _, root := range pieces {
 		if s.nodes[root].place != detached {
 			continue
 		}
 		for !s.nodes[root].active && s.nodes[root].children == 1 {
-			root = s.behead(root, s.left[:0])[0]
+			root = s.freeRoot(root, s.left[:0])[0]
 		}
 		if !s.attach(root, st) {
 			s.abandon(root)
@@ -126,7 +126,7 @@ func (s *solver) rejoin(pieces []Node) {
 
 // abandon frees a detached subtree, and stops serving its terminals.
 func (s *solver) abandon(root Node) {
-	s.left = s.dissolve(root, s.left[:0])
+	s.left = s.freeSubtree(root, s.left[:0])
 	for _, t := range s.left {
 		s.release(t)
 	}

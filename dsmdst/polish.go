@@ -21,11 +21,11 @@ func (s *solver) polish(until int64) {
 
 // shorten replaces the branch that leads only to v with a better one, if there is one.
 func (s *solver) shorten(v Node) bool {
-	branch, score, changed := s.branch[:0], 0.0, !s.loyal
+	branch, score, changed := s.branch[:0], 0.0, !s.keepArcs
 	for x := v; ; {
 		n := &s.nodes[x]
 		branch, score = append(branch, Arc{n.parent, x, n.cost}), score+float64(n.cost*s.costScale(v))
-		if s.loyal && n.parent != n.previous {
+		if s.keepArcs && n.parent != n.previous {
 			score, changed = score+changePrice, true
 		}
 		if x = n.parent; x == s.source || s.stem(x) == x {
@@ -37,7 +37,7 @@ func (s *solver) shorten(v Node) bool {
 		return false
 	}
 	s.cut(v)
-	if s.attach(v, style{loyal: s.loyal, ceiling: min(score, overloadPrice)}) {
+	if s.attach(v, style{keepArcs: s.keepArcs, ceiling: min(score, overloadPrice)}) {
 		return true
 	}
 	for i := range branch {

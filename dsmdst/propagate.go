@@ -11,7 +11,7 @@ func (p *prover) propagate() verdict {
 			at := p.staleSites[last]
 			p.staleSites, p.sites[at].stale = p.staleSites[:last], false
 			if !p.reviseSite(at) {
-				p.sites[at].blame++
+				p.sites[at].conflictScore++
 				return impossible
 			}
 			continue
@@ -23,7 +23,7 @@ func (p *prover) propagate() verdict {
 			next = p.staleGoals.first()
 		}
 		if !p.reviseGoal(next) {
-			p.goals[next].blame++
+			p.goals[next].conflictScore++
 			return impossible
 		}
 		next++
@@ -194,7 +194,7 @@ func (p *prover) matchParents() bool {
 	p.steps += int64(len(p.sites))
 	for _, at := range p.forced[1:] {
 		if p.stamp++; !p.findParent(at) {
-			p.sites[at].blame++
+			p.sites[at].conflictScore++
 			return false
 		}
 	}

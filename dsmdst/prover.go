@@ -61,7 +61,7 @@ type site struct {
 	own                       terminalSet // its bit, if it is a goal
 	must                      terminalSet // the goals whose paths cannot avoid it
 	latest                    float64     // the greatest depth it may have
-	blame                     float64     // how often it has caused a dead end
+	conflictScore             float64     // how often it has caused a dead end
 	stale                     bool
 	reached, left, onPath     uint32 // stamps for early, late and position
 	early, late               float64
@@ -76,9 +76,9 @@ type siteArc struct {
 }
 
 type goal struct {
-	site  int32
-	arcs  []int32 // those that it could use at the start
-	blame float64
+	site          int32
+	arcs          []int32 // those that it could use at the start
+	conflictScore float64
 }
 
 type foundArc struct{ index, from, to int32 }
@@ -297,11 +297,11 @@ func (p *prover) choose() (arc int32, user terminalSet) {
 				ways++
 			}
 		}
-		blame := v.blame
+		conflicts := v.conflictScore
 		if v.own != 0 {
-			blame += p.goals[v.own.first()].blame
+			conflicts += p.goals[v.own.first()].conflictScore
 		}
-		if score := float64(ways) / (1 + blame); ways > 1 && score < least {
+		if score := float64(ways) / (1 + conflicts); ways > 1 && score < least {
 			least, where, user = score, at, 0
 		}
 		var count [proverTerminals]int32
@@ -314,7 +314,7 @@ func (p *prover) choose() (arc int32, user terminalSet) {
 		}
 		for ; need != 0; need = need.rest() {
 			i := need.first()
-			if score := float64(count[i]) / (1 + v.blame + p.goals[i].blame); count[i] > 1 && score < least {
+			if score := float64(count[i]) / (1 + v.conflictScore + p.goals[i].conflictScore); count[i] > 1 && score < least {
 				least, where, user = score, at, 1<<i
 			}
 		}

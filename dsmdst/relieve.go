@@ -2,14 +2,14 @@ package dsmdst
 
 // The local search's odds, in percent. They were tuned on geometric graphs and fat trees.
 const (
-	coolOdds   = 2  // of halving all prices before a move
-	anyOdds    = 20 // of moving a subtree that is below no overloaded node
-	deeperOdds = 40 // of moving a smaller subtree, further down
-	tightOdds  = 50 // of that being the one with the least room to spare
-	ruinOdds   = 40 // of putting a small subtree back terminal by terminal
-	splitOdds  = 20 // of putting a subtree back child by child
-	spliceOdds = 80
-	hastyOdds  = 70
+	decayOdds    = 2  // of halving all prices before a move
+	anyOdds      = 20 // of moving a subtree that is below no overloaded node
+	deeperOdds   = 40 // of moving a smaller subtree, further down
+	tightOdds    = 50 // of that being the one with the least room to spare
+	ruinOdds     = 40 // of putting a small subtree back terminal by terminal
+	splitOdds    = 20 // of putting a subtree back child by child
+	spliceOdds   = 80
+	firstFitOdds = 70
 )
 
 const (
@@ -20,7 +20,7 @@ const (
 // relieve moves subtrees until no node is overloaded, and says whether it got
 // there in the given number of moves and by the given step. No move takes a
 // terminal over its limit.
-func (s *solver) relieve(moves int, until int64, loyal bool) bool {
+func (s *solver) relieve(moves int, until int64, keepArcs bool) bool {
 	for ; s.overload() > 0; moves-- {
 		if moves <= 0 || s.spent(until) || s.stranded {
 			return false
@@ -29,26 +29,26 @@ func (s *solver) relieve(moves int, until int64, loyal bool) bool {
 		for _, v := range s.crowded {
 			s.nodes[v].price++
 		}
-		if s.random.chance(coolOdds) {
-			s.cool(0.5)
+		if s.random.chance(decayOdds) {
+			s.decayPrices(0.5)
 		}
-		if v := s.victim(); v != none {
-			s.move(v, loyal)
+		if v := s.pickSubtree(); v != none {
+			s.move(v, keepArcs)
 		}
 	}
 	return !s.stranded
 }
 
-// cool lowers the prices that overload has raised.
-func (s *solver) cool(factor float64) {
+// decayPrices lowers the prices that overload has raised.
+func (s *solver) decayPrices(factor float64) {
 	for _, v := range s.members {
 		s.nodes[v].price *= factor
 	}
 }
 
-// victim picks the subtree to move: mostly one below an overloaded node, and
+// pickSubtree picks the subtree to move: mostly one below an overloaded node, and
 // sometimes any, to make room elsewhere.
-func (s *solver) victim() Node {
+func (s *solver) pickSubtree() Node {
 	v := s.members[s.random.below(len(s.members))]
 	if !s.random.chance(anyOdds) {
 		v = s.stem(s.anyChild(s.crowded[s.random.below(len(s.crowded))]))
@@ -85,30 +85,30 @@ func (s *solver) tightestChild(v Node) Node {
 }
 
 // move cuts off the subtree of v and puts it back: whole, in parts, or terminal by terminal.
-func (s *solver) move(v Node, loyal bool) {
+func (s *solver) move(v Node, keepArcs bool) {
 	s.cut(v)
 	pieces, orphans := append(s.pieces[:0], v), s.orphans[:0]
 	switch n := &s.nodes[v]; {
 	case n.children == 0:
 	case s.random.chance(ruinOdds) && len(s.subtree(v)) <= ruinSize:
-		pieces, orphans = pieces[:0], s.dissolve(v, orphans)
+		pieces, orphans = pieces[:0], s.freeSubtree(v, orphans)
 	case s.random.chance(splitOdds):
-		if pieces = s.behead(v, pieces[:0]); n.active {
+		if pieces = s.freeRoot(v, pieces[:0]); n.active {
 			orphans = append(orphans, v)
 		}
 	}
 	shuffle(&s.random, pieces)
 	for _, root := range pieces {
 		for !s.nodes[root].active && s.nodes[root].children == 1 {
-			root = s.behead(root, s.left[:0])[0]
+			root = s.freeRoot(root, s.left[:0])[0]
 		}
-		if !s.attach(root, s.anyStyle(loyal)) {
-			orphans = s.dissolve(root, orphans)
+		if !s.attach(root, s.anyStyle(keepArcs)) {
+			orphans = s.freeSubtree(root, orphans)
 		}
 	}
 	shuffle(&s.random, orphans)
 	for _, t := range orphans {
-		if !s.serve(t, s.nodes[t].limit, s.anyStyle(loyal)) {
+		if !s.serve(t, s.nodes[t].limit, s.anyStyle(keepArcs)) {
 			s.release(t)
 			s.stranded = true
 		}
@@ -116,13 +116,13 @@ func (s *solver) move(v Node, loyal bool) {
 	s.pieces, s.orphans = pieces, orphans
 }
 
-func (s *solver) anyStyle(loyal bool) style {
+func (s *solver) anyStyle(keepArcs bool) style {
 	return style{
-		toward: min(1, balanced+fraction(s.random.next())),
-		noise:  float64(maxNoise * fraction(s.random.next())),
-		loyal:  loyal,
-		force:  true,
-		splice: s.random.chance(spliceOdds),
-		hasty:  s.random.chance(hastyOdds),
+		depthWeight: min(1, balanced+fraction(s.random.next())),
+		noise:       float64(maxNoise * fraction(s.random.next())),
+		keepArcs:    keepArcs,
+		force:       true,
+		splice:      s.random.chance(spliceOdds),
+		firstFit:    s.random.chance(firstFitOdds),
 	}
 }

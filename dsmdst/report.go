@@ -21,7 +21,7 @@ func (s *solver) report(bound int32) *Tree {
 		tree.Edges, tree.Cost = append(tree.Edges, Arc{n.parent, v, n.cost}), tree.Cost+n.cost
 	}
 	s.stack = order
-	s.aim(unlimited)
+	s.setTargetDegree(unlimited)
 	for _, t := range s.all {
 		n := &s.nodes[t]
 		if n.place != attached || s.p.DropOverStretch && s.late(t) {
@@ -43,7 +43,7 @@ func (s *solver) explain(t Node) Unserved {
 	for blocker != none && s.at(blocker).children < s.at(blocker).cap {
 		blocker = s.paths.parent[blocker]
 	}
-	if s.p.DropOverStretch && (blocker == none || s.nodes[t].place == attached || s.nodes[t].pinned || s.route(t, inf, style{hasty: true}) >= 0) {
+	if s.p.DropOverStretch && (blocker == none || s.nodes[t].place == attached || s.nodes[t].pinned || s.route(t, inf, style{firstFit: true}) >= 0) {
 		return Unserved{t, OverStretch, none}
 	}
 	return Unserved{t, Capped, blocker}

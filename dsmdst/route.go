@@ -19,20 +19,20 @@ const briefLook = 8
 
 // style says what makes one route better than another.
 type style struct {
-	// toward runs from 0, for the route that adds least cost, to 1, for the one that ends least deep.
-	toward float64
+	// depthWeight runs from 0, for the route that adds least cost, to 1, for the one that ends least deep.
+	depthWeight float64
 	// noise is the greatest random amount added for each node on the route.
 	noise float64
-	// loyal charges for each arc that the earlier tree did not have.
-	loyal bool
+	// keepArcs charges for each arc that the earlier tree did not have.
+	keepArcs bool
 	// force lets a route break caps, at a price, as any route may exceed the degree aimed at.
 	force bool
 	// splice lets a route start at a full node, by taking over one of its children.
 	splice bool
 	// urgent minds the caps only, and not the degree aimed at.
 	urgent bool
-	// hasty takes the first route found among those of least overload and change.
-	hasty bool
+	// firstFit takes the first route found among those of least overload and change.
+	firstFit bool
 	// brief stops soon after the first route without overload or change. Far from the
 	// source, making sure of the best one would take a search in proportion to the distance.
 	brief bool
@@ -76,13 +76,13 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 	latest = min(latest, math.MaxFloat64) // which shuts out unreachable nodes
 	s.search++
 	salt, scale, dist := s.random.next(), s.costScale(r), s.dist
-	pull, lastArc := float64(st.toward*scale), float64((1-st.toward)*scale*s.g.cheapest)
+	pull, lastArc := float64(st.depthWeight*scale), float64((1-st.depthWeight)*scale*s.g.cheapest)
 	lean := pull + float64(onward*scale)
 	best, slop, end := inf, 4*onward, label{next: -1}
 	if st.ceiling != 0 {
 		best = st.ceiling
 	}
-	if st.hasty {
+	if st.firstFit {
 		slop = changePrice / 2
 	}
 	stop := best
@@ -112,14 +112,14 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 			}
 			s.steps += 2
 			score := from.score + float64(l.cost*scale)
-			if st.loyal && l.node != v.previous {
+			if st.keepArcs && l.node != v.previous {
 				score += changePrice
 			}
 			if u.children >= s.budget(u) && v.parent != l.node {
 				if st.splice && score < best && u.place == attached && u.depth+back <= latest {
 					if c, extra := s.handOver(u, id, l.cost); c != none {
 						key := score + float64(extra*scale) + float64(pull*u.depth) + float64((st.noise+tieBreak)*fraction(mix(salt+uint64(c))))
-						if st.loyal {
+						if st.keepArcs {
 							key += changePrice
 						}
 						if key < best {
@@ -160,7 +160,7 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 			} else if score <= u.score {
 				u.back, u.score = back, score
 			}
-			if key += float64(lean*dist[l.node]) + lastArc; st.loyal && u.previous == none {
+			if key += float64(lean*dist[l.node]) + lastArc; st.keepArcs && u.previous == none {
 				key += changePrice
 			}
 			if key < stop {

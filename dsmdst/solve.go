@@ -53,29 +53,29 @@ func (s *solver) allowance() int64 {
 	if l > within {
 		steps = steps * within / l * within / l
 	}
-	if s.haste > 1 {
+	if s.effortDivisor > 1 {
 		// Those who wait are no more patient in a large graph.
 		steps = min(steps, 5_000_000)
 	}
-	return s.effort * max(steps, 40*size, 1_000_000) / s.haste
+	return s.effort * max(steps, 40*size, 1_000_000) / s.effortDivisor
 }
 
 // fitAllowance is the number of steps that may go by without gain when the caps are in the way.
 func (s *solver) fitAllowance() int64 {
-	return s.effort * 40_000 * int64(5+min(len(s.terminals), 100)) / s.haste
+	return s.effort * 40_000 * int64(5+min(len(s.terminals), 100)) / s.effortDivisor
 }
 
 func (s *solver) strict() (bound int32) {
 	pieces := s.obeyCaps(s.load(s.p.Previous))
 	s.adopt(pieces)
-	if s.loyal {
-		s.aim(max(1, s.maxDegree()))
+	if s.keepArcs {
+		s.setTargetDegree(max(1, s.maxDegree()))
 	} else {
-		s.aim(2)
+		s.setTargetDegree(2)
 	}
 	s.rejoin(pieces)
 	s.fill(balanced)
-	s.hold()
+	s.freezeLimits()
 	s.satisfy()
 	f := fitter{solver: s, lowDegree: true}
 	f.run(s.fitAllowance())
@@ -86,7 +86,7 @@ func (s *solver) strict() (bound int32) {
 
 // finish polishes the tree, and serves any terminal that this makes room for.
 func (s *solver) finish() {
-	s.hold()
+	s.freezeLimits()
 	s.polish(s.steps + s.effort*(20_000+2000*int64(len(s.terminals))))
 	s.fill(1)
 }
@@ -106,7 +106,7 @@ func (s *solver) spt() {
 		}
 	}
 	for _, t := range s.terminals {
-		if s.serve(t, searchLimit(s.dist[t], 1), style{loyal: s.loyal}) {
+		if s.serve(t, searchLimit(s.dist[t], 1), style{keepArcs: s.keepArcs}) {
 			s.serve(t, s.bound(t), style{})
 		}
 	}
@@ -120,17 +120,17 @@ func (s *solver) spt() {
 // DropOverStretch demand.
 func (s *solver) conform(edges []Arc) {
 	pieces := s.load(edges)
-	f := fitter{solver: s, excused: map[Node]bool{}}
+	f := fitter{solver: s, stretchExempt: map[Node]bool{}}
 	for _, t := range s.terminals {
-		f.excused[t] = s.late(t) && !s.p.DropOverStretch
+		f.stretchExempt[t] = s.late(t) && !s.p.DropOverStretch
 	}
 	if !s.p.DropOverStretch {
-		s.hold()
+		s.freezeLimits()
 	}
 	pieces = s.obeyCaps(pieces)
 	s.adopt(pieces)
 	degree := max(1, s.maxDegree())
-	s.aim(degree)
+	s.setTargetDegree(degree)
 	s.rejoin(pieces)
 	s.fill(balanced)
 	if f.run(s.fitAllowance()) {
@@ -160,7 +160,7 @@ func Graft(p Problem, seed uint64) (*Tree, error) {
 	}
 	s.adopt(pieces)
 	degree := max(1, s.maxDegree())
-	s.aim(degree)
+	s.setTargetDegree(degree)
 	s.rejoin(pieces)
 	s.fill(0)
 	s.rearrange(degree)
@@ -185,12 +185,12 @@ func (s *solver) rearrange(degree int32) {
 	moved := f.run(steps)
 	for until := s.steps + steps; s.maxDegree() > degree; moved = true {
 		s.best = s.save(s.best)
-		if s.aim(s.maxDegree() - 1); !s.relieve(4*movable, until, s.loyal) {
+		if s.setTargetDegree(s.maxDegree() - 1); !s.relieve(4*movable, until, s.keepArcs) {
 			s.restore(s.best)
 			break
 		}
 	}
-	if s.aim(max(degree, s.maxDegree())); moved {
+	if s.setTargetDegree(max(degree, s.maxDegree())); moved {
 		s.finish()
 	}
 }

@@ -9,17 +9,17 @@ import (
 // solver is the state of one call of Solve or Graft.
 type solver struct {
 	forest
-	ctx       context.Context
-	p         Problem
-	paths     *Paths
-	dist      []float64
-	all       []Node // every terminal once, in ascending order
-	terminals []Node // those that need a path and can have one, nearest first
-	loyal     bool   // there is an earlier tree to stay close to
-	stranded  bool   // a move has lost a terminal, so the tree must be restored
-	random    random
-	effort    int64
-	haste     int64 // divides the allowances
+	ctx           context.Context
+	p             Problem
+	paths         *Paths
+	dist          []float64
+	all           []Node // every terminal once, in ascending order
+	terminals     []Node // those that need a path and can have one, nearest first
+	keepArcs      bool   // there is an earlier tree to stay close to
+	stranded      bool   // a move has lost a terminal, so the tree must be restored
+	random        random
+	effort        int64
+	effortDivisor int64 // divides the allowances
 
 	search uint32
 	labels []label
@@ -38,10 +38,10 @@ func newSolver(ctx context.Context, p Problem, o Options) *solver {
 	s := solvers.Get().(*solver)
 	s.reset(&p)
 	s.ctx, s.p, s.paths = ctx, p, p.paths()
-	s.dist, s.loyal, s.stranded, s.search = s.paths.dist, false, false, 0
+	s.dist, s.keepArcs, s.stranded, s.search = s.paths.dist, false, false, 0
 	s.random, s.effort = random(mix(o.Seed)), int64(min(max(o.Effort, 1), maxEffort))
-	if s.haste = 1; o.Hasty {
-		s.haste = 16
+	if s.effortDivisor = 1; o.Hasty {
+		s.effortDivisor = 16
 	}
 	s.all = append(s.all[:0], p.Terminals...)
 	slices.Sort(s.all)
@@ -71,8 +71,8 @@ func (s *solver) bound(t Node) float64 { return searchLimit(s.dist[t], s.p.Stret
 // late says whether t, which is attached, lies over the stretch bound.
 func (s *solver) late(t Node) bool { return s.nodes[t].depth > limit(s.dist[t], s.p.Stretch) }
 
-// held is the limit that lets t, which is attached, get no worse than it is.
-func (s *solver) held(t Node) float64 {
+// frozenLimit is the limit that lets t, which is attached, get no worse than it is.
+func (s *solver) frozenLimit(t Node) float64 {
 	if depth := s.nodes[t].depth; s.late(t) {
 		return float64(depth * (1 + tolerance/1000))
 	}

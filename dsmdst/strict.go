@@ -11,7 +11,7 @@ func (s *solver) descend() int32 {
 	degree, bound := s.maxDegree(), s.levelBound()
 	for degree > bound {
 		s.best = s.save(s.best)
-		s.aim(degree - 1)
+		s.setTargetDegree(degree - 1)
 		v := s.lower(s.steps + s.allowance())
 		if v == possible {
 			degree = s.maxDegree()
@@ -22,7 +22,7 @@ func (s *solver) descend() int32 {
 		}
 		// The gap is open. Narrow it from below, where proofs are easier.
 		for extra := s.allowance() / 8; v == undecided && s.degree > bound && extra > 0 && s.ctx.Err() == nil; extra /= 2 {
-			if s.degree--; s.prover.decide(s, s.suspects(proverTerminals), extra) == impossible {
+			if s.degree--; s.prover.decide(s, s.proofTerminals(proverTerminals), extra) == impossible {
 				bound = s.degree + 1
 			}
 		}
@@ -30,7 +30,7 @@ func (s *solver) descend() int32 {
 		break
 	}
 	s.stranded = false
-	s.aim(degree)
+	s.setTargetDegree(degree)
 	return bound
 }
 
@@ -41,19 +41,19 @@ func (s *solver) satisfy() {
 		return
 	}
 	before, degree := s.save(nil), s.degree
-	s.aim(unlimited)
+	s.setTargetDegree(unlimited)
 	for _, t := range s.terminals {
 		if !s.nodes[t].active || s.late(t) {
-			s.serve(t, s.bound(t), style{toward: 1, loyal: s.loyal, force: true})
+			s.serve(t, s.bound(t), style{depthWeight: 1, keepArcs: s.keepArcs, force: true})
 		}
 	}
 	if s.best = s.save(s.best); s.lower(s.steps+s.allowance()) != possible {
 		s.restore(before)
 	}
 	s.stranded = false
-	s.aim(max(degree, s.maxDegree()))
+	s.setTargetDegree(max(degree, s.maxDegree()))
 	s.fill(1)
-	s.hold()
+	s.freezeLimits()
 }
 
 // lower tries to meet the caps and the degree aimed at. The local search and the prover
@@ -65,11 +65,11 @@ func (s *solver) lower(until int64) verdict {
 		}
 		until = s.steps + (until-s.steps)/8 // a path through every terminal is rare
 	}
-	s.cool(0)
+	s.decayPrices(0)
 	moves, resume := 8+2*s.overload(), false
 	for turn := 0; !s.spent(until); turn++ {
 		start := s.steps
-		if s.relieve(moves, until, s.loyal && turn < 3) {
+		if s.relieve(moves, until, s.keepArcs && turn < 3) {
 			return possible
 		}
 		if s.stranded {
@@ -88,7 +88,7 @@ func (s *solver) lower(until int64) verdict {
 		case resume:
 			v = s.prover.resume(s, steps)
 		default:
-			v = s.prover.decide(s, s.suspects(proverTerminals), steps)
+			v = s.prover.decide(s, s.proofTerminals(proverTerminals), steps)
 		}
 		if v == impossible || v == possible && s.adoptProof(len(s.prover.goals)) {
 			return v
@@ -138,9 +138,9 @@ func (s *solver) witnesses() []Node {
 	return found
 }
 
-// suspects returns up to a number of active terminals: the witnesses, and then
+// proofTerminals returns up to a number of active terminals: the witnesses, and then
 // those that lie closest below nodes that have been overloaded.
-func (s *solver) suspects(most int) []Node {
+func (s *solver) proofTerminals(most int) []Node {
 	all := s.served()
 	if len(all) <= most {
 		return all

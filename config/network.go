@@ -44,7 +44,7 @@ func (v *validator) switches() aliases {
 	for i := range v.config.Switches {
 		p, s := place{table: "switch", index: i}, &v.config.Switches[i]
 		v.fields(p, s.fields())
-		if s.Name == "" && !s.HasDPID && v.sound(p, "name", "dpid") {
+		if s.Name == "" && !s.HasDPID && v.unreported(p, "name", "dpid") {
 			v.problem(p, "it needs a name, a dpid or both")
 		}
 		if s.Name != "" {
@@ -73,7 +73,7 @@ func (v *validator) links(known aliases) {
 	for i := range v.config.Links {
 		p, l := place{table: "link", index: i}, &v.config.Links[i]
 		v.fields(p, l.fields())
-		if !v.sound(p, "from", "to") {
+		if !v.unreported(p, "from", "to") {
 			continue
 		}
 		from, to := LinkEnd{known.resolve(l.From.Switch), l.From.Port}, LinkEnd{known.resolve(l.To.Switch), l.To.Port}
@@ -115,7 +115,7 @@ func (v *validator) groups(known aliases) {
 		default:
 			names[g.Name] = p
 		}
-		if sharers[g.Address] > 1 && v.sound(p, "address", "source_ip") {
+		if sharers[g.Address] > 1 && v.unreported(p, "address", "source_ip") {
 			if rival, ok := taken.add(p, g, known); ok {
 				v.problem(p.at("address"), "address %q: %s claims the same packets; "+
 					"groups that share an address need different source_ip values, or to be closed with no source in common",
@@ -127,10 +127,10 @@ func (v *validator) groups(known aliases) {
 
 func (v *validator) group(p place, g *Group, known aliases) {
 	v.fields(p, g.fields())
-	if len(g.Sources) == 0 && !g.Open && v.sound(p, "source", "open") {
+	if len(g.Sources) == 0 && !g.Open && v.unreported(p, "source", "open") {
 		v.problem(p.at("source"), `source is missing; name one like "s1:1", or set open = true to let any host send`)
 	}
-	if g.SourceIP.IsValid() && v.sound(p, "address", "source_ip") && g.SourceIP.Is4() != g.Address.Is4() {
+	if g.SourceIP.IsValid() && v.unreported(p, "address", "source_ip") && g.SourceIP.Is4() != g.Address.Is4() {
 		v.problem(p.at("source_ip"), "source_ip %q: want the same IP version as the address %q", g.SourceIP, g.Address)
 	}
 	v.endpoints(p.at("source"), g.Sources, MaxSources, known)

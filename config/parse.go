@@ -211,7 +211,7 @@ func (v *validator) unknown(at place, table *node, known []string) {
 			hint = "the tables are " + strings.Join(known, ", ")
 		}
 		near, isNear := nearest(name, known)
-		switch homes := homesOf(name); {
+		switch homes := tablesWithKey(name); {
 		case isTable && isNear:
 			what, hint = "table", fmt.Sprintf("did you mean %s?", header(near))
 		case isTable:
@@ -228,8 +228,8 @@ func (v *validator) unknown(at place, table *node, known []string) {
 	}
 }
 
-// homesOf lists the tables that have a key.
-func homesOf(key string) string {
+// tablesWithKey lists the tables that have a key.
+func tablesWithKey(key string) string {
 	var homes []string
 	for _, table := range tableNames {
 		if slices.Contains(keysOf(table), key) {

@@ -111,8 +111,8 @@ func (v *validator) tooMany(line int, table string, count, limit int) {
 	v.addf(line, "there are %d %s tables, and the limit is %d", count, header(table), limit)
 }
 
-// sound tells whether none of the keys has been reported.
-func (v *validator) sound(p place, keys ...string) bool {
+// unreported tells whether none of the keys has been reported.
+func (v *validator) unreported(p place, keys ...string) bool {
 	for _, key := range keys {
 		if v.failed[p.at(key)] {
 			return false
@@ -147,12 +147,12 @@ func (v *validator) validate() {
 
 	p, d := place{table: "discovery"}, &c.Discovery
 	v.fields(p, d.fields())
-	if v.sound(p, "interval", "fast_interval") && d.FastInterval > d.Interval {
+	if v.unreported(p, "interval", "fast_interval") && d.FastInterval > d.Interval {
 		v.problem(p.at("fast_interval"), "fast_interval %q: want at most interval, which is %q", d.FastInterval, d.Interval)
 	}
 	p, s := place{table: "snooping"}, &c.Snooping
 	v.fields(p, s.fields())
-	if v.sound(p, "query_interval", "query_response_interval") && s.QueryResponseInterval >= s.QueryInterval {
+	if v.unreported(p, "query_interval", "query_response_interval") && s.QueryResponseInterval >= s.QueryInterval {
 		v.problem(p.at("query_response_interval"), "query_response_interval %q: want less than query_interval, which is %q",
 			s.QueryResponseInterval, s.QueryInterval)
 	}
@@ -164,24 +164,23 @@ func (v *validator) validate() {
 
 func (v *validator) openFlow(p place, o *OpenFlow) {
 	v.fields(p, o.fields())
-	if v.sound(p, "first_group_id", "last_group_id") && o.FirstGroupID > o.LastGroupID {
+	if v.unreported(p, "first_group_id", "last_group_id") && o.FirstGroupID > o.LastGroupID {
 		at := p.at("last_group_id")
 		if v.node(at) == nil {
 			at.key = "first_group_id"
 		}
 		v.problem(at, "first_group_id %#x is above last_group_id %#x", o.FirstGroupID, o.LastGroupID)
 	}
-	v.together(p, setting{"tls_cert", o.TLSCert}, setting{"tls_key", o.TLSKey}, setting{"tls_ca", o.TLSCA})
+	v.requireAllOrNone(p, setting{"tls_cert", o.TLSCert}, setting{"tls_key", o.TLSKey}, setting{"tls_ca", o.TLSCA})
 }
 
 type setting struct{ key, value string }
 
-// together requires all of the settings or none.
-func (v *validator) together(p place, settings ...setting) {
+func (v *validator) requireAllOrNone(p place, settings ...setting) {
 	var have, lack []string
 	for _, s := range settings {
 		switch {
-		case !v.sound(p, s.key):
+		case !v.unreported(p, s.key):
 		case s.value == "":
 			lack = append(lack, s.key)
 		default:
@@ -198,11 +197,11 @@ func (v *validator) api(p place, a *API) {
 	if a.Token != "" && a.TokenFile != "" {
 		v.problem(p.at("token_file"), "set token or token_file, not both")
 	}
-	if !v.sound(p, "listen") {
+	if !v.unreported(p, "listen") {
 		return
 	}
 	host, port, _ := net.SplitHostPort(a.Listen)
-	if !isLoopback(host) && a.Token == "" && a.TokenFile == "" && v.sound(p, "token", "token_file") {
+	if !isLoopback(host) && a.Token == "" && a.TokenFile == "" && v.unreported(p, "token", "token_file") {
 		v.problem(p.at("listen"), `listen %s: other machines could reach it; set token or token_file, or listen on "127.0.0.1:%s"`,
 			quote(a.Listen), port)
 	}
@@ -225,16 +224,16 @@ func isWildcard(host string) bool { return host == "" || host == "0.0.0.0" || ho
 
 func (v *validator) cluster(p place, c *Cluster) {
 	v.fields(p, c.fields())
-	v.together(p, setting{"tls_cert", c.TLSCert}, setting{"tls_key", c.TLSKey})
+	v.requireAllOrNone(p, setting{"tls_cert", c.TLSCert}, setting{"tls_key", c.TLSKey})
 	switch {
 	case c.Password != "" && c.PasswordFile != "":
 		v.problem(p.at("password_file"), "set password or password_file, not both")
 	case c.PasswordFile != "":
-		v.together(p, setting{"username", c.Username}, setting{"password_file", c.PasswordFile})
+		v.requireAllOrNone(p, setting{"username", c.Username}, setting{"password_file", c.PasswordFile})
 	default:
-		v.together(p, setting{"username", c.Username}, setting{"password", c.Password})
+		v.requireAllOrNone(p, setting{"username", c.Username}, setting{"password", c.Password})
 	}
-	if !v.sound(p, "etcd") {
+	if !v.unreported(p, "etcd") {
 		return
 	}
 	secure := 0

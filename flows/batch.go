@@ -9,11 +9,11 @@ type Batch struct {
 	Messages []openflow.Message
 	// Changes counts those that are not barriers.
 	Changes int
-	about   []subject
+	changes []entryChange
 }
 
-// subject is the entry that a message is about, and what the message makes of it.
-type subject struct {
+// entryChange is the entry that a message is about, and what the message makes of it.
+type entryChange struct {
 	flow  openflow.Encoded
 	group openflow.GroupID
 	slot  slot
@@ -29,39 +29,39 @@ func (t *Table) Dirty() bool { return len(t.flows.dirty)+len(t.groups.dirty) > 0
 // before the flows that use them, and go last, since deleting one takes its
 // flows with it.
 func (t *Table) Flush() *Batch {
-	var oldFlows, oldGroups []subject
-	newFlows, newGroups := make([]subject, 0, len(t.flows.dirty)), make([]subject, 0, len(t.groups.dirty))
+	var oldFlows, oldGroups []entryChange
+	newFlows, newGroups := make([]entryChange, 0, len(t.flows.dirty)), make([]entryChange, 0, len(t.groups.dirty))
 	t.flows.flush(func(key openflow.Encoded, sl slot) {
 		if sl.want == "" {
-			oldFlows = append(oldFlows, subject{flow: key, slot: sl, msg: key})
+			oldFlows = append(oldFlows, entryChange{flow: key, slot: sl, msg: key})
 		} else {
-			newFlows = append(newFlows, subject{flow: key, slot: sl, msg: sl.want})
+			newFlows = append(newFlows, entryChange{flow: key, slot: sl, msg: sl.want})
 		}
 	})
 	t.groups.flush(func(id openflow.GroupID, sl slot) {
 		switch {
 		case sl.want == "":
-			oldGroups = append(oldGroups, subject{group: id, slot: sl, msg: openflow.GroupMod{Command: openflow.GroupDelete, ID: id}})
+			oldGroups = append(oldGroups, entryChange{group: id, slot: sl, msg: openflow.GroupMod{Command: openflow.GroupDelete, ID: id}})
 		case sl.have == "":
-			newGroups = append(newGroups, subject{group: id, slot: sl, msg: sl.want})
+			newGroups = append(newGroups, entryChange{group: id, slot: sl, msg: sl.want})
 		default:
-			newGroups = append(newGroups, subject{group: id, slot: sl, msg: modification(sl.want)})
+			newGroups = append(newGroups, entryChange{group: id, slot: sl, msg: modification(sl.want)})
 		}
 	})
 
 	const barriers = 3
 	b := &Batch{}
 	if n := len(oldFlows) + len(newGroups) + len(newFlows) + len(oldGroups); n > 0 {
-		b.Messages, b.about = make([]openflow.Message, 0, n+barriers), make([]subject, 0, n+barriers)
+		b.Messages, b.changes = make([]openflow.Message, 0, n+barriers), make([]entryChange, 0, n+barriers)
 	}
-	for _, stage := range [][]subject{oldFlows, newGroups, newFlows, oldGroups} {
+	for _, stage := range [][]entryChange{oldFlows, newGroups, newFlows, oldGroups} {
 		if len(stage) > 0 && len(b.Messages) > 0 {
-			b.Messages, b.about = append(b.Messages, openflow.BarrierRequest{}), append(b.about, subject{})
+			b.Messages, b.changes = append(b.Messages, openflow.BarrierRequest{}), append(b.changes, entryChange{})
 		}
 		for _, s := range stage {
 			b.Messages = append(b.Messages, s.msg)
 		}
-		b.about = append(b.about, stage...)
+		b.changes = append(b.changes, stage...)
 		b.Changes += len(stage)
 	}
 	return b
@@ -78,19 +78,19 @@ func modification(add openflow.Encoded) openflow.Encoded {
 // Refused records the switch's errors for a batch, which may be none. It reports whether they show
 // that the switch does not hold what we thought, so that it should be read again.
 func (t *Table) Refused(b *Batch, refusals []openflow.Refusal) (mistaken bool) {
-	for i := 0; t.HasRefusals() && i < len(b.about); i++ {
+	for i := 0; t.HasRefusals() && i < len(b.changes); i++ {
 		// An entry that was tried again is judged anew.
-		if s := b.about[i]; s.flow != "" {
+		if s := b.changes[i]; s.flow != "" {
 			delete(t.flows.refused, s.flow)
 		} else if s.msg != nil {
 			delete(t.groups.refused, s.group)
 		}
 	}
 	for _, r := range refusals {
-		if r.Index < 0 || r.Index >= len(b.about) || b.about[r.Index].msg == nil {
+		if r.Index < 0 || r.Index >= len(b.changes) || b.changes[r.Index].msg == nil {
 			continue
 		}
-		s := b.about[r.Index]
+		s := b.changes[r.Index]
 		switch {
 		case s.flow != "":
 			t.flows.refuse(s.flow, s.slot, unknown, r.Error)

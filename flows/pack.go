@@ -32,10 +32,10 @@ func newRecipe(address netip.Addr, h *Hop, group openflow.GroupID) recipe {
 	}
 }
 
-// cooked is a hop's entries. Those that it lacks are empty.
-type cooked struct{ key, flow, group openflow.Encoded }
+// hopEntries is a hop's entries. Those that it lacks are empty.
+type hopEntries struct{ key, flow, group openflow.Encoded }
 
-func (l Layout) cook(v Version, r recipe) (e cooked, err error) {
+func (l Layout) encodeHop(v Version, r recipe) (e hopEntries, err error) {
 	tree := Tree{Stream: Stream{Group: netip.AddrFrom16(r.address)}, Version: v}
 	if r.is4 {
 		tree.Group = tree.Group.Unmap()
@@ -102,7 +102,7 @@ func (t *Table) unpack(v Version) (placed, bool) {
 		return p, ok
 	}
 	// This cannot fail, since it did not the first time.
-	e, _ := t.layout.cook(v, r)
+	e, _ := t.layout.encodeHop(v, r)
 	if !r.first {
 		t.flows.all[e.key] = slot{e.flow, e.flow}
 	}

@@ -123,7 +123,7 @@ func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool)
 			t.groups.want(at.group, c.groups[at.group])
 		}
 		if hop.Version != 0 {
-			e, _ := t.layout.cook(hop.Version, at.recipe)
+			e, _ := t.layout.encodeHop(hop.Version, at.recipe)
 			at.altered = e.group != c.groups[at.group] || !hop.First && e.flow != c.flows[key]
 			t.hops[hop.Version] = at
 		}

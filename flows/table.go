@@ -77,7 +77,7 @@ func (t *Table) Put(tree *Tree, h *Hop) error {
 			return err
 		}
 	}
-	e, err := t.layout.cook(tree.Version, next.recipe)
+	e, err := t.layout.encodeHop(tree.Version, next.recipe)
 	if err != nil {
 		return err
 	}

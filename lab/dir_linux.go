@@ -66,8 +66,8 @@ func (d labDir) hint(command string) string {
 	return "mcastd lab " + command + " --name " + d.name()
 }
 
-// own marks the lab as ending with this process, by a lock that ends with it too.
-func (d labDir) own() (*os.File, error) {
+// lockAsOwner marks the lab as ending with this process, by a lock that ends with it too.
+func (d labDir) lockAsOwner() (*os.File, error) {
 	file, err := os.Create(d.path("owner.new"))
 	if err != nil {
 		return nil, err
@@ -78,8 +78,8 @@ func (d labDir) own() (*os.File, error) {
 	return file, os.Rename(file.Name(), d.path("owner"))
 }
 
-// sweep removes the files of labs that ended with a process that crashed.
-func sweep() {
+// removeCrashedLabs removes the files of labs that ended with a process that crashed.
+func removeCrashedLabs() {
 	owners, _ := filepath.Glob(filepath.Join(labsDir, "*", "owner"))
 	for _, path := range owners {
 		file, err := os.Open(path)

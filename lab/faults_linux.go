@@ -10,8 +10,8 @@ import (
 	"github.com/vishvananda/netlink"
 )
 
-// nowhere is a controller that refuses: nothing in the lab's namespace listens there.
-const nowhere = "tcp:127.0.0.1:1"
+// refusingController is a controller that refuses: nothing in the lab's namespace listens there.
+const refusingController = "tcp:127.0.0.1:1"
 
 // changeLinks calls change, in the switches' namespace, for each link from a to b.
 func (l *Lab) changeLinks(a, b string, change func(Link, *transaction) error) error {
@@ -191,7 +191,7 @@ func (l *Lab) targets(sw string) []string {
 		targets = l.spec.Controllers
 	}
 	if l.cut[sw] && len(targets) > 0 {
-		return []string{nowhere} // with no controller at all, it would flush its tables
+		return []string{refusingController} // with no controller at all, it would flush its tables
 	}
 	return targets
 }

@@ -72,7 +72,7 @@ func Up(ctx context.Context, spec Spec) (*Lab, error) {
 		return nil, err
 	}
 	spec.Userspace = spec.Userspace || !hasKernelDatapath()
-	sweep()
+	removeCrashedLabs()
 	if err := dir.create(); err != nil {
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func (l *Lab) build(ctx context.Context, dir labDir) (err error) {
 		return err
 	}
 	if !l.spec.Keep {
-		if l.owner, err = dir.own(); err != nil {
+		if l.owner, err = dir.lockAsOwner(); err != nil {
 			return err
 		}
 	}
@@ -150,7 +150,7 @@ func Down(name string) error {
 	if err == nil {
 		err = dir.remove()
 	}
-	sweep()
+	removeCrashedLabs()
 	return err
 }
 

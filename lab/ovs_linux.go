@@ -184,14 +184,14 @@ func (l *Lab) widenSwitchBuffers() {
 			continue
 		}
 		if domain, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN); domain == unix.AF_PACKET {
-			widen(fd)
+			growReceiveBuffer(fd)
 		}
 		unix.Close(fd)
 	}
 }
 
-// widen asks for a big receive buffer, and settles for the machine's limit.
-func widen(fd int) {
+// growReceiveBuffer asks for a big receive buffer, and settles for the machine's limit.
+func growReceiveBuffer(fd int) {
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, socketBuffer) != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer)
 	}

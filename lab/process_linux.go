@@ -24,9 +24,9 @@ type process struct {
 	Birth string `json:"birth"`
 }
 
-// birthOf returns the boot and the clock tick at which a process started, and
+// startTimeOf returns the boot and the clock tick at which a process started, and
 // whether it still runs.
-func birthOf(pid int) (birth string, running bool) {
+func startTimeOf(pid int) (birth string, running bool) {
 	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
 	if err != nil {
 		return "", false
@@ -44,7 +44,7 @@ func birthOf(pid int) (birth string, running bool) {
 }
 
 func (p process) running() bool {
-	birth, running := birthOf(p.PID)
+	birth, running := startTimeOf(p.PID)
 	return running && birth == p.Birth
 }
 
@@ -61,7 +61,7 @@ func (p process) signal(sig syscall.Signal) {
 }
 
 func (d labDir) record(pid int, role string) error {
-	birth, _ := birthOf(pid)
+	birth, _ := startTimeOf(pid)
 	return store(d.path("processes", strconv.Itoa(pid)+".json"), process{pid, role, birth})
 }
 

@@ -90,21 +90,21 @@ func (r Report) check(receivers []string, lossy bool) error {
 	return nil
 }
 
-// fate is what became of one packet at one host.
-type fate struct {
+// packetRecord is what became of one packet at one host.
+type packetRecord struct {
 	at                             int64 // first arrival, in Unix nanoseconds
 	copies, misaddressed, accepted int32
 }
 
-// summarise takes the packets' sending times, and their fates, of which the last may be missing.
-func summarise(sent []time.Time, fates []fate, interval time.Duration) Reception {
+// summarise takes the packets' sending times, and their records, of which the last may be missing.
+func summarise(sent []time.Time, records []packetRecord, interval time.Duration) Reception {
 	var r Reception
 	var arrivals []int64
 	lostFrom := -1
 	for i := range sent {
-		var f fate
-		if i < len(fates) {
-			f = fates[i]
+		var f packetRecord
+		if i < len(records) {
+			f = records[i]
 		}
 		r.Misaddressed += int(f.misaddressed)
 		r.Accepted += int(f.accepted)

@@ -28,7 +28,7 @@ func openSocket(family, kind int, prepare func(fd int) error) (*os.File, error) 
 	if err != nil {
 		return nil, os.NewSyscallError("socket", err)
 	}
-	widen(fd)
+	growReceiveBuffer(fd)
 	if err := errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), prepare(fd)); err != nil {
 		unix.Close(fd)
 		return nil, err

@@ -101,9 +101,9 @@ func TestFromFile(t *testing.T) {
 
 func TestSummarise(t *testing.T) {
 	at := func(ms int64) time.Time { return time.Unix(0, ms*int64(time.Millisecond)) }
-	got := func(ms int64, copies int32) fate { return fate{at: at(ms).UnixNano(), copies: copies} }
+	got := func(ms int64, copies int32) packetRecord { return packetRecord{at: at(ms).UnixNano(), copies: copies} }
 	sent := []time.Time{at(1), at(2), at(3), at(4), at(5), at(6), at(7)}
-	fates := []fate{got(11, 1), {}, {misaddressed: 1}, {}, got(20, 3), got(18, 1)}
+	fates := []packetRecord{got(11, 1), {}, {misaddressed: 1}, {}, got(20, 3), got(18, 1)}
 	want := Reception{Received: 3, Lost: 4, Doubled: 2, Misaddressed: 1, First: at(11), Last: at(20), LongestGap: 7 * time.Millisecond, Outage: 3 * time.Millisecond}
 	if diff := cmp.Diff(want, summarise(sent, fates, time.Millisecond)); diff != "" {
 		t.Error(diff)

@@ -54,7 +54,7 @@ type Stream struct {
 	mu       sync.Mutex
 	sent     []time.Time
 	from     int // the first packet of the next report
-	fates    map[string][]fate
+	records  map[string][]packetRecord
 	newest   map[string]int // one more than the highest number received
 	overruns int
 	err      error
@@ -83,7 +83,7 @@ func (l *Lab) Stream(t Traffic) (*Stream, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), t.Limit)
 	s := &Stream{
 		lab: l, traffic: t, cancel: cancel, done: make(chan struct{}),
-		fates: map[string][]fate{}, newest: map[string]int{}, overruns: l.meter.flush(),
+		records: map[string][]packetRecord{}, newest: map[string]int{}, overruns: l.meter.flush(),
 	}
 	_, _ = rand.Read(s.id[:]) // never fails
 	s.final = sync.OnceValue(func() Report {
@@ -174,21 +174,21 @@ func (s *Stream) send(ctx context.Context, conn *net.UDPConn) {
 	}
 }
 
-// fateOf returns nil for a packet that was never sent.
-func (s *Stream) fateOf(host string, number int) *fate {
+// recordOf returns nil for a packet that was never sent.
+func (s *Stream) recordOf(host string, number int) *packetRecord {
 	if number < 0 || number >= len(s.sent) {
 		return nil
 	}
-	if missing := number + 1 - len(s.fates[host]); missing > 0 {
-		s.fates[host] = append(s.fates[host], make([]fate, missing)...)
+	if missing := number + 1 - len(s.records[host]); missing > 0 {
+		s.records[host] = append(s.records[host], make([]packetRecord, missing)...)
 	}
-	return &s.fates[host][number]
+	return &s.records[host][number]
 }
 
 func (s *Stream) arrived(host string, number int, to [6]byte, at time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch f := s.fateOf(host, number); {
+	switch f := s.recordOf(host, number); {
 	case f == nil:
 	case to != ethernetAddress(s.traffic.Group):
 		f.misaddressed++
@@ -202,7 +202,7 @@ func (s *Stream) arrived(host string, number int, to [6]byte, at time.Time) {
 func (s *Stream) accepted(host string, number int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f := s.fateOf(host, number); f != nil {
+	if f := s.recordOf(host, number); f != nil {
 		f.accepted++
 	}
 }
@@ -257,8 +257,8 @@ func (s *Stream) Checkpoint() Report {
 	}
 	s.overruns, s.err = overruns, nil
 	for _, h := range s.lab.hosts {
-		fates := s.fates[h.Name]
-		r.Hosts[h.Name] = summarise(s.sent[from:to], fates[min(from, len(fates)):], s.interval())
+		records := s.records[h.Name]
+		r.Hosts[h.Name] = summarise(s.sent[from:to], records[min(from, len(records)):], s.interval())
 	}
 	return r
 }

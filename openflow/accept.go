@@ -73,7 +73,7 @@ func Accept(ctx context.Context, nc net.Conn, opts Options) (*Conn, error) {
 	if err == nil {
 		c.opts.MaxReplyBytes = maxHandshakeBytes
 		err = c.identify()
-		c.opts.MaxReplyBytes, c.newer = opts.MaxReplyBytes, 0
+		c.opts.MaxReplyBytes, c.newerVersion = opts.MaxReplyBytes, 0
 	}
 	if !stop() {
 		err = context.Cause(ctx)
@@ -121,8 +121,8 @@ func (c *Conn) negotiate() error {
 	}
 	hello := decodeHello(&reader{b: frame[HeaderLen:]}, frame[0])
 	if hello.Bitmap&(1<<Version) != 0 || hello.Bitmap == 0 && hello.Version >= Version {
-		if c.agreed = true; hello.Bitmap == 0 && hello.Version > Version {
-			c.newer = hello.Version
+		if c.versionAgreed = true; hello.Bitmap == 0 && hello.Version > Version {
+			c.newerVersion = hello.Version
 		}
 		return nil
 	}

@@ -29,12 +29,12 @@ type Conn struct {
 	ports []Port
 
 	// The reading goroutine owns these: Accept's, then Serve's.
-	in         input
-	agreed     bool  // on the version
-	newer      uint8 // during the handshake, the version of a newer switch that may yet refuse 1.3
-	early      []PortStatus
-	replyBytes int
-	unanswered time.Duration // spent waiting since a request last made progress
+	in            input
+	versionAgreed bool
+	newerVersion  uint8 // during the handshake, the version of a newer switch that may yet refuse 1.3
+	early         []PortStatus
+	replyBytes    int
+	unanswered    time.Duration // spent waiting since a request last made progress
 
 	draining atomic.Bool // the switch has taken part of a backlog, so it is alive
 	writer   sync.WaitGroup
@@ -92,8 +92,8 @@ func (c *Conn) step(handle func(Message)) error {
 	switch kind, xid := frame[1], be.Uint32(frame[4:]); {
 	case kind == typeEchoRequest:
 		return c.send(xid, EchoReply{Data: frame[HeaderLen:]})
-	case kind == typeError && c.newer != 0 && len(frame) >= HeaderLen+4 && ErrorCode(be.Uint32(frame[HeaderLen:])) == ErrIncompatible:
-		return &VersionError{Offered: []uint8{c.newer}}
+	case kind == typeError && c.newerVersion != 0 && len(frame) >= HeaderLen+4 && ErrorCode(be.Uint32(frame[HeaderLen:])) == ErrIncompatible:
+		return &VersionError{Offered: []uint8{c.newerVersion}}
 	case kind == typeEchoReply && xid == keepaliveXID:
 		return nil
 	case kind == typePacketIn || kind == typePortStatus || kind == typeFlowRemoved || xid == 0:

@@ -73,7 +73,7 @@ func (c *Conn) peek(n int) ([]byte, error) {
 			return nil, c.fail(fmt.Errorf("the switch closed the connection: %w", err))
 		case !errors.Is(err, os.ErrDeadlineExceeded):
 			return nil, c.fail(err)
-		case !c.agreed:
+		case !c.versionAgreed:
 			continue // the handshake has its own deadline
 		case c.draining.Swap(false):
 			silence, c.unanswered = 0, 0

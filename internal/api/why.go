@@ -122,7 +122,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 
 	answer.Paths = pathsTo(group, sw, port)
 	if len(answer.Paths) == 0 {
-		answer.Notes = append(answer.Notes, sharers(source, group)...)
+		answer.Notes = append(answer.Notes, groupsOnSameAddress(source, group)...)
 		if len(unserved) > 0 {
 			answer.Finding = unservedFinding(unserved)
 		} else {
@@ -137,7 +137,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	if now, ok := source.Group(group.Name); !ok || !samePaths(answer.Paths, pathsTo(now, sw, port)) {
 		return answer, false, nil
 	}
-	blameDeadPorts(answer.Paths, source)
+	markDownSources(answer.Paths, source)
 	answer.Finding = worst(answer.Paths)
 	if len(unserved) > 0 && answer.Verdict != Stopped {
 		answer.Finding = unservedFinding(unserved)
@@ -178,8 +178,8 @@ var remedies = []struct{ phrase, remedy string }{
 	{"is down", "bring the port up, or check its cable; delivery resumes by itself"},
 }
 
-// sharers names the other groups on a group's address, one of which may be the one meant.
-func sharers(source Source, group controller.Group) (notes []string) {
+// groupsOnSameAddress names the other groups on a group's address, one of which may be the one meant.
+func groupsOnSameAddress(source Source, group controller.Group) (notes []string) {
 	if !group.Declared {
 		return nil
 	}
@@ -191,8 +191,8 @@ func sharers(source Source, group controller.Group) (notes []string) {
 	return notes
 }
 
-// blameDeadPorts tells a source that cannot send from one that merely does not. Its tree stays while its port is down.
-func blameDeadPorts(paths []Path, source Source) {
+// markDownSources tells a source that cannot send from one that merely does not. Its tree stays while its port is down.
+func markDownSources(paths []Path, source Source) {
 	if !slices.ContainsFunc(paths, func(p Path) bool { return p.Verdict == SourceSilent }) {
 		return
 	}

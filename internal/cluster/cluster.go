@@ -35,7 +35,7 @@ type State struct {
 const (
 	tick       = 200 * time.Millisecond // between looks at etcd
 	retryPause = 500 * time.Millisecond // once every endpoint has failed
-	// headStart is how long standbys leave a vacant seat to its last holder
+	// headStart is how long standbys leave a vacant leader key to its last holder
 	// after trouble with etcd, which may have cost that one its lease.
 	headStart = 2 * time.Second
 )

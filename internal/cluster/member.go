@@ -17,8 +17,8 @@ type member struct {
 	state, reported State
 	digest          string
 	warnedOf        [2]string // the digests last found to differ
-	complainedAt    time.Time // zero while etcd answers
-	troubled        bool      // etcd has failed or gone back in time since the last look
+	failureLoggedAt time.Time // zero while etcd answers
+	etcdFailed      bool      // etcd has failed or gone back in time since the last look
 	stored          uint64    // etcd's generation at the last look
 	holdUntil       time.Time
 }
@@ -67,21 +67,21 @@ func (m *member) round(ctx context.Context) bool {
 	// A lone endpoint gets a second try, since its connection may be merely stale.
 	for range max(2, len(m.store.cfg.Etcd)) {
 		if err = m.step(ctx); err == nil {
-			if !m.complainedAt.IsZero() {
+			if !m.failureLoggedAt.IsZero() {
 				m.log.Info("etcd answers again")
 			}
-			m.state.EtcdReachable, m.complainedAt = true, time.Time{}
+			m.state.EtcdReachable, m.failureLoggedAt = true, time.Time{}
 			return true
 		}
 		if ctx.Err() != nil {
 			return false
 		}
-		m.troubled = true
-		m.store.moveOn()
+		m.etcdFailed = true
+		m.store.nextEndpoint()
 	}
 	m.state.EtcdReachable = false
-	if time.Since(m.complainedAt) >= time.Minute {
-		m.complainedAt = time.Now()
+	if time.Since(m.failureLoggedAt) >= time.Minute {
+		m.failureLoggedAt = time.Now()
 		m.log.Warn("cannot use etcd; this member keeps its role until it can", "active", m.state.Active, "error", err)
 	}
 	return false
@@ -92,8 +92,8 @@ func (m *member) step(ctx context.Context) (err error) {
 	if m.await(func() { v, err = m.store.read(ctx) }); err != nil {
 		return err
 	}
-	if m.troubled || newer(m.stored, v.generation) {
-		m.troubled, m.holdUntil = false, time.Now().Add(headStart)
+	if m.etcdFailed || newer(m.stored, v.generation) {
+		m.etcdFailed, m.holdUntil = false, time.Now().Add(headStart)
 	}
 	m.stored = v.generation
 
@@ -102,7 +102,7 @@ func (m *member) step(ctx context.Context) (err error) {
 		m.follow(*v.leader)
 		return nil
 	case m.state.Active && !newer(v.generation, m.state.Generation):
-		return m.keepSeat(ctx, v)
+		return m.renewLeadership(ctx, v)
 	}
 	m.stepDown("another member has been active since")
 	m.state.Leader, m.state.ConfigDiffers = "", false
@@ -113,11 +113,11 @@ func (m *member) step(ctx context.Context) (err error) {
 	return m.campaign(ctx, v)
 }
 
-func (m *member) seat(generation uint64) seat {
-	return seat{ID: m.id, Name: m.state.Name, Generation: generation, Digest: m.digest}
+func (m *member) leaderRecord(generation uint64) leaderRecord {
+	return leaderRecord{ID: m.id, Name: m.state.Name, Generation: generation, Digest: m.digest}
 }
 
-func (m *member) follow(leader seat) {
+func (m *member) follow(leader leaderRecord) {
 	m.stepDown("another member took over")
 	if leader.Name != m.state.Leader {
 		m.log.Info("standing by", "active_member", leader.Name, "generation", leader.Generation)
@@ -132,10 +132,10 @@ func (m *member) follow(leader seat) {
 	m.warnedOf = pair
 }
 
-// keepSeat renews the lease. If that was lost and nobody has had a term since,
-// or the digest is new, it writes the seat again and the same term goes on.
-func (m *member) keepSeat(ctx context.Context, v view) (err error) {
-	mine := m.seat(m.state.Generation)
+// renewLeadership renews the lease. If that was lost and nobody has had a term since,
+// or the digest is new, it writes the leader key again and the same term goes on.
+func (m *member) renewLeadership(ctx context.Context, v view) (err error) {
+	mine := m.leaderRecord(m.state.Generation)
 	m.await(func() {
 		if v.leader != nil && *v.leader == mine && v.generation == mine.Generation {
 			err = m.store.renew(ctx, v.lease)
@@ -153,7 +153,7 @@ func (m *member) campaign(ctx context.Context, v view) (err error) {
 		// so the clock is ahead of any that the switches remember.
 		last = newest(last, uint64(time.Now().UnixMilli()))
 	}
-	mine := m.seat(max(last+1, 1))
+	mine := m.leaderRecord(max(last+1, 1))
 	var won bool
 	m.await(func() { won, err = m.store.claim(ctx, v, mine) })
 	// A switch may have told of a yet newer generation meanwhile.
@@ -164,7 +164,7 @@ func (m *member) campaign(ctx context.Context, v view) (err error) {
 	return err
 }
 
-// leave frees the seat, so that a standby need not wait for the lease to run out.
+// leave frees the leader key, so that a standby need not wait for the lease to run out.
 func (m *member) leave(ctx context.Context) {
 	defer m.store.close()
 	wasActive := m.state.Active

@@ -18,8 +18,8 @@ import (
 	"github.com/mcastd/mcastd/config"
 )
 
-// seat is the value of the leader key.
-type seat struct {
+// leaderRecord is the value of the leader key.
+type leaderRecord struct {
 	ID         string `json:"id"`
 	Name       string `json:"name"`
 	Generation uint64 `json:"generation"`
@@ -28,7 +28,7 @@ type seat struct {
 
 // view is what etcd held at one moment.
 type view struct {
-	leader     *seat // nil when vacant
+	leader     *leaderRecord // nil when vacant
 	lease      clientv3.LeaseID
 	generation uint64
 	// The keys' revisions, 0 where absent.
@@ -46,7 +46,7 @@ type store struct {
 	client   *clientv3.Client
 	hangUp   context.CancelFunc
 	renewals etcdserverpb.Lease_LeaseKeepAliveClient
-	lease    clientv3.LeaseID // the last one under which the seat may be ours
+	lease    clientv3.LeaseID // the last one under which the leader key may be ours
 }
 
 func newStore(cfg config.Cluster) *store {
@@ -100,8 +100,8 @@ func (s *store) close() {
 	}
 }
 
-// moveOn gives up on the present endpoint.
-func (s *store) moveOn() {
+// nextEndpoint gives up on the present endpoint.
+func (s *store) nextEndpoint() {
 	s.close()
 	s.endpoint = (s.endpoint + 1) % len(s.cfg.Etcd)
 }
@@ -136,7 +136,7 @@ func (s *store) read(ctx context.Context) (v view, err error) {
 		}
 		const foreign = "key %s was not written by mcastd; delete it or choose another prefix"
 		for _, kv := range reply.Responses[0].GetResponseRange().GetKvs() {
-			v.leader, v.lease, v.leaderRevision = new(seat), clientv3.LeaseID(kv.Lease), kv.ModRevision
+			v.leader, v.lease, v.leaderRevision = new(leaderRecord), clientv3.LeaseID(kv.Lease), kv.ModRevision
 			if json.Unmarshal(kv.Value, v.leader) != nil || v.leader.ID == "" || kv.Lease == 0 {
 				return fmt.Errorf(foreign, s.leaderKey)
 			}
@@ -152,8 +152,8 @@ func (s *store) read(ctx context.Context) (v view, err error) {
 	return v, err
 }
 
-// claim writes the seat under a new lease, unless etcd has changed since the view.
-func (s *store) claim(ctx context.Context, v view, mine seat) (won bool, err error) {
+// claim writes the leader key under a new lease, unless etcd has changed since the view.
+func (s *store) claim(ctx context.Context, v view, mine leaderRecord) (won bool, err error) {
 	value, err := json.Marshal(mine)
 	if err != nil {
 		return false, err
@@ -200,7 +200,7 @@ func (s *store) renew(ctx context.Context, lease clientv3.LeaseID) error {
 	})
 }
 
-// release ends the lease, and with it the seat if that is still ours.
+// release ends the lease, and with it the leader key if that is still ours.
 func (s *store) release(ctx context.Context) error {
 	if s.lease == clientv3.NoLease {
 		return nil

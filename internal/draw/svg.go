@@ -93,12 +93,12 @@ func (p *Picture) document(w io.Writer, l layout, body func(io.Writer)) error {
 	fmt.Fprintf(out, `<rect width="%.0f" height="%.0f" fill="#ffffff"/>`+"\n", width, height)
 	fmt.Fprintf(out, `<text x="%.0f" y="28" font-size="14" font-weight="bold">%s</text>`+"\n", margin-6, html.EscapeString(title))
 
-	var shown [len(looks)]bool
+	var shown [len(roleStyles)]bool
 	for _, v := range p.nodes() {
 		shown[p.role(v)] = true
 	}
 	at := point{margin, 52}
-	for r, look := range looks {
+	for r, look := range roleStyles {
 		if shown[r] {
 			shape(out, role(r), at)
 			label(out, at, look.name)
@@ -118,7 +118,7 @@ func (p *Picture) marker(out io.Writer, v dsmdst.Node, at point) {
 }
 
 func shape(out io.Writer, r role, at point) {
-	colour := looks[r].colour
+	colour := roleStyles[r].colour
 	switch r {
 	case source:
 		fmt.Fprintf(out, `<rect x="%.1f" y="%.1f" width="14" height="14" fill="%s"/>`, at.x-7, at.y-7, colour)

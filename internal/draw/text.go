@@ -64,7 +64,7 @@ func (p *Picture) DOT(w io.Writer) error {
 			width = 1
 		}
 		fmt.Fprintf(out, "  %s [label=%s, tooltip=%s, shape=%s, color=%q, penwidth=%d];\n",
-			id(v), dotString(p.name(v)), dotString(p.describe(v)), looks[r].shape, looks[r].colour, width)
+			id(v), dotString(p.name(v)), dotString(p.describe(v)), roleStyles[r].shape, roleStyles[r].colour, width)
 	}
 	for _, e := range p.tree.Edges {
 		fmt.Fprintf(out, "  %s -> %s [label=%q];\n", id(e.From), id(e.To), Cost(e.Cost))

@@ -54,8 +54,8 @@ const (
 	unserved
 )
 
-// looks differ in shape as well as colour, for print and for the colour-blind.
-var looks = [...]struct{ name, colour, shape string }{
+// roleStyles differ in shape as well as colour, for print and for the colour-blind.
+var roleStyles = [...]struct{ name, colour, shape string }{
 	source:      {"source", "#222222", "box"},
 	terminal:    {"terminal", "#0072b2", "ellipse"},
 	relay:       {"relay", "#777777", "ellipse"},
@@ -103,7 +103,7 @@ func (p *Picture) describe(v dsmdst.Node) string {
 	case unserved:
 		return "unserved: " + p.unserved[v].Reason.String()
 	default:
-		return looks[r].name
+		return roleStyles[r].name
 	}
 }
 

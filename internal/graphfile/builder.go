@@ -282,7 +282,7 @@ func (b *builder) decimalMark() byte {
 	for i, e := range b.edges {
 		mark := decimalMark(e.cost)
 		points, commas = points || mark == '.', commas || mark == ','
-		if doubtful == nil && twoReadings(e.cost) && strings.Contains(e.cost, ",") {
+		if doubtful == nil && isAmbiguousNumber(e.cost) && strings.Contains(e.cost, ",") {
 			doubtful = &b.edges[i]
 		}
 	}

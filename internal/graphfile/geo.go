@@ -61,9 +61,9 @@ func (b *builder) setDistances(arcs []Arc) error {
 		case !from.Placed:
 			return b.errorf(b.edges[i].line, "--weight geo: node %s has no coordinates, nor has any node connected to it", quote(from.ID))
 		case g.Geographic:
-			arcs[i].Cost = portable(greatCircleKm(from, to))
+			arcs[i].Cost = roundPortably(greatCircleKm(from, to))
 		default:
-			arcs[i].Cost = portable(math.Hypot(from.X-to.X, from.Y-to.Y))
+			arcs[i].Cost = roundPortably(math.Hypot(from.X-to.X, from.Y-to.Y))
 		}
 	}
 	var guessed []string
@@ -126,9 +126,9 @@ func estimatePositions(known []Node, arcs []Arc, geographic bool) []Node {
 	return nodes
 }
 
-// portable rounds to 32 significant bits. The last bits of math's functions
+// roundPortably rounds to 32 significant bits. The last bits of math's functions
 // differ between processors, and would decide ties between trees.
-func portable(x float64) float64 {
+func roundPortably(x float64) float64 {
 	fraction, exponent := math.Frexp(x)
 	return math.Ldexp(math.Round(math.Ldexp(fraction, 32)), exponent-32)
 }

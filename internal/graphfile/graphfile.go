@@ -137,8 +137,8 @@ var signatures = []struct {
 }
 
 var (
-	foreign     = regexp.MustCompile(`(?im)^\s*((strict\s+)?(di)?graph(\s+\S+)?\s*\{|\*vertices\s+\d|%%MatrixMarket|p\s+(sp|edge|max|min)\s+\d+\s+\d+\s*$)`)
-	byExtension = map[string]Format{".graphml": GraphML, ".gml": GML, ".stp": STP, ".json": JSON}
+	unsupportedFormat = regexp.MustCompile(`(?im)^\s*((strict\s+)?(di)?graph(\s+\S+)?\s*\{|\*vertices\s+\d|%%MatrixMarket|p\s+(sp|edge|max|min)\s+\d+\s+\d+\s*$)`)
+	byExtension       = map[string]Format{".graphml": GraphML, ".gml": GML, ".stp": STP, ".json": JSON}
 )
 
 // sniff goes by the content. The name counts only for a file that is no
@@ -150,7 +150,7 @@ func sniff(text, name string) (Format, error) {
 			return s.format, nil
 		}
 	}
-	if foreign.MatchString(head) {
+	if unsupportedFormat.MatchString(head) {
 		return "", errors.New("DOT, Pajek, DIMACS and Matrix Market files are not read; convert it to an edge list, GraphML or GML")
 	}
 	if format, ok := byExtension[strings.ToLower(filepath.Ext(name))]; ok && strings.ContainsAny(head, "<[{") {

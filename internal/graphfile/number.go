@@ -16,8 +16,8 @@ var (
 	dropSpaces = strings.NewReplacer(" ", "", "'", "", "’", "", "\u00a0", "", "\u202f", "", "\u2009", "")
 )
 
-// twoReadings says whether s is like 1,234 or 1.234, whose value depends on the decimal mark.
-func twoReadings(s string) bool {
+// isAmbiguousNumber says whether s is like 1,234 or 1.234, whose value depends on the decimal mark.
+func isAmbiguousNumber(s string) bool {
 	at := len(s) - 4
 	return at >= 1 && at <= 3 && (s[at] == ',' || s[at] == '.') && s[0] != '0' && isDigits(s[:at]) && isDigits(s[at+1:])
 }
@@ -29,7 +29,7 @@ func isDigits(s string) bool {
 // decimalMark returns the decimal mark that s proves its writer to use, or 0.
 func decimalMark(s string) byte {
 	at := strings.LastIndexAny(s, ".,")
-	if at < 0 || twoReadings(s) {
+	if at < 0 || isAmbiguousNumber(s) {
 		return 0
 	}
 	if strings.IndexByte(s, s[at]) < at { // repeated, so it groups thousands
@@ -46,7 +46,7 @@ func parseNumber(s string, fileMark byte) (float64, bool) {
 	if s == "" || len(s) > 400 || strings.ContainsAny(s, "xX_") {
 		return 0, false
 	}
-	if twoReadings(s) && fileMark != 0 && s[len(s)-4] != fileMark {
+	if isAmbiguousNumber(s) && fileMark != 0 && s[len(s)-4] != fileMark {
 		s = s[:len(s)-4] + s[len(s)-3:]
 	}
 	v, err := strconv.ParseFloat(s, 64)
@@ -54,7 +54,7 @@ func parseNumber(s string, fileMark byte) (float64, bool) {
 		return v, true
 	}
 	switch {
-	case twoReadings(s):
+	case isAmbiguousNumber(s):
 	case groupedByComma.MatchString(s):
 		s = strings.ReplaceAll(s, ",", "")
 	case groupedByPoint.MatchString(s):

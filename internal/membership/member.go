@@ -8,10 +8,10 @@ import (
 
 // timer is a group timer or a source timer.
 type timer struct {
-	ends     instant // none once it has run out
-	queries  int     // specific queries still to send about it
-	doubted  bool    // lowered by a leave, and no host has answered
-	restored bool    // started by Restore, and no host has confirmed it
+	ends         instant // none once it has run out
+	queries      int     // specific queries still to send about it
+	leavePending bool    // lowered by a leave, and no host has answered
+	restored     bool    // started by Restore, and no host has confirmed it
 }
 
 func (c *timer) running() bool { return c.ends != 0 }
@@ -91,10 +91,10 @@ func (m *member) apply(t *Table, v Version, r Record) {
 		named := setOf(r.Sources)
 		for addr, s := range m.sources {
 			if !named[addr] {
-				m.doubt(t, s)
+				m.queryAfterLeave(t, s)
 			}
 		}
-		m.doubt(t, &m.groupTimer)
+		m.queryAfterLeave(t, &m.groupTimer)
 	case IsExclude:
 		fresh := timer{ends: ends}
 		if m.groupTimer.restored {
@@ -106,7 +106,7 @@ func (m *member) apply(t *Table, v Version, r Record) {
 			r.Sources = nil
 		}
 		m.exclude(t, r.Sources, m.groupTimer, ends)
-		m.doubtSources(t, r.Sources)
+		m.querySourcesAfterLeave(t, r.Sources)
 	case BlockSources:
 		if oldHosts {
 			break
@@ -114,7 +114,7 @@ func (m *member) apply(t *Table, v Version, r Record) {
 		if m.groupTimer.running() {
 			m.addSources(t, r.Sources, m.groupTimer)
 		}
-		m.doubtSources(t, r.Sources)
+		m.querySourcesAfterLeave(t, r.Sources)
 	}
 }
 
@@ -178,14 +178,14 @@ func (m *member) exclude(t *Table, addrs []netip.Addr, fresh timer, ends instant
 	m.groupTimer.confirm(ends)
 }
 
-// doubt asks whether any host still wants what one has given up. A leave that
+// queryAfterLeave asks whether any host still wants what one has given up. A leave that
 // is repeated meanwhile neither prolongs the wait nor causes more queries.
-func (m *member) doubt(t *Table, c *timer) {
+func (m *member) queryAfterLeave(t *Table, c *timer) {
 	switch {
 	case !c.running():
 	case t.settings.FastLeave:
 		c.ends = t.clock
-	case !c.doubted && !m.link.yielded(): // else the querier asks, and we overhear it
+	case !c.leavePending && !m.link.otherQuerierPresent(): // else the querier asks, and we overhear it
 		c.queries, m.nextQuery = t.settings.Robustness, t.clock
 		c.lower(t.clock.add(time.Duration(c.queries) * t.settings.LastMemberInterval))
 	}
@@ -193,20 +193,20 @@ func (m *member) doubt(t *Table, c *timer) {
 
 func (c *timer) lower(ends instant) {
 	if c != nil && c.running() {
-		c.ends, c.doubted = min(c.ends, ends), true
+		c.ends, c.leavePending = min(c.ends, ends), true
 	}
 }
 
-func (m *member) doubtSources(t *Table, addrs []netip.Addr) {
+func (m *member) querySourcesAfterLeave(t *Table, addrs []netip.Addr) {
 	for _, addr := range addrs {
 		if s := m.sources[addr]; s != nil {
-			m.doubt(t, s)
+			m.queryAfterLeave(t, s)
 		}
 	}
 }
 
-// overhear lowers the timers that another router's specific query is about.
-func (m *member) overhear(t *Table, q *Query) {
+// applySpecificQuery lowers the timers that another router's specific query is about.
+func (m *member) applySpecificQuery(t *Table, q *Query) {
 	if m.version(t) == IGMPv1 {
 		return
 	}
@@ -258,7 +258,7 @@ func (m *member) timers(yield func(netip.Addr, *timer) bool) {
 // hold brings the timers that no leave has lowered within two bounds.
 func (m *member) hold(t *Table, least, most instant) {
 	for _, c := range m.timers {
-		if c.running() && !c.doubted {
+		if c.running() && !c.leavePending {
 			c.ends = min(max(c.ends, least), most)
 		}
 	}
@@ -325,9 +325,9 @@ func (m *member) ask(t *Table) {
 		}
 		switch {
 		case !addr.IsValid():
-			q.Suppress = !c.doubted
+			q.Suppress = !c.leavePending
 			m.link.send(t, q)
-		case c.doubted:
+		case c.leavePending:
 			doubted = append(doubted, addr)
 		default:
 			confirmed = append(confirmed, addr)

@@ -51,10 +51,10 @@ type link struct {
 	otherTiming timing
 }
 
-func (l *link) yielded() bool { return l.otherEnds != 0 }
+func (l *link) otherQuerierPresent() bool { return l.otherEnds != 0 }
 
 func (l *link) timing(t *Table) timing {
-	if l.yielded() {
+	if l.otherQuerierPresent() {
 		return l.otherTiming
 	}
 	return t.timing()
@@ -63,7 +63,7 @@ func (l *link) timing(t *Table) timing {
 // learningTime is how long it takes, from a start, to have surely heard every host.
 func (l *link) learningTime(t *Table) time.Duration {
 	c := l.timing(t)
-	if l.yielded() || !t.settings.Querier {
+	if l.otherQuerierPresent() || !t.settings.Querier {
 		return c.lifetime()
 	}
 	// The margin is for an answer sent at the last moment.
@@ -78,7 +78,7 @@ func (l *link) start(t *Table) {
 	l.learnedBy = t.clock.add(l.learningTime(t))
 	if t.settings.Querier && l.port.up {
 		l.send(t, Query{MaxResponse: min(quickResponse, t.settings.QueryResponseInterval)})
-		if !l.yielded() {
+		if !l.otherQuerierPresent() {
 			l.nextQuery, l.startupLeft = t.clock, t.settings.Robustness
 			l.planQuery(t)
 		}
@@ -113,7 +113,7 @@ func (l *link) hold(t *Table) {
 }
 
 func (l *link) wake(t *Table) {
-	if l.yielded() {
+	if l.otherQuerierPresent() {
 		l.otherEnds = 0
 		l.start(t)
 		if l.nextQuery != 0 {
@@ -141,21 +141,21 @@ func (l *link) send(t *Table, q Query) {
 	}
 }
 
-// hear handles another router's query (RFC 3376 section 6.6).
-func (l *link) hear(t *Table, from netip.Addr, q *Query) {
+// handleQuery handles another router's query (RFC 3376 section 6.6).
+func (l *link) handleQuery(t *Table, from netip.Addr, q *Query) {
 	if q.Group.IsValid() {
 		if m := l.members[q.Group]; m != nil && !q.Suppress {
-			m.overhear(t, q)
+			m.applySpecificQuery(t, q)
 		}
 		return
 	}
-	if !t.outranks(from) || l.yielded() && l.other.Less(from) {
+	if !t.outranks(from) || l.otherQuerierPresent() && l.other.Less(from) {
 		return
 	}
 	own := t.timing()
 	c := timing{robustness: cmp.Or(q.Robustness, own.robustness), interval: cmp.Or(q.Interval, own.interval)}
 	c.response = max(own.response, min(q.MaxResponse, c.interval))
-	retimed := !l.yielded() || c != l.otherTiming
+	retimed := !l.otherQuerierPresent() || c != l.otherTiming
 	l.other, l.otherTiming, l.nextQuery = from, c, 0
 	l.otherEnds = t.clock.add(c.lifetime() - c.response/2)
 	t.alarms.set(&l.alarm, l.otherEnds)

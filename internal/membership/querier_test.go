@@ -62,7 +62,7 @@ func TestElection(t *testing.T) {
 			r.sent = nil
 			r.wait(time.Minute)
 			equal(t, "yields", len(r.queries(f, anyone)) == 0, c.yields)
-			equal(t, "another family or port yields", r.ports[p1].links[1-f].yielded() || r.ports[p2].links[f].yielded(), false)
+			equal(t, "another family or port yields", r.ports[p1].links[1-f].otherQuerierPresent() || r.ports[p2].links[f].otherQuerierPresent(), false)
 		})
 	}
 }

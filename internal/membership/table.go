@@ -28,7 +28,7 @@ type port struct {
 	// queries, and is forgotten with its last timer.
 	up          bool
 	links       [2]link    // by family
-	episodeEnds [2]instant // by Limit
+	refusalEnds [2]instant // by Limit
 }
 
 func (p *port) groupCount() int { return len(p.links[ipv4].members) + len(p.links[ipv6].members) }
@@ -104,7 +104,7 @@ func (t *Table) Configure(now time.Time, s Settings) Output {
 		p := t.ports[id]
 		for f := range p.links {
 			l := &p.links[f]
-			if l.yielded() && !t.outranks(l.other) {
+			if l.otherQuerierPresent() && !t.outranks(l.other) {
 				l.otherEnds = 0
 			}
 			l.start(t)
@@ -158,7 +158,7 @@ func (t *Table) Receive(now time.Time, id Port, frame []byte) Output {
 	p := t.port(id)
 	l := &p.links[familyOf(msg.from.Addr)]
 	if msg.query != nil {
-		l.hear(t, msg.from.Addr, msg.query)
+		l.handleQuery(t, msg.from.Addr, msg.query)
 	}
 	if msg.version != 0 && hostframe.Unicast(msg.from.Addr) && msg.from.MAC[0]&1 == 0 {
 		t.out.Sender, t.out.SenderMAC = msg.from.Addr, msg.from.MAC
@@ -278,7 +278,7 @@ func (t *Table) changed(group netip.Addr) {
 }
 
 func (t *Table) refuse(l *link, limit Limit, group netip.Addr) {
-	ends := &l.port.episodeEnds[limit]
+	ends := &l.port.refusalEnds[limit]
 	t.out.Refused = append(t.out.Refused, Refusal{Port: l.port.id, Limit: limit, Group: group, First: *ends <= t.clock})
 	*ends = t.clock.add(l.timing(t).lifetime())
 }

@@ -127,7 +127,7 @@ func (l Link) Carries() bool {
 func (l Link) String() string { return fmt.Sprintf("%v:%d-%v:%d", l.A, l.APort, l.B, l.BPort) }
 
 func (s *Switch) addPort(speed uint32) *port {
-	p := &port{sw: s, no: openflow.PortNo(len(s.ports) + 1), speed: speed, up: !s.dark}
+	p := &port{sw: s, no: openflow.PortNo(len(s.ports) + 1), speed: speed, up: !s.carrierLost}
 	p.stats.Port = p.no
 	s.ports = append(s.ports, p)
 	return p
@@ -148,7 +148,9 @@ func (s *Switch) mustPort(no openflow.PortNo) *port {
 	return p
 }
 
-func (p *port) carrier() bool { return !p.cut && !p.sw.dark && (p.peer == nil || !p.peer.sw.dark) }
+func (p *port) carrier() bool {
+	return !p.cut && !p.sw.carrierLost && (p.peer == nil || !p.peer.sw.carrierLost)
+}
 
 // refresh reports any change of carrier at both ends of p's cable.
 func (p *port) refresh() {

@@ -12,7 +12,7 @@ func (n *Network) Hold() { n.change(func() { n.held = true }) }
 // Release undoes Hold.
 func (n *Network) Release() {
 	n.change(func() { n.held = false })
-	n.poke()
+	n.wakeScheduler()
 }
 
 // Step applies the next waiting message of a switch chosen by the seed, and reports whether there was one.
@@ -36,7 +36,7 @@ func (n *Network) Pending() (count int) {
 	return count
 }
 
-func (n *Network) poke() {
+func (n *Network) wakeScheduler() {
 	select {
 	case n.wake <- struct{}{}:
 	default:
@@ -52,7 +52,7 @@ func (n *Network) accept(c *session, in *incoming) {
 		}
 		n.waiting = append(n.waiting, c)
 		n.lag(c)
-		n.poke()
+		n.wakeScheduler()
 	}
 	c.queue = append(c.queue, *in)
 }

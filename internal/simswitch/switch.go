@@ -32,14 +32,14 @@ type Switch struct {
 	// listings has replies to repeat until an entry changes: see Options.StaleCounters.
 	listings map[openflow.Message][]byte
 
-	sessions   []*session
-	generation uint64
-	elected    bool // generation is set
-	offline    bool
-	stalled    bool
-	dead       bool
-	dark       bool // dead, and its neighbours have lost their carrier
-	stats      Stats
+	sessions    []*session
+	generation  uint64
+	elected     bool // generation is set
+	offline     bool
+	stalled     bool
+	dead        bool
+	carrierLost bool // dead, and its neighbours have lost their carrier
+	stats       Stats
 }
 
 // NoLimit lifts a limit of SetLimits.
@@ -120,7 +120,7 @@ func (s *Switch) Restart() {
 }
 
 func (s *Switch) reset(dead, dark bool) {
-	s.dead, s.dark, s.offline, s.stalled, s.elected = dead, dark, false, false, false
+	s.dead, s.carrierLost, s.offline, s.stalled, s.elected = dead, dark, false, false, false
 	s.hangUp()
 	s.wipe()
 	for _, p := range s.ports {

@@ -10,10 +10,10 @@ import (
 
 // directories keeps a watch on each directory in which a change can alter what a path names.
 type directories struct {
-	notifier *fsnotify.Watcher // nil when there is only polling
-	watched  map[string]os.FileInfo
-	matters  map[string]bool // the names whose events count
-	target   string          // where the path leads
+	notifier      *fsnotify.Watcher // nil when there is only polling
+	watched       map[string]os.FileInfo
+	relevantNames map[string]bool // the names whose events count
+	target        string          // where the path leads
 }
 
 // follow moves the watches to where path now leads. What the kernel refuses is left to polling.
@@ -26,10 +26,10 @@ func (d *directories) follow(path string) {
 		added = false
 		steps := resolve(path)
 		want := map[string]os.FileInfo{}
-		d.matters, d.target = map[string]bool{}, steps[len(steps)-1]
+		d.relevantNames, d.target = map[string]bool{}, steps[len(steps)-1]
 		for _, step := range steps {
 			dir := filepath.Dir(step)
-			d.matters[step], d.matters[dir], want[dir] = true, true, stat(dir)
+			d.relevantNames[step], d.relevantNames[dir], want[dir] = true, true, stat(dir)
 		}
 		for dir, was := range d.watched {
 			if !os.SameFile(was, want[dir]) {

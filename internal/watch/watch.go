@@ -77,7 +77,7 @@ func (w *Watcher) Run(ctx context.Context, changed func()) error {
 		case <-ctx.Done():
 			return nil
 		case e := <-events:
-			if name := filepath.Clean(e.Name); dirs.matters[name] {
+			if name := filepath.Clean(e.Name); dirs.relevantNames[name] {
 				// A write can leave size and time as they were, on a coarse clock.
 				wrote := name == dirs.target && e.Has(fsnotify.Write)
 				written = written || wrote

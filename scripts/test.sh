@@ -17,5 +17,6 @@ fi
 # Root must leave nothing in the user's caches: it only reads the modules, fetched here, and builds under its own home.
 "$go" mod download
 "$go" list -deps -test ./... >/dev/null
+PATH="$goroot/bin:$PATH" "$go" run ./internal/release/fetch
 exec scripts/as-root.sh env -u GOCACHE -u GOPATH -u XDG_CACHE_HOME -u XDG_CONFIG_HOME \
 	GOMODCACHE="$("$go" env GOMODCACHE)" GOPROXY=off GOTOOLCHAIN=local GOFLAGS="$("$go" env GOFLAGS) -buildvcs=false" CI="${CI:-}" "$@"

@@ -1,0 +1,106 @@
+package e2e
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/release"
+	"github.com/mcastd/mcastd/lab"
+	"github.com/mcastd/mcastd/lab/labtest"
+)
+
+// BenchmarkBesideRelease runs the latest release and today's build in turns on
+// the same switches. Run it with -benchtime 1x, and without -race.
+func BenchmarkBesideRelease(b *testing.B) {
+	builds := contestants{theRelease: release.Latest().Need(b).Program, todaysBuild: program(b)}
+	b.Run("carrier", builds.carrierLoss)
+	b.Run("join", builds.join)
+	b.Run("install", builds.install)
+}
+
+// carrierLoss widens the kite to six ways from s1 to s4, so that a daemon can mend
+// five cuts, each of a link that it has no earlier failure to hold against.
+func (c contestants) carrierLoss(b *testing.B) {
+	const rounds = 14
+	ways := []int{2, 3, 7, 8, 9, 10}
+	cables := [][2]int{{4, 5}, {1, 6}}
+	for _, via := range ways {
+		cables = append(cables, [2]int{1, via}, [2]int{via, 4})
+	}
+	l := labtest.Up(b, lab.Network(10, cables...))
+	video := fmt.Sprintf("[[group]]\nname = \"video\"\naddress = \"%v\"\nsource = \"s1:1\"\nreceivers = [\"s4:1\", \"s5:1\", \"s6:1\"]\n", kiteVideo)
+	outage := samples{}
+	c.alternate(b, l, rounds, video, func(who contestant, d *daemon) {
+		var cut []string
+		for range len(ways) - 1 {
+			d.await("rest", atRest)
+			edges := d.awaitGroup("video", installed).Trees[0].Edges
+			via := edges[slices.IndexFunc(edges, func(e controller.Link) bool { return e.To == "s4" })].From
+			outage.add(who, milliseconds(outageOf(b, l, func() error { return l.LinkDown("s1", via) })))
+			cut = append(cut, via)
+		}
+		for _, via := range cut {
+			must(b, l.LinkUp("s1", via))
+		}
+	})
+	outage.compare(b, "outage-ms")
+}
+
+// join times a new branch of two links, from the host's report on the wire to its first packet.
+func (c contestants) join(b *testing.B) {
+	const rounds, joins = 10, 12
+	l := labtest.Up(b, lab.Network(3, [2]int{1, 2}, [2]int{2, 3}).WithHost("h4", "s1", 4))
+	group, h := netip.MustParseAddr("239.1.1.1"), l.Host("h3")
+	wire, delay := tapHost(b, h), samples{}
+	c.alternate(b, l, rounds, "[snooping]\nfast_leave = true\n", func(who contestant, d *daemon) {
+		joinGroup(b, l, group.String(), "h4")
+		for range joins {
+			stream, err := l.Stream(lab.Traffic{From: "h1", Group: group, Rate: outageRate})
+			must(b, err)
+			must(b, stream.Await(b.Context(), patience, "h4"))
+			// Open vSwitch paces its revalidation, so a change that follows another closely is slower.
+			time.Sleep(50*time.Millisecond + rand.N(50*time.Millisecond))
+			stream.Mark() // the switches' caches may have outlived the last leave
+			began := time.Now()
+			must(b, h.Join(group))
+			must(b, stream.Await(b.Context(), patience, h.Name))
+			arrived := stream.Stop().Hosts[h.Name].First
+			if arrived.Before(began) {
+				b.Fatalf("%s got %v before it asked", h.Name, group)
+			}
+			delay.add(who, milliseconds(arrived.Sub(wire.reportSince(began))))
+			must(b, h.Leave(group))
+			awaitMembers(b, d, group.String(), "s1:4 IGMPv3")
+			d.await("rest", atRest)
+		}
+		leaveGroup(b, l, group.String(), "h4")
+	})
+	delay.compare(b, "join-ms")
+}
+
+// install times 2,000 groups on 200 bridges from the write of the file, and takes the daemon's peak memory by then.
+func (c contestants) install(b *testing.B) {
+	const rounds = 7
+	random := rand.New(rand.NewPCG(7, 7))
+	mesh := meshLayout(200, 1, random)
+	spec := lab.Network(len(mesh.hosts), mesh.cables...)
+	spec.Patch = true
+	l, groups := labtest.Up(b, spec), mesh.groups(2000, 1, random)
+	toml, took, peak := groupTables(groups), samples{}, samples{}
+	c.alternate(b, l, rounds, "# no groups yet\n", func(who contestant, d *daemon) {
+		start := time.Now()
+		d.write(toml)
+		d.poll("the groups", 50*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(groups) })
+		took.add(who, time.Since(start).Seconds())
+		peak.add(who, d.peakMegabytes())
+	})
+	took.compare(b, "install-s")
+	peak.compare(b, "peak-MB")
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }

@@ -2,16 +2,11 @@ package controller
 
 import (
 	"context"
-	"fmt"
 	"maps"
-	"net"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/flows"
-	"github.com/mcastd/mcastd/openflow"
 )
 
 // Cleaned is what Cleanup removed from one switch.
@@ -31,88 +26,23 @@ func Cleanup(ctx context.Context, cfg *config.Config, options ...Option) ([]Clea
 	if err != nil {
 		return nil, err
 	}
-	var mu sync.Mutex
-	done := map[openflow.DPID]Cleaned{}
-	err = accept(ctx, c.listener, c.log, func(ctx context.Context, nc net.Conn) {
-		conn, err := handshake(ctx, nc, c.set.tls)
-		if err != nil {
-			if worthAWarning(ctx, err) {
-				c.log.Warn(fmt.Sprintf("refused a connection from %s: %v", peer(nc.RemoteAddr()), err))
-			}
-			return
+	done, err := c.server.Cleanup(ctx, c.listener)
+	set, cleaned := c.current.Load(), []Cleaned{}
+	missing, given := set.index.Switches(), set.discovery().Names
+	for dpid, result := range done {
+		sw := Cleaned{Switch: result.Name, DPID: dpid.String(), Flows: result.Flows, Groups: result.Groups}
+		if result.Err != nil {
+			sw.Error = result.Err.Error()
 		}
-		var serving sync.WaitGroup
-		serving.Go(func() { _ = conn.Serve(func(openflow.Message) {}) })
-		result := Cleaned{Switch: (&session{conn: conn}).name(), DPID: conn.DPID().String()}
-		// A switch that has begun is finished, even past the deadline; its connection's own time-outs bound that.
-		if result.Flows, result.Groups, err = clean(context.WithoutCancel(ctx), conn, c.set.layout); err != nil {
-			result.Error = err.Error()
-			c.log.Warn(fmt.Sprintf("switch %s may keep entries: %v", result.Switch, err))
-		} else {
-			c.log.Info(fmt.Sprintf("switch %s is clean", result.Switch))
-		}
-		mu.Lock()
-		result.Flows += done[conn.DPID()].Flows
-		result.Groups += done[conn.DPID()].Groups
-		done[conn.DPID()] = result
-		mu.Unlock()
-		// Staying connected keeps the switch from coming back again and again.
-		<-ctx.Done()
-		conn.Close()
-		serving.Wait()
-	})
-	cleaned := []Cleaned{}
-	for _, result := range done {
-		cleaned = append(cleaned, result)
-	}
-	slices.SortFunc(cleaned, func(a, b Cleaned) int { return compareNames(a.Switch, b.Switch) })
-	if missing := c.set.switchesBesides(cleaned); len(missing) > 0 {
-		c.log.Warn("the configuration names switches that did not connect, and so keep their entries: " + strings.Join(missing, ", "))
-	}
-	return cleaned, err
-}
-
-// switchesBesides lists the switches of sources and receivers that are not among the cleaned.
-func (s *settings) switchesBesides(cleaned []Cleaned) []string {
-	missing := map[string]bool{}
-	for e := range s.users {
-		if e.Switch != "" {
-			missing[e.Switch] = true
-		}
-	}
-	given := map[string]string{}
-	for dpid, name := range s.discovery().Names {
-		given[dpid.String()] = name
-	}
-	for _, c := range cleaned {
-		for _, name := range []string{c.Switch, c.DPID, given[c.DPID]} {
+		cleaned = append(cleaned, sw)
+		for _, name := range []string{sw.Switch, sw.DPID, given[dpid]} {
 			delete(missing, name)
 		}
 	}
-	return slices.SortedFunc(maps.Keys(missing), compareNames)
-}
-
-func clean(ctx context.Context, conn *openflow.Conn, layout flows.Layout) (flowCount, groupCount int, err error) {
-	request := func(msgs []openflow.Message) (openflow.Result, error) {
-		r := conn.Request(ctx, msgs...)
-		if r.Err == nil && len(r.Refused) > 0 {
-			return r, r.Refused[0].Error
-		}
-		return r, r.Err
+	slices.SortFunc(cleaned, func(a, b Cleaned) int { return compareNames(a.Switch, b.Switch) })
+	if len(missing) > 0 {
+		c.journal.Log.Warn("the configuration names switches that did not connect, and so keep their entries: " +
+			strings.Join(slices.SortedFunc(maps.Keys(missing), compareNames), ", "))
 	}
-	table := flows.NewTable(layout)
-	r, err := request(table.BeginRead())
-	if err != nil {
-		return 0, 0, err
-	}
-	contents, err := layout.Read(r.Replies)
-	if err != nil {
-		return 0, 0, err
-	}
-	table.Load(contents)
-	if _, err := request(table.Flush().Messages); err != nil {
-		return 0, 0, err
-	}
-	flowCount, groupCount = contents.Len()
-	return flowCount, groupCount, nil
+	return cleaned, err
 }

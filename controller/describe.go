@@ -4,14 +4,14 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
-	"math"
 	"net/netip"
 	"slices"
 	"strings"
 
 	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/dsmdst"
+	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -23,19 +23,19 @@ type entry struct {
 }
 
 func compareEntries(a, b entry) int {
-	return cmp.Or(compareNames(a.name, b.name), a.address.addr.Compare(b.address.addr))
+	return cmp.Or(compareNames(a.name, b.name), a.address.Addr.Compare(b.address.Addr))
 }
 
 func (p *picture) entries() iter.Seq[entry] {
 	return func(yield func(entry) bool) {
 		for i := range p.addresses {
 			a := &p.addresses[i]
-			for _, g := range p.set.groups[a.addr] {
+			for _, g := range p.set.index.Groups(a.Addr) {
 				if !yield(entry{g.Name, a, g}) {
 					return
 				}
 			}
-			if p.set.learns(a.addr) && len(a.streams)+len(a.members) > 0 && !yield(entry{a.addr.String(), a, nil}) {
+			if p.set.index.Learns(a.Addr) && len(a.streams)+len(a.Members) > 0 && !yield(entry{a.Addr.String(), a, nil}) {
 				return
 			}
 		}
@@ -56,42 +56,46 @@ func sortGroups(groups []Group) []Group {
 	return groups
 }
 
-// describe describes a declared group, or with none the group that the hosts have formed.
+// describe is the one place that decides a group's state. It describes a declared group, or with none the
+// group that the hosts have formed. Without detail it allocates nothing for a group that is in order.
 func (p *picture) describe(a *addressPicture, declared *config.Group, detail bool) Group {
-	g := Group{Address: a.addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
+	g := Group{Address: a.Addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
 	policy, owner := p.set.Snooping.Policy, ""
 	if declared != nil {
 		g.Name, g.Declared, g.Open, policy, owner = declared.Name, true, declared.Open, declared.Policy, declared.Name
 	} else {
-		g.Name = a.addr.String()
+		g.Name = a.Addr.String()
 	}
-	g.Stretch, g.Algorithm = min(policy.Stretch, maxWeight), policy.Algorithm.String()
+	g.Stretch, g.Algorithm = min(policy.Stretch, route.MaxWeight), policy.Algorithm.String()
 	if p.standby {
 		g.State, g.Reason = Pending, "this daemon is a standby; ask the active one"
 		return g
 	}
 
-	streams := slices.DeleteFunc(slices.Clone(a.streams), func(s streamPicture) bool { return s.demand.owner != owner || s.demand.blocked })
-	slices.SortFunc(streams, func(a, b streamPicture) int {
-		return cmp.Or(a.key.In.Compare(b.key.In), a.key.Source.Compare(b.key.Source))
-	})
+	streams := a.streams
+	if other := func(s streamPicture) bool { return s.Owner != owner || s.Blocked }; len(streams) > 1 || slices.ContainsFunc(streams, other) {
+		streams = slices.DeleteFunc(slices.Clone(streams), other)
+		slices.SortFunc(streams, func(a, b streamPicture) int {
+			return cmp.Or(a.Stream.In.Compare(b.Stream.In), a.Stream.Source.Compare(b.Stream.Source))
+		})
+	}
 	var names map[topology.Endpoint]string
 	var noSource string
-	if declared != nil && (detail || !a.complete || a.stale || slices.ContainsFunc(streams, streamPicture.lacks)) {
+	if declared != nil && (detail || a.Incomplete || slices.ContainsFunc(streams, streamPicture.fallsShort)) {
 		names, noSource = p.endpoints(declared, &g)
 	}
 	name := func(at topology.Endpoint) string {
 		if n, ok := names[at]; ok {
 			return n
 		}
-		return p.portName(at)
+		return p.PortName(at)
 	}
 
-	var waiting, refusal, untold string
+	var waiting, refusal, outdated string
 	sending := 0
 	for _, s := range streams {
-		waiting, refusal, untold = cmp.Or(waiting, s.waiting), cmp.Or(refusal, s.refusal), cmp.Or(untold, s.untold)
-		if noSource == "" || p.check(s.key.In) == noFault {
+		waiting, refusal, outdated = cmp.Or(waiting, s.waiting), cmp.Or(refusal, s.refusal), cmp.Or(outdated, s.outdated)
+		if noSource == "" || p.Check(s.Stream.In) == intent.Usable {
 			sending++
 		}
 		p.shortfalls(s, name, &g)
@@ -100,7 +104,7 @@ func (p *picture) describe(a *addressPicture, declared *config.Group, detail boo
 		}
 	}
 	if g.Open && detail {
-		for _, m := range a.members {
+		for _, m := range a.Members {
 			g.Members = append(g.Members, p.member(m))
 		}
 	}
@@ -109,8 +113,8 @@ func (p *picture) describe(a *addressPicture, declared *config.Group, detail boo
 	switch {
 	case sending == 0 && noSource != "":
 		g.State, g.Reason = Pending, noSource
-	case a.stale && declared != nil || waiting != "":
-		g.State, g.Reason = Pending, cmp.Or(waiting, "its tree is being computed and installed")
+	case a.Stale && declared != nil || waiting != "":
+		g.State, g.Reason = Pending, cmp.Or(waiting, beingInstalled)
 	case sending == 0:
 		g.State, g.Reason = Pending, "no source has sent a packet yet"
 	case refusal != "":
@@ -121,30 +125,32 @@ func (p *picture) describe(a *addressPicture, declared *config.Group, detail boo
 		g.Reason = fmt.Sprintf("%s is over the stretch: %s", g.OverStretch[0].Receiver, g.OverStretch[0].Reason)
 	case noSource != "":
 		g.Reason = noSource
-	case untold != "":
-		g.Reason = untold
+	case outdated != "":
+		g.Reason = outdated
 	default:
 		g.State = Installed
 	}
 	return g
 }
 
-func (s streamPicture) lacks() bool { return s.live == nil || len(s.live.shortfalls) > 0 }
+func (s streamPicture) fallsShort() bool {
+	return s.refusal != "" || s.live != nil && len(s.live.Shortfalls) > 0
+}
 
 // endpoints lists the receivers that cannot be used as unserved. It returns how
 // the others are written, and what is wrong with a source, if anything.
 func (p *picture) endpoints(declared *config.Group, g *Group) (names map[topology.Endpoint]string, noSource string) {
 	names = make(map[topology.Endpoint]string, len(declared.Receivers))
 	for _, e := range declared.Receivers {
-		if at, f := p.find(e); f != noFault {
-			g.Unserved = append(g.Unserved, Unserved{Receiver: e.String(), Reason: p.explain(e, at, f)})
+		if at, f := p.Find(e); f != intent.Usable {
+			g.Unserved = append(g.Unserved, Unserved{Receiver: e.String(), Reason: p.Explain(e, at, f)})
 		} else if names[at] == "" {
 			names[at] = e.String()
 		}
 	}
 	for _, e := range declared.Sources {
-		if at, f := p.find(e); f != noFault {
-			return names, fmt.Sprintf("source %s: %s", e, p.explain(e, at, f))
+		if at, f := p.Find(e); f != intent.Usable {
+			return names, fmt.Sprintf("source %s: %s", e, p.Explain(e, at, f))
 		}
 	}
 	return names, ""
@@ -152,17 +158,17 @@ func (p *picture) endpoints(declared *config.Group, g *Group) (names map[topolog
 
 func (p *picture) shortfalls(s streamPicture, name func(topology.Endpoint) string, g *Group) {
 	if s.live == nil {
-		for i := 0; s.refusal != "" && i < len(s.demand.ports); i++ {
-			g.Unserved = append(g.Unserved, Unserved{Receiver: name(s.demand.ports[i]), Reason: s.refusal, Source: p.portName(s.key.In)})
+		for i := 0; s.refusal != "" && i < len(s.Ports); i++ {
+			g.Unserved = append(g.Unserved, Unserved{Receiver: name(s.Ports[i]), Reason: s.refusal, Source: p.PortName(s.Stream.In)})
 		}
 		return
 	}
-	for _, f := range s.live.shortfalls {
-		if _, wanted := slices.BinarySearchFunc(s.demand.ports, f.port, topology.Endpoint.Compare); !wanted {
+	for _, f := range s.live.Shortfalls {
+		if !s.Wants(f.Port) {
 			continue
 		}
-		u := Unserved{Receiver: name(f.port), Reason: f.explain(p.resolver, s.live, s.refusal), Source: p.portName(s.key.In)}
-		if f.cause == tooLong {
+		u := Unserved{Receiver: name(f.Port), Reason: s.live.Explain(f, p.Resolver, s.refusal), Source: p.PortName(s.Stream.In)}
+		if f.Cause == route.TooLong {
 			g.OverStretch = append(g.OverStretch, u)
 		} else {
 			g.Unserved = append(g.Unserved, u)
@@ -170,79 +176,45 @@ func (p *picture) shortfalls(s streamPicture, name func(topology.Endpoint) strin
 	}
 }
 
-func (f shortfall) explain(r resolver, o *outcome, refusal string) string {
-	why := "the fan-out caps leave no shorter one"
-	switch {
-	case o.pinned:
-		why = "the tree cannot move while one of its switches takes no entries"
-	case o.policy.Algorithm == dsmdst.SIM || o.policy.Algorithm == dsmdst.Approx:
-		why = fmt.Sprintf(`algorithm %q does not keep to it, and "strict" does`, o.policy.Algorithm)
-	}
-	switch f.cause {
-	case unreachable:
-		return fmt.Sprintf("unreachable: no path leads from %s to %s", r.switchName(o.tree.In.Switch), r.switchName(f.port.Switch))
-	case stuck:
-		if sw := r.net.Switch(f.at); refusal != "" && sw != nil && sw.Connected {
-			return refusal
-		}
-		return fmt.Sprintf("switch %s has lost its controller connection, so it takes no new entries", r.switchName(f.at))
-	case capped:
-		return fmt.Sprintf("%s would need %d copies, and its max_fanout is %d", r.switchName(f.at), f.copies, f.cap)
-	case dropped:
-		return fmt.Sprintf(`its path would be over the stretch of %g, and over_stretch is "drop": %s`, o.policy.Stretch, why)
-	}
-	return fmt.Sprintf("its path is %.3g times the shortest, over the stretch of %g: %s", f.stretch, o.policy.Stretch, why)
-}
-
 func (p *picture) tree(s streamPicture, name func(topology.Endpoint) string) Tree {
 	o := s.live
 	t := Tree{
-		Source: p.portName(s.key.In), SourceIP: s.key.Source, Version: o.tree.Version.String(),
-		MaxOutDegree: o.degree, LowerBound: o.lower, MaxStretch: 1,
+		Source: p.PortName(s.Stream.In), SourceIP: s.Stream.Source, Version: o.Tree.Version.String(),
+		MaxOutDegree: o.Degree, LowerBound: o.LowerBound, MaxStretch: 1,
 		Nodes: []Node{}, Edges: []Link{}, Receivers: []Receiver{},
 	}
-	if o.tree.Hops[0].Copies() == 0 {
+	if o.Tree.Hops[0].Copies() == 0 {
 		return t
 	}
-	var shortest *dsmdst.Paths
-	if source, ok := p.graph.node(s.key.In.Switch); ok {
-		shortest = p.graph.steady().from(source)
-	}
-	for i, cost := range pathCosts(p.net, o) {
-		h := &o.tree.Hops[i]
-		node := Node{Switch: p.switchName(h.Switch), InPort: uint32(h.In), Copies: h.Copies()}
-		least := math.Inf(1)
-		if v, ok := p.graph.node(h.Switch); ok {
-			node.Cap = p.graph.cap(v, s.demand.policy.MaxFanout)
-			if shortest != nil {
-				least = shortest.Dist(v)
-			}
-		}
+	for i, cost := range route.PathCosts(p.Net, o.Tree) {
+		h := &o.Tree.Hops[i]
+		node := Node{Switch: p.SwitchName(h.Switch), InPort: uint32(h.In), Copies: h.Copies(), Cap: p.graph.Cap(h.Switch, s.Policy.MaxFanout)}
 		t.Nodes, t.MaxFanout = append(t.Nodes, node), max(t.MaxFanout, node.Copies)
 		if i > 0 {
-			l, _ := linkTo(p.net, o.tree, h)
-			l.From, l.To = o.tree.Link(h)
-			t.Edges, t.Cost = append(t.Edges, p.link(l)), t.Cost+min(l.Weight, maxWeight)
+			l, _ := route.LinkTo(p.Net, o.Tree, h)
+			l.From, l.To = o.Tree.Link(h)
+			t.Edges, t.Cost = append(t.Edges, describeLink(p.Resolver, l)), t.Cost+min(l.Weight, route.MaxWeight)
 		}
 		for _, port := range h.Hosts {
-			r := Receiver{Receiver: name(endpoint(h.Switch, port)), Switch: node.Switch, Port: uint32(port), Cost: cost, Stretch: stretchOf(cost, least)}
+			r := Receiver{Receiver: name(topology.Endpoint{Switch: h.Switch, Port: port}), Switch: node.Switch, Port: uint32(port), Cost: cost}
+			r.Stretch = route.Stretch(cost, p.graph.Distance(s.Stream.In.Switch, h.Switch))
 			t.Receivers, t.MaxStretch = append(t.Receivers, r), max(t.MaxStretch, r.Stretch)
 		}
 	}
 	return t
 }
 
-func (r resolver) link(l topology.Link) Link {
+func describeLink(r intent.Resolver, l topology.Link) Link {
 	return Link{
-		From: r.switchName(l.From.Switch), FromPort: uint32(l.From.Port),
-		To: r.switchName(l.To.Switch), ToPort: uint32(l.To.Port),
+		From: r.SwitchName(l.From.Switch), FromPort: uint32(l.From.Port),
+		To: r.SwitchName(l.To.Switch), ToPort: uint32(l.To.Port),
 		Weight: l.Weight, Damped: l.Damped,
 	}
 }
 
-func (r resolver) member(m membership.Member) Member {
+func (p *picture) member(m membership.Member) Member {
 	out := Member{
-		Port: r.portName(portOf(m.Port)), Host: m.Reporter, Protocol: m.Version.String(),
+		Port: p.PortName(intent.PortOf(m.Port)), Host: m.Reporter, Protocol: m.Version.String(),
 		Mode: m.Mode.String(), Sources: append([]netip.Addr{}, m.Sources...), Expires: m.Expires,
 	}
 	if m.Version == 0 {

@@ -4,10 +4,11 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
-	"slices"
 
-	"github.com/mcastd/mcastd/flows"
-	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/rollout"
+	"github.com/mcastd/mcastd/internal/route"
+	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -15,117 +16,85 @@ import (
 // picture is a copy of the groups' state, cheap to take on the loop. The costly
 // describing is done from it, off the loop.
 type picture struct {
-	resolver
+	intent.Resolver
 	set       *settings
-	graph     *graph
+	graph     *route.Graph
 	standby   bool
 	addresses []addressPicture
 }
 
 type addressPicture struct {
-	addr            netip.Addr
-	stale, complete bool
-	streams         []streamPicture
-	senders         []flows.Stream
-	members         []membership.Member
+	intent.Address
+	streams []streamPicture
 }
 
 type streamPicture struct {
-	key    flows.Stream
-	demand demand
-	live   *outcome
-	// waiting says what the stream waits for, and refusal what a switch would not take.
-	waiting, refusal string
-	// untold says which switch has not heard of a change.
-	untold string
+	*intent.Demand
+	live *route.Route
+	// waiting says what the stream waits for, refusal what a switch would not take, and outdated which switch has not heard of a change.
+	waiting, refusal, outdated string
 }
 
 // picture copies the given addresses, or all. With detail it includes members and senders.
 func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
-	c.followTopology()
-	p := &picture{
-		resolver: resolver{net: c.tracker.Snapshot(), hosts: maps.Clone(c.located)},
-		set:      c.set, graph: c.currentGraph(), standby: !c.election.active,
-	}
-	refusing := map[openflow.DPID]*device{}
-	for dpid, d := range c.devices {
-		if d.table.HasRefusals() {
-			refusing[dpid] = d
-		}
-	}
-	if only == nil {
-		only = slices.Collect(maps.Keys(c.addresses))
-		for _, addr := range c.members.Groups() {
-			if c.addresses[addr] == nil {
-				only = append(only, addr)
+	p := c.pipeline
+	addresses, refusing := p.intent.Addresses(detail, only...), p.fabric.Refusing()
+	pic := &picture{Resolver: p.intent.Resolver(), set: p.set, graph: p.graph, standby: !c.election.active, addresses: make([]addressPicture, len(addresses))}
+	pic.Hosts = maps.Clone(pic.Hosts)
+	streams := make([]streamPicture, 0, len(addresses))
+	for i, a := range addresses {
+		first := len(streams)
+		for _, d := range a.Demands {
+			// The demand of a group that a reload has just removed is no longer shown.
+			if s := p.rollout.Stream(d.Stream); s != nil && (d.Idle > 0 || !a.Stale || p.set.index.Groups(a.Addr) != nil) {
+				streams = append(streams, p.pictureOf(s, refusing))
 			}
 		}
+		pic.addresses[i] = addressPicture{a, streams[first:len(streams):len(streams)]}
 	}
-	p.addresses = make([]addressPicture, 0, len(only))
-	for _, addr := range only {
-		ap := addressPicture{addr: addr}
-		if a := c.addresses[addr]; a != nil {
-			ap.stale, ap.complete = a.stale != [urgencies]bool{}, a.complete
-			if detail {
-				ap.senders = slices.Collect(maps.Keys(a.senders))
-			}
-			for _, s := range a.streams {
-				if s.unwanted.IsZero() && (s.demand.owner != "" && c.set.groups[addr] != nil || s.demand.idle > 0) {
-					ap.streams = append(ap.streams, c.pictureOf(s, refusing))
-				}
-			}
-		}
-		// Without a source, only its members show that a learned group exists.
-		if detail || len(ap.streams) == 0 {
-			ap.members = c.members.Members(addr)
-		}
-		p.addresses = append(p.addresses, ap)
-	}
-	return p
+	return pic
 }
 
-func (c *Controller) pictureOf(s *stream, refusing map[openflow.DPID]*device) streamPicture {
-	sp := streamPicture{key: s.key, demand: s.demand, live: s.live, refusal: s.refusal}
-	for i := 0; len(refusing) > 0 && s.live != nil && i < len(s.live.tree.Hops); i++ {
-		if d := refusing[s.live.tree.Hops[i].Switch]; d != nil {
-			if err := d.table.Refusal(s.live.tree); err != nil {
-				sp.refusal = c.refusalText(d, err)
-			}
-		}
+const beingInstalled = "its tree is being computed and installed"
+
+func (p *pipeline) pictureOf(s *rollout.Stream, refusing []openflow.DPID) streamPicture {
+	sp := streamPicture{Demand: s.Demand, live: s.Live, refusal: p.rollout.Refusal(s, refusing)}
+	names := p.intent.Resolver()
+	if dpid, ok := s.Awaits(rollout.Disconnected); ok {
+		sp.outdated = fmt.Sprintf("switch %s has lost its controller connection, and forwards as it did before the last change", names.SwitchName(dpid))
 	}
-	for _, d := range s.untold {
-		if d.link == nil {
-			sp.untold = fmt.Sprintf("switch %s has lost its controller connection, and forwards as it did before the last change", c.resolver().switchName(d.dpid))
-		}
-	}
-	r, working := c.firsts[s.key], s.job != nil || s.update != nil
+	heldAt, inherited := p.rollout.Inherited(s.Key)
+	stalledAt, stalled := s.Awaits(rollout.Stalled)
+	_, changing := p.changedAt[s]
 	switch {
-	case r != nil && r.heldAt != nil:
-		sp.waiting = fmt.Sprintf("its tree from before the restart is left as it is until the switch beyond %s connects", c.resolver().portName(*r.heldAt))
-	case r != nil:
+	case heldAt != nil:
+		sp.waiting = fmt.Sprintf("its tree from before the restart is left as it is until the switch beyond %s connects", names.PortName(*heldAt))
+	case inherited:
 		sp.waiting = "its tree from before the restart is being adopted"
-	case s.live == nil && s.refusal != "":
-	case s.live == nil && !working && s.asked == [urgencies]bool{}:
-		sp.waiting = fmt.Sprintf("switch %s, where its source is, is not connected", c.resolver().switchName(s.key.In.Switch))
-	case !s.since.IsZero() && !c.settling.done && !working:
+	case s.Live == nil && sp.refusal != "":
+	case stalled && (changing || s.Live == nil):
+		sp.waiting = fmt.Sprintf("switch %s does not answer the controller, so what has to pass through it is waiting", names.SwitchName(stalledAt))
+	case s.Live == nil && !changing && p.jobs[s] == nil && !s.Unconfirmed() && p.schedule.Asked(s).First() == schedule.None:
+		sp.waiting = fmt.Sprintf("switch %s, where its source is, is not connected", names.SwitchName(s.Key.In.Switch))
+	case changing && !p.schedule.Settled() && p.jobs[s] == nil && !s.Unconfirmed():
 		sp.waiting = "the topology is still being discovered"
-	case !s.since.IsZero() || s.live == nil:
-		sp.waiting = "its tree is being computed and installed"
-	case !s.live.optimised && !s.live.pinned && s.refusal == "" && slices.ContainsFunc(s.live.shortfalls, func(f shortfall) bool { return f.cause > stuck }):
+	case changing || s.Live == nil:
+		sp.waiting = beingInstalled
+	case !s.Live.Optimised && !s.Live.Pinned && sp.refusal == "" && s.Live.Constrained():
 		sp.waiting = "a better tree is being searched for"
 	}
 	return sp
 }
 
-// network returns the topology. A standby probes no links, so it shows the switches alone.
-func (c *Controller) network() *topology.Snapshot {
+// network returns the graph. A standby probes no links, so it shows the switches alone.
+func (c *Controller) network() *route.Graph {
+	p := c.pipeline
 	if c.election.active {
-		return c.tracker.Snapshot()
+		return p.graph
 	}
-	t := topology.NewTracker(c.now, nil, c.set.discovery())
-	for _, dpid := range slices.Sorted(maps.Keys(c.sessions)) {
-		s := c.sessions[dpid]
-		t.SwitchUp(c.now, dpid, s.conn.Name(), slices.Collect(maps.Values(s.ports)))
+	t := topology.NewTracker(p.clock.Wall(), nil, p.set.discovery())
+	for _, sw := range c.server.Switches() {
+		t.SwitchUp(p.clock.Wall(), sw.DPID, sw.Name, sw.Ports)
 	}
-	return t.Snapshot()
+	return route.NewGraph(t.Snapshot(), p.set.caps)
 }

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"reflect"
 	"slices"
-	"time"
 
 	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -41,7 +41,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 		now = c.picture(true)
 		var failed []topology.Endpoint
 		if failed, err = now.ports(without); err == nil {
-			net = c.tracker.Preview(set.discovery(), failed)
+			net = c.pipeline.tracker.Preview(set.discovery(), failed)
 		}
 	})
 	if err != nil {
@@ -50,7 +50,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	if now.standby {
 		return plan, errors.New("this daemon is a standby, and knows no links; ask the active one")
 	}
-	if slices.ContainsFunc(set.hosts, func(addr netip.Addr) bool { return now.set.users[config.Endpoint{Addr: addr}] == nil }) {
+	if set.index.NamesNewHosts(now.set.index) {
 		plan.Warnings = append(plan.Warnings, "hosts that are newly named by address are located only once the file is loaded, so they show as unserved here")
 	}
 	then, err := now.foresee(ctx, set, net)
@@ -78,15 +78,15 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	return plan, nil
 }
 
-func (r resolver) ports(names []string) (ports []topology.Endpoint, err error) {
+func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 	for _, name := range names {
 		e, err := config.ParseEndpoint(name)
 		if err != nil {
 			return nil, fmt.Errorf("port %q: %w", name, err)
 		}
-		at, f := r.find(e)
-		if f != noFault && f != portIsLink && f != portIsDown {
-			return nil, fmt.Errorf("port %q: %s", name, r.explain(e, at, f))
+		at, f := p.Find(e)
+		if f != intent.Usable && f != intent.PortIsLink && f != intent.PortIsDown {
+			return nil, fmt.Errorf("port %q: %s", name, p.Explain(e, at, f))
 		}
 		ports = append(ports, at)
 	}
@@ -95,78 +95,27 @@ func (r resolver) ports(names []string) (ports []topology.Endpoint, err error) {
 
 // foresee returns the picture that would follow this one.
 func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot) (*picture, error) {
-	next := &picture{resolver: resolver{net: net, hosts: p.hosts}, set: set, graph: newGraph(net, set)}
-	addresses := slices.Clone(p.addresses)
-	known := make(map[netip.Addr]bool, len(addresses))
-	for _, a := range addresses {
-		known[a.addr] = true
-	}
-	for addr := range set.groups {
-		if !known[addr] {
-			addresses = append(addresses, addressPicture{addr: addr})
+	next := &picture{Resolver: intent.Resolver{Net: net, Hosts: p.Hosts}, set: set, graph: route.NewGraph(net, set.caps)}
+	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
+	for i, a := range p.addresses {
+		known[i] = a.Address
+		for _, s := range a.streams {
+			live[s.Stream] = s.live
 		}
 	}
-	gains := p.cheaper(net)
-	for _, a := range addresses {
-		members := slices.DeleteFunc(slices.Clone(a.members), func(m membership.Member) bool { return next.check(portOf(m.Port)) != noFault })
-		n := next.needs(set, a.addr, a.senders, listenersAmong(members))
-		after := addressPicture{addr: a.addr, complete: n.complete, members: members}
-		for key, d := range n.streams {
-			if err := ctx.Err(); err != nil {
-				return nil, err
-			}
-			s, settled := streamPicture{key: key, demand: d}, false
-			if i := slices.IndexFunc(a.streams, func(s streamPicture) bool { return s.key == key }); i >= 0 {
-				s.live, settled = a.streams[i].live, p.unaffected(a.streams[i], next, d)
-			}
-			var err error
-			if !settled {
-				s.live, err = foreseeTree(ctx, &job{stream: key, demand: d, graph: next.graph, prev: s.live})
-			}
-			// The loop gives a second look to the trees that a cheaper link concerns.
-			if err == nil && len(gains) > 0 && len(s.live.tree.Hops) > 1 && concerns(next.graph, s.live, time.Time{}, gains) {
-				s.live, err = foreseeTree(ctx, &job{stream: key, demand: d, graph: next.graph, prev: s.live})
-			}
+	change := route.Compare(p.graph, next.graph, nil)
+	for _, a := range set.index.Foresee(next.Resolver, known) {
+		after := addressPicture{Address: a}
+		for _, d := range a.Demands {
+			r, err := change.Foresee(ctx, live[d.Stream], d)
 			if err != nil {
 				return nil, err
 			}
-			after.streams = append(after.streams, s)
+			after.streams = append(after.streams, streamPicture{Demand: d, live: r})
 		}
 		next.addresses = append(next.addresses, after)
 	}
 	return next, nil
-}
-
-// foreseeTree goes the way that the loop would: a repair first, if one is needed, and then a search.
-func foreseeTree(ctx context.Context, j *job) (*outcome, error) {
-	if j.prev != nil && slices.Contains(j.prev.tree.Intact(j.graph.net), false) {
-		quick := *j
-		quick.quick = true
-		var err error
-		if j.prev, err = quick.run(ctx); err != nil {
-			return nil, err
-		}
-	}
-	return j.run(ctx)
-}
-
-// cheaper lists the links that weigh less in net.
-func (p *picture) cheaper(net *topology.Snapshot) (gains []gain) {
-	for _, sw := range net.Switches {
-		for _, l := range sw.Links {
-			if old, _ := p.net.Link(l.From); l.Weight < old.Weight {
-				gains = append(gains, gain{link: l})
-			}
-		}
-	}
-	return gains
-}
-
-func (p *picture) unaffected(s streamPicture, next *picture, d demand) bool {
-	if s.lacks() || s.demand.policy != d.policy || !slices.Equal(s.demand.ports, d.ports) || !slices.Equal(p.graph.caps().of, next.graph.caps().of) {
-		return false
-	}
-	return !slices.Contains(s.live.tree.Intact(next.net), false) && slices.Equal(pathCosts(p.net, s.live), pathCosts(next.net, s.live))
 }
 
 // sameDelivery reports whether two states of a group send the same packets the same way.

@@ -2,17 +2,17 @@ package controller
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"iter"
 	"net/netip"
 	"slices"
 	"sync"
-	"time"
 
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -21,33 +21,30 @@ import (
 func (c *Controller) Snapshot() Snapshot {
 	var s Snapshot
 	var p *picture
-	var net *topology.Snapshot
-	c.call(func() { p, net, s.Status = c.picture(true), c.network(), c.status() })
-	s.Topology, s.Groups = describeTopology(net, p.set), sortGroups(p.groups(true))
-	p.count(&s.Status, s.Groups)
+	var graph *route.Graph
+	c.call(func() { p, graph, s.Status = c.picture(true), c.network(), c.status() })
+	s.Topology, s.Groups = describeTopology(graph), sortGroups(p.groups(true))
+	p.count(&s.Status)
 	return s
 }
 
 // Topology returns the switches and links.
 func (c *Controller) Topology() Topology {
-	var net *topology.Snapshot
-	var set *settings
-	c.call(func() { net, set = c.network(), c.set })
-	return describeTopology(net, set)
+	var graph *route.Graph
+	c.call(func() { graph = c.network() })
+	return describeTopology(graph)
 }
 
-func describeTopology(net *topology.Snapshot, set *settings) Topology {
-	t, r, g := Topology{Switches: []Switch{}, Links: []Link{}}, resolver{net: net}, newGraph(net, set)
-	switches := slices.SortedFunc(slices.Values(net.Switches), func(a, b *topology.Switch) int { return compareNames(a.Name, b.Name) })
-	for _, sw := range switches {
-		v, _ := g.node(sw.DPID)
-		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, MaxFanout: g.cap(v, 0), Ports: make([]Port, len(sw.Ports))}
+func describeTopology(g *route.Graph) Topology {
+	t := Topology{Switches: []Switch{}, Links: []Link{}}
+	for _, sw := range slices.SortedFunc(slices.Values(g.Net.Switches), func(a, b *topology.Switch) int { return compareNames(a.Name, b.Name) }) {
+		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, MaxFanout: g.Cap(sw.DPID, 0), Ports: make([]Port, len(sw.Ports))}
 		for i, p := range sw.Ports {
 			out.Ports[i] = Port{Number: uint32(p.No), Name: p.Name, Up: p.Up(), SpeedKbps: p.SpeedKbps}
 		}
 		t.Switches = append(t.Switches, out)
 		for _, l := range sw.Links {
-			t.Links = append(t.Links, r.link(l))
+			t.Links = append(t.Links, describeLink(intent.Resolver{Net: g.Net}, l))
 		}
 	}
 	return t
@@ -111,32 +108,12 @@ func (c *Controller) Locate(receiver string) (switchName string, port uint32, er
 		return "", 0, err
 	}
 	c.call(func() {
-		r := c.resolver()
-		at, f := r.find(e)
-		if f == noHost && c.hosts[e.Addr] == nil {
-			var ok bool
-			if at, ok = c.reporter(e.Addr); !ok {
-				err = fmt.Errorf("host %s is not named in the configuration, and is not the last to have reported on any port; give its port instead", e.Addr)
-				return
-			}
-		} else if f != noFault && f != portIsDown && f != portIsLink {
-			err = errors.New(r.explain(e, at, f))
-			return
+		var at topology.Endpoint
+		if at, err = c.pipeline.intent.Locate(e); err == nil {
+			switchName, port = c.pipeline.intent.Resolver().SwitchName(at.Switch), uint32(at.Port)
 		}
-		switchName, port = r.switchName(at.Switch), uint32(at.Port)
 	})
 	return switchName, port, err
-}
-
-func (c *Controller) reporter(host netip.Addr) (topology.Endpoint, bool) {
-	for _, group := range c.members.Groups() {
-		for _, m := range c.members.Members(group) {
-			if m.Reporter == host {
-				return portOf(m.Port), true
-			}
-		}
-	}
-	return topology.Endpoint{}, false
 }
 
 // Counts reads from the switches how many packets each has seen of a group's trees.
@@ -146,50 +123,38 @@ func (c *Controller) Counts(ctx context.Context, group string) ([]Count, error) 
 		return nil, fmt.Errorf("there is no group %q", group)
 	}
 	counts := []Count{}
-	var asks []func(*Count)
+	var counters []func(context.Context) (openflow.FlowStats, error)
 	c.call(func() {
 		for _, s := range p.addresses[0].streams {
-			if s.live == nil || s.demand.blocked || g.Declared && s.demand.owner != g.Name {
+			if s.live == nil || s.Blocked || g.Declared && s.Owner != g.Name {
 				continue
 			}
-			for i := range s.live.tree.Hops {
-				h := &s.live.tree.Hops[i]
-				counts = append(counts, Count{Source: p.portName(s.key.In), SourceIP: s.key.Source, Switch: p.switchName(h.Switch)})
-				request := c.set.layout.Flows()
-				request.Match = s.live.tree.Match(h)
-				session := c.sessions[h.Switch]
-				asks = append(asks, func(count *Count) { readCount(ctx, session, request, count) })
+			for _, h := range s.live.Tree.Hops {
+				counts = append(counts, Count{Source: p.PortName(s.Stream.In), SourceIP: s.Stream.Source, Switch: p.SwitchName(h.Switch)})
+				counters = append(counters, c.server.Counter(h.Switch, s.live.Tree.Match(&h)))
 			}
 		}
 	})
 	var reading sync.WaitGroup
-	for i, ask := range asks {
-		reading.Go(func() { ask(&counts[i]) })
+	for i, read := range counters {
+		reading.Go(func() {
+			stats, err := read(ctx)
+			if counts[i].Packets, counts[i].Bytes = stats.Packets, stats.Bytes; err != nil {
+				counts[i].Error = err.Error()
+			}
+		})
 	}
 	reading.Wait()
 	return counts, nil
 }
 
-const countTimeout = 3 * time.Second
-
-func readCount(ctx context.Context, s *session, request openflow.FlowStatsRequest, count *Count) {
-	if s == nil {
-		count.Error = "the switch is not connected"
-		return
-	}
-	ctx, cancel := context.WithTimeout(ctx, countTimeout)
-	defer cancel()
-	r := s.conn.Request(ctx, request)
-	count.Error = "the switch does not have the entry"
-	if r.Err != nil {
-		count.Error = "the switch does not answer"
-	}
-	for _, m := range r.Replies {
-		reply, _ := m.(openflow.FlowStatsReply)
-		for _, f := range reply.Flows {
-			if f.Match == request.Match {
-				count.Packets, count.Bytes, count.Error = f.Packets, f.Bytes, ""
-			}
+// Events returns the recent events whose ID is above after, oldest first.
+func (c *Controller) Events(after uint64) []Event {
+	events := []Event{}
+	c.call(func() {
+		for _, e := range c.journal.Events(after) {
+			events = append(events, Event(e))
 		}
-	}
+	})
+	return events
 }

@@ -87,6 +87,8 @@ type Counters struct {
 	// EntriesSent counts flow and group changes, and EntriesRestored those among them that undid someone else's edit.
 	EntriesSent     uint64 `json:"entries_sent"`
 	EntriesRestored uint64 `json:"entries_restored"`
+	// EntriesPolished counts those among them that only moved a tree that polishing had improved.
+	EntriesPolished uint64 `json:"entries_polished"`
 	// TableReads counts the times that a switch's entries were read in full.
 	TableReads       uint64 `json:"table_reads"`
 	OpenFlowErrors   uint64 `json:"openflow_errors"`

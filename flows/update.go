@@ -102,7 +102,7 @@ func (u *Update) Refill(holds func(openflow.DPID) bool) {
 			continue
 		}
 		if at := func(s Step) bool { return s.Hop == h }; !slices.ContainsFunc(u.Prepare, at) && !slices.ContainsFunc(u.Commit, at) {
-			u.Prepare = append(u.Prepare, Step{Hop: h, put: true})
+			u.Prepare = append(u.Prepare, Step{Hop: h, put: true, admit: i == 0})
 		}
 	}
 }

@@ -303,12 +303,12 @@ func (t *Tracker) Tick(now time.Time) {
 	}
 }
 
-// Settled reports whether the links of every new switch have had time to show.
+// Settled reports whether the links of every new switch have had time to show. One that has stopped answering is not waited for.
 func (t *Tracker) Settled() bool {
 	if t.ticks-t.discovered < quietTicks {
 		return false
 	}
-	return !slices.ContainsFunc(t.newPorts, func(p *port) bool { return p.retry.initial }) &&
+	return !slices.ContainsFunc(t.newPorts, func(p *port) bool { return p.retry.initial && !p.node.unresponsive() }) &&
 		!slices.ContainsFunc(t.checks, func(p *port) bool { return p.check.conflicting != nil && p.check.waitFor != nil })
 }
 

@@ -1,4 +1,4 @@
-package controller
+package route
 
 import (
 	"math"
@@ -6,20 +6,21 @@ import (
 
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
-// outcome turns a candidate's nodes and arcs into switches and ports. The loop gives the tree its version.
-func (s *solver) outcome(c *candidate, optimised bool) *outcome {
-	switches := s.graph.net.Switches
-	tree := &flows.Tree{Stream: s.stream, Idle: s.demand.idle, Hops: make([]flows.Hop, 1, len(c.tree.Edges)+1)}
-	tree.Hops[0] = flows.Hop{Switch: s.stream.In.Switch, In: s.stream.In.Port, Parent: -1}
+// route turns a candidate's nodes and arcs into switches and ports.
+func (s *solver) route(c *candidate, optimised bool) *Route {
+	switches := s.Graph.Net.Switches
+	tree := &flows.Tree{Stream: s.Demand.Stream, Idle: s.Demand.Idle, Hops: make([]flows.Hop, 1, len(c.tree.Edges)+1)}
+	tree.Hops[0] = flows.Hop{Switch: s.Demand.Stream.In.Switch, In: s.Demand.Stream.In.Port, Parent: -1}
 	index := make(map[dsmdst.Node]int32, len(c.tree.Edges)+1)
 	index[s.source] = 0
-	o := &outcome{
-		tree: tree, policy: s.demand.policy, degree: c.tree.MaxOutDegree, lower: c.tree.LowerBound, maxStretch: 1,
-		optimised: optimised, shortfalls: s.shortfalls,
+	r := &Route{
+		Tree: tree, Demand: s.Demand, Degree: c.tree.MaxOutDegree, LowerBound: c.tree.LowerBound, MaxStretch: 1,
+		Shortfalls: s.shortfalls, Solved: s.Now, Optimised: optimised, FollowUp: schedule.None,
 	}
 
 	for _, e := range c.tree.Edges {
@@ -34,14 +35,14 @@ func (s *solver) outcome(c *candidate, optimised bool) *outcome {
 	}
 	for v := range s.frozen {
 		if _, stays := index[v]; stays {
-			o.pinned = true
+			r.Pinned = true
 		}
 	}
 
-	fail := func(v dsmdst.Node, ports []openflow.PortNo, why shortfall) {
+	fail := func(v dsmdst.Node, ports []openflow.PortNo, why Shortfall) {
 		for _, port := range ports {
-			why.port = topology.Endpoint{Switch: switches[v].DPID, Port: port}
-			o.shortfalls = append(o.shortfalls, why)
+			why.Port = topology.Endpoint{Switch: switches[v].DPID, Port: port}
+			r.Shortfalls = append(r.Shortfalls, why)
 		}
 	}
 	for _, t := range c.tree.Served {
@@ -49,47 +50,47 @@ func (s *solver) outcome(c *candidate, optimised bool) *outcome {
 		hosts := slices.Clone(s.locals[v][:n])
 		slices.Sort(hosts)
 		tree.Hops[index[v]].Hosts = hosts
-		fail(v, s.locals[v][n:], shortfall{cause: capped, at: switches[v].DPID, copies: len(s.locals[v]) + c.children[v], cap: s.cap(v)})
+		fail(v, s.locals[v][n:], Shortfall{Cause: Capped, At: switches[v].DPID, Copies: len(s.locals[v]) + c.children[v], Cap: s.cap(v)})
 		if n > 0 {
-			o.maxStretch = max(o.maxStretch, stretchOf(t.Cost, t.Shortest))
+			r.MaxStretch = max(r.MaxStretch, Stretch(t.Cost, t.Shortest))
 		}
 		if s.tooLong(t) {
-			fail(v, hosts, shortfall{cause: tooLong, stretch: stretchOf(t.Cost, t.Shortest)})
+			fail(v, hosts, Shortfall{Cause: TooLong, Stretch: Stretch(t.Cost, t.Shortest)})
 		}
 	}
 	for _, u := range c.tree.Unserved {
 		fail(u.Terminal, s.locals[u.Terminal], s.explain(u))
 	}
-	return o
+	return r
 }
 
-func (s *solver) explain(u dsmdst.Unserved) shortfall {
+func (s *solver) explain(u dsmdst.Unserved) Shortfall {
 	switch u.Reason {
 	case dsmdst.OverStretch:
-		return shortfall{cause: dropped}
+		return Shortfall{Cause: Dropped}
 	case dsmdst.Capped:
 		v := u.Blocker
 		if v < 0 {
 			v = s.source
 		}
-		return shortfall{cause: capped, at: s.graph.net.Switches[v].DPID, copies: s.cap(v) + 1, cap: s.cap(v)}
+		return Shortfall{Cause: Capped, At: s.Graph.Net.Switches[v].DPID, Copies: s.cap(v) + 1, Cap: s.cap(v)}
 	}
 	if at, ok := s.obstacle(u.Terminal); ok {
-		return shortfall{cause: stuck, at: at}
+		return Shortfall{Cause: Stuck, At: at}
 	}
-	return shortfall{cause: unreachable}
+	return Shortfall{Cause: Unreachable}
 }
 
 // obstacle finds a switch that takes no entries on a way to an unreachable terminal.
 func (s *solver) obstacle(terminal dsmdst.Node) (openflow.DPID, bool) {
-	switches := s.graph.net.Switches
-	if len(s.avoid) == 0 && !slices.ContainsFunc(switches, func(sw *topology.Switch) bool { return !sw.Connected }) {
+	switches := s.Graph.Net.Switches
+	if len(s.Refusing) == 0 && !slices.ContainsFunc(switches, func(sw *topology.Switch) bool { return !sw.Connected }) {
 		return 0, false
 	}
 	parent := map[dsmdst.Node]dsmdst.Node{s.source: -1}
 	for queue := []dsmdst.Node{s.source}; len(queue) > 0; queue = queue[1:] {
 		for _, l := range switches[queue[0]].Links {
-			to, ok := s.graph.node(l.To.Switch)
+			to, ok := s.Graph.node(l.To.Switch)
 			if _, seen := parent[to]; ok && !seen {
 				parent[to], queue = queue[0], append(queue, to)
 			}
@@ -108,7 +109,7 @@ func (s *solver) obstacle(terminal dsmdst.Node) (openflow.DPID, bool) {
 // link picks one of the parallel links behind an arc: the one in use if it will
 // do, else the cheapest, ties going by the stream's seed.
 func (s *solver) link(e dsmdst.Arc, exact bool) topology.Link {
-	from, to := s.graph.net.Switches[e.From], s.graph.net.Switches[e.To].DPID
+	from, to := s.Graph.Net.Switches[e.From], s.Graph.Net.Switches[e.To].DPID
 	var buffer [4]topology.Link
 	cheapest, least := buffer[:0], math.Inf(1)
 	was := s.before[e.To]

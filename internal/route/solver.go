@@ -1,7 +1,6 @@
-package controller
+package route
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"hash/fnv"
@@ -12,71 +11,15 @@ import (
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
-	"github.com/mcastd/mcastd/topology"
-)
-
-// job asks for one stream's tree. It holds only what never changes, so it runs off the loop.
-type job struct {
-	stream flows.Stream
-	demand demand
-	graph  *graph
-	prev   *outcome
-	// avoid lists switches that have refused this stream's entries.
-	avoid []openflow.DPID
-	// quick keeps what still works of prev and mends the rest, leaving improvement for later.
-	quick bool
-	// hasty cuts a search short, because many others are waiting.
-	hasty bool
-
-	urgency urgency
-
-	// These are for the loop.
-	owner *stream
-	epoch int
-}
-
-// outcome is a tree and how well it does. It never changes once it is a stream's.
-type outcome struct {
-	tree          *flows.Tree
-	policy        config.Policy
-	degree, lower int
-	maxStretch    float64
-	shortfalls    []shortfall
-	// optimised is set if a full search found nothing better.
-	optimised bool
-	// pinned is set if some switch of the tree takes no entries, so that it can only change in place.
-	pinned bool
-}
-
-// shortfall is a receiver that is unserved, or served by too long a path.
-type shortfall struct {
-	port  topology.Endpoint
-	cause cause
-	// at is the switch in the way, which would have to make copies and may make cap.
-	at          openflow.DPID
-	copies, cap int
-	stretch     float64
-}
-
-type cause int
-
-const (
-	unreachable cause = iota
-	// stuck is a receiver that needs an entry on a switch that takes none.
-	stuck
-	capped
-	dropped
-	// tooLong is the only cause for a receiver that is served.
-	tooLong
 )
 
 // tolerance absorbs rounding when costs are compared.
 const tolerance = 1e-9
 
-// solver is a job in the graph's terms.
+// solver is a request in the graph's terms.
 type solver struct {
-	job
-	routes *routes
+	Request
+	arcs   *arcs
 	source dsmdst.Node
 	paths  *dsmdst.Paths
 	seed   uint64
@@ -84,11 +27,11 @@ type solver struct {
 	locals    map[dsmdst.Node][]openflow.PortNo
 	terminals []dsmdst.Node
 	before    map[dsmdst.Node]*flows.Hop
-	previous  []dsmdst.Arc
+	kept      []dsmdst.Arc
 	// frozen switches can keep what they do for this tree, but do no more.
 	frozen     map[dsmdst.Node]bool
 	damped     bool
-	shortfalls []shortfall
+	shortfalls []Shortfall
 }
 
 // candidate is one answer, with the figures by which answers are compared.
@@ -103,63 +46,29 @@ type candidate struct {
 	short bool
 }
 
-func (j *job) run(ctx context.Context) (*outcome, error) {
-	s, err := j.prepare()
-	if err != nil {
-		return nil, err
-	}
-	var kept *candidate
-	if j.prev != nil && (j.quick || len(s.frozen) > 0 || sameMethod(j.prev.policy, j.demand.policy)) {
-		if kept, err = s.graft(); err != nil {
-			return nil, err
-		}
-		if len(s.frozen) > 0 || j.quick && !kept.short {
-			return s.outcome(kept, false), nil
-		}
-	}
-	best, err := s.search(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if kept != nil && !s.better(best, kept) {
-		if kept.served == best.served {
-			kept.tree.LowerBound = min(best.tree.LowerBound, kept.tree.MaxOutDegree)
-		}
-		best = kept
-	}
-	if j.urgency == polish {
-		if best, err = s.compact(ctx, best); err != nil {
-			return nil, err
-		}
-	}
-	return s.outcome(best, true), nil
-}
-
-func sameMethod(a, b config.Policy) bool { return a.Algorithm == b.Algorithm && a.Cover == b.Cover }
-
-func (j *job) prepare() (*solver, error) {
-	g := j.graph
-	s := &solver{job: *j, locals: map[dsmdst.Node][]openflow.PortNo{}, before: map[dsmdst.Node]*flows.Hop{}}
+func newSolver(q Request) (*solver, error) {
+	g, key := q.Graph, q.Demand.Stream
+	s := &solver{Request: q, locals: map[dsmdst.Node][]openflow.PortNo{}, before: map[dsmdst.Node]*flows.Hop{}}
 	var ok bool
-	if s.source, ok = g.node(j.stream.In.Switch); !ok {
+	if s.source, ok = g.node(key.In.Switch); !ok {
 		return nil, errors.New("the source's switch is gone")
 	}
 	// Each stream breaks ties in its own way, which spreads groups over equal paths.
 	h := fnv.New64a()
-	fmt.Fprint(h, j.stream.In.Switch, j.stream.In.Port, j.stream.Group, j.stream.Source)
+	fmt.Fprint(h, key.In.Switch, key.In.Port, key.Group, key.Source)
 	s.seed = h.Sum64()
 
 	frozenArcs := s.recall()
 	s.gather()
 
-	choose := func(damped bool, shared func() *routes) {
+	choose := func(damped bool, shared func() *arcs) {
 		s.damped = damped
-		if len(s.frozen)+len(j.avoid) > 0 {
-			s.routes = g.routes(damped, j.avoid, frozenArcs)
+		if len(s.frozen)+len(s.Refusing) > 0 {
+			s.arcs = g.arcs(damped, s.Refusing, frozenArcs)
 		} else {
-			s.routes = shared()
+			s.arcs = shared()
 		}
-		s.paths = s.routes.from(s.source)
+		s.paths = s.arcs.from(s.source)
 	}
 	choose(false, g.steady)
 	// A link that flaps is still better than none.
@@ -174,19 +83,19 @@ func (j *job) prepare() (*solver, error) {
 }
 
 func (s *solver) takesEntries(v dsmdst.Node) bool {
-	sw := s.graph.net.Switches[v]
-	return sw.Connected && !slices.Contains(s.avoid, sw.DPID)
+	sw := s.Graph.Net.Switches[v]
+	return sw.Connected && !slices.Contains(s.Refusing, sw.DPID)
 }
 
 // recall puts the previous tree in the graph's terms, and returns its arcs that touch frozen switches.
 func (s *solver) recall() (frozenArcs []dsmdst.Arc) {
-	if s.prev == nil {
+	if s.Previous == nil {
 		return nil
 	}
-	tree := s.prev.tree
+	tree := s.Previous.Tree
 	for i := range tree.Hops {
 		h := &tree.Hops[i]
-		v, ok := s.graph.node(h.Switch)
+		v, ok := s.Graph.node(h.Switch)
 		if !ok {
 			continue
 		}
@@ -200,14 +109,14 @@ func (s *solver) recall() (frozenArcs []dsmdst.Arc) {
 		if i == 0 {
 			continue
 		}
-		l, alive := linkTo(s.graph.net, tree, h)
-		from, known := s.graph.node(tree.Hops[h.Parent].Switch)
+		l, alive := LinkTo(s.Graph.Net, tree, h)
+		from, known := s.Graph.node(tree.Hops[h.Parent].Switch)
 		if !known {
 			continue
 		}
 		// A dead link counts too: a parallel one may stand in for it.
-		arc := dsmdst.Arc{From: from, To: v, Cost: min(l.Weight, maxWeight)}
-		s.previous = append(s.previous, arc)
+		arc := dsmdst.Arc{From: from, To: v, Cost: min(l.Weight, MaxWeight)}
+		s.kept = append(s.kept, arc)
 		if alive && (s.frozen[from] || s.frozen[v]) {
 			frozenArcs = append(frozenArcs, arc)
 		}
@@ -222,15 +131,15 @@ func (s *solver) served(v dsmdst.Node, port openflow.PortNo) bool {
 
 func (s *solver) gather() {
 	for _, already := range []bool{true, false} {
-		for _, p := range s.demand.ports {
-			v, ok := s.graph.node(p.Switch)
+		for _, p := range s.Demand.Ports {
+			v, ok := s.Graph.node(p.Switch)
 			switch {
 			case !ok && !already:
 				// Should its switch return before the demand is worked out again, nothing else would notice.
-				s.shortfalls = append(s.shortfalls, shortfall{port: p, cause: unreachable})
+				s.shortfalls = append(s.shortfalls, Shortfall{Port: p, Cause: Unreachable})
 			case !ok || s.served(v, p.Port) != already:
 			case !already && !s.takesEntries(v):
-				s.shortfalls = append(s.shortfalls, shortfall{port: p, cause: stuck, at: p.Switch})
+				s.shortfalls = append(s.shortfalls, Shortfall{Port: p, Cause: Stuck, At: p.Switch})
 			default:
 				s.locals[v] = append(s.locals[v], p.Port)
 			}
@@ -238,7 +147,7 @@ func (s *solver) gather() {
 	}
 	for v := range s.frozen {
 		// Nobody hears the reports of a disconnected switch's hosts, so their silence is no leave.
-		if hosts := s.before[v].Hosts; s.demand.follows && len(hosts) > 0 && !s.graph.net.Switches[v].Connected {
+		if hosts := s.before[v].Hosts; s.Demand.Open && len(hosts) > 0 && !s.Graph.Net.Switches[v].Connected {
 			s.locals[v] = hosts
 		}
 	}
@@ -248,15 +157,15 @@ func (s *solver) gather() {
 	slices.Sort(s.terminals)
 }
 
-func (s *solver) cap(v dsmdst.Node) int { return s.graph.cap(v, s.demand.policy.MaxFanout) }
+func (s *solver) cap(v dsmdst.Node) int { return s.Graph.cap(v, s.Demand.Policy.MaxFanout) }
 
-// problem states the job with some of each switch's copies reserved for its own receivers.
+// problem states the request with some of each switch's copies reserved for its own receivers.
 func (s *solver) problem(reserved map[dsmdst.Node]int) dsmdst.Problem {
 	p := dsmdst.Problem{
-		Graph: s.routes.graph, Source: s.source, Paths: s.paths, Terminals: s.terminals, Previous: s.previous,
-		Stretch: s.demand.policy.Stretch,
+		Graph: s.arcs.graph, Source: s.source, Paths: s.paths, Terminals: s.terminals, Previous: s.kept,
+		Stretch: s.Demand.Policy.Stretch,
 	}
-	if s.graph.caps().binding || s.demand.policy.MaxFanout > 0 {
+	if s.Graph.limits().binding || s.Demand.Policy.MaxFanout > 0 {
 		p.Cap = func(v dsmdst.Node) int { return s.cap(v) - reserved[v] }
 		p.Weight = func(v dsmdst.Node) int { return min(len(s.locals[v]), s.cap(v)) }
 	}
@@ -277,7 +186,7 @@ func (s *solver) graft() (*candidate, error) {
 		}
 	}
 	p := s.problem(reserved)
-	if s.demand.policy.Algorithm == dsmdst.SPT {
+	if s.Demand.Policy.Algorithm == dsmdst.SPT {
 		p.Stretch = 1
 	}
 	var left []dsmdst.Unserved
@@ -292,7 +201,7 @@ func (s *solver) graft() (*candidate, error) {
 		keep := make([]dsmdst.Node, 0, len(p.Terminals))
 		for _, v := range p.Terminals {
 			i, ok := slices.BinarySearchFunc(tree.Served, v, func(t dsmdst.Served, v dsmdst.Node) int { return int(t.Terminal - v) })
-			if ok && s.demand.policy.OverStretch == config.OverStretchDrop && s.tooLong(tree.Served[i]) {
+			if ok && s.Demand.Policy.OverStretch == config.OverStretchDrop && s.tooLong(tree.Served[i]) {
 				left = append(left, dsmdst.Unserved{Terminal: v, Reason: dsmdst.OverStretch})
 			} else {
 				keep = append(keep, v)
@@ -314,15 +223,7 @@ func verify(p dsmdst.Problem, tree *dsmdst.Tree) error {
 }
 
 func (s *solver) tooLong(t dsmdst.Served) bool {
-	return t.Cost > s.demand.policy.Stretch*t.Shortest*(1+tolerance)
-}
-
-// stretchOf stays finite, since JSON has no infinity.
-func stretchOf(cost, shortest float64) float64 {
-	if cost <= shortest {
-		return 1
-	}
-	return min(cost/shortest, maxWeight)
+	return t.Cost > s.Demand.Policy.Stretch*t.Shortest*(1+tolerance)
 }
 
 // room is how many of a switch's receivers fit beside its children.
@@ -342,7 +243,7 @@ func (s *solver) rate(tree *dsmdst.Tree) *candidate {
 		c.short = c.short || n < len(s.locals[t.Terminal])
 		if s.tooLong(t) {
 			c.over++
-			c.worst = max(c.worst, stretchOf(t.Cost, t.Shortest))
+			c.worst = max(c.worst, Stretch(t.Cost, t.Shortest))
 		}
 	}
 	c.short = c.short || slices.ContainsFunc(tree.Unserved, func(u dsmdst.Unserved) bool { return u.Reason != dsmdst.Unreachable })

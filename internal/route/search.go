@@ -1,4 +1,4 @@
-package controller
+package route
 
 import (
 	"context"
@@ -9,7 +9,7 @@ import (
 	"github.com/mcastd/mcastd/dsmdst"
 )
 
-// maxTrades bounds the further searches of one job.
+// maxTrades bounds the further searches of one request.
 const maxTrades = 24
 
 // search solves afresh. Where a cap shuts receivers out, it tries giving up a
@@ -40,7 +40,7 @@ func (s *solver) search(ctx context.Context) (*candidate, error) {
 		return false
 	}
 	for err == nil && slices.ContainsFunc(best.tree.Unserved, func(u dsmdst.Unserved) bool { return u.Reason != dsmdst.Unreachable }) {
-		var full, blind []dsmdst.Node
+		var full, deadEnds []dsmdst.Node
 		for _, t := range best.tree.Served {
 			if v := t.Terminal; reserved[v] > 0 && best.children[v]+reserved[v] >= s.cap(v) {
 				full = append(full, v)
@@ -48,11 +48,11 @@ func (s *solver) search(ctx context.Context) (*candidate, error) {
 		}
 		for _, v := range s.terminals {
 			if reserved[v] > 0 && reserved[v] >= s.cap(v) {
-				blind = append(blind, v)
+				deadEnds = append(deadEnds, v)
 			}
 		}
 		// Switches whose receivers take all their copies may have to open together, to form a chain.
-		if !slices.ContainsFunc(full, func(v dsmdst.Node) bool { return trade(v) }) && !trade(blind...) {
+		if !slices.ContainsFunc(full, func(v dsmdst.Node) bool { return trade(v) }) && !trade(deadEnds...) {
 			break
 		}
 	}
@@ -61,8 +61,8 @@ func (s *solver) search(ctx context.Context) (*candidate, error) {
 
 func (s *solver) solve(ctx context.Context, reserved map[dsmdst.Node]int) (*candidate, error) {
 	p := s.problem(reserved)
-	p.DropOverStretch = s.demand.policy.OverStretch == config.OverStretchDrop
-	tree, err := dsmdst.Solve(ctx, p, dsmdst.Options{Algorithm: s.demand.policy.Algorithm, Cover: s.demand.policy.Cover, Seed: s.seed, Hasty: s.hasty})
+	p.DropOverStretch = s.Demand.Policy.OverStretch == config.OverStretchDrop
+	tree, err := dsmdst.Solve(ctx, p, dsmdst.Options{Algorithm: s.Demand.Policy.Algorithm, Cover: s.Demand.Policy.Cover, Seed: s.seed, Hasty: s.Hasty})
 	if err == nil {
 		err = verify(p, tree)
 	}
@@ -72,10 +72,10 @@ func (s *solver) solve(ctx context.Context, reserved map[dsmdst.Node]int) (*cand
 	return s.rate(tree), nil
 }
 
-// compact returns a fresh tree if that is as good and takes a twentieth fewer switches.
+// compact returns a fresh tree if that is as good and crosses at least 5% fewer switches.
 // Repairs and joins keep detours, which over months would fill the switches' tables.
 func (s *solver) compact(ctx context.Context, c *candidate) (*candidate, error) {
-	s.previous, s.hasty = nil, true
+	s.kept, s.Hasty = nil, true
 	fresh, err := s.search(ctx)
 	if err != nil || s.better(c, fresh) || 20*len(fresh.tree.Edges) >= 19*len(c.tree.Edges) {
 		return c, err
@@ -95,7 +95,7 @@ func (s *solver) better(a, b *candidate) bool {
 		return a.worst < b.worst
 	case a.over != b.over:
 		return a.over < b.over
-	case s.demand.policy.Algorithm == dsmdst.SPT:
+	case s.Demand.Policy.Algorithm == dsmdst.SPT:
 		return a.total < b.total*(1-tolerance)
 	}
 	return a.tree.MaxOutDegree < b.tree.MaxOutDegree

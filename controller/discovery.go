@@ -1,0 +1,117 @@
+package controller
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/route"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// followTopology sends what discovery asks for, and acts on what it has found.
+func (p *pipeline) followTopology() {
+	out := p.tracker.Drain()
+	p.counters.ProbesSent += uint64(len(out.Probes))
+	var batch []openflow.Message
+	for i, probe := range out.Probes {
+		batch = append(batch, packetOut(probe.From.Port, probe.Frame))
+		if i+1 == len(out.Probes) || out.Probes[i+1].From.Switch != probe.From.Switch {
+			p.fabric.Send(probe.From.Switch, batch...)
+			batch = batch[:0]
+		}
+	}
+	for _, at := range out.Counts {
+		p.fabric.Ask(at.Switch, []openflow.Message{openflow.PortStatsRequest{Port: at.Port}}, func(replies []openflow.Message, _ time.Time) {
+			for _, reply := range replies {
+				if m, ok := reply.(openflow.PortStatsReply); ok && len(m.Ports) == 1 {
+					p.tracker.Counted(at, m.Ports[0].RxPackets)
+				}
+			}
+		})
+	}
+	for _, dpid := range out.Syncs {
+		p.fabric.Ask(dpid, nil, func(_ []openflow.Message, at time.Time) { p.tracker.Synced(at, dpid) })
+	}
+	if len(out.Changes) > 0 {
+		p.redraw(out.Changes)
+	}
+}
+
+// redraw makes a new graph, after the topology or the caps have changed.
+func (p *pipeline) redraw(events []topology.Change) {
+	before := p.graph
+	p.graph = route.NewGraph(p.tracker.Snapshot(), p.set.caps)
+	change := route.Compare(before, p.graph, events)
+	p.rollout.Follow(change)
+	p.sweep.note(p.clock, change)
+	if p.schedule.Settled() {
+		// A receiver whose port comes back should not queue behind a large reload.
+		p.intent.Follow(p.graph.Net, events, schedule.Join)
+	} else {
+		p.intent.Follow(p.graph.Net, events, schedule.Change)
+	}
+	for _, e := range events {
+		p.followEvent(e, intent.Resolver{Net: before.Net}, intent.Resolver{Net: p.graph.Net})
+	}
+	p.journal.Changed()
+}
+
+func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver) {
+	switch l := e.Link; e.Kind {
+	case topology.LinkUp:
+		level, damped := slog.LevelInfo, ""
+		if !p.schedule.Settled() {
+			level = slog.LevelDebug
+		}
+		if l.Damped {
+			damped = ", but has been flapping, so for now it is a last resort"
+		}
+		p.journal.Note(level, "link %s -> %s is up%s", after.PortName(l.From), after.PortName(l.To), damped)
+	case topology.LinkDown:
+		p.counters.LinkFailures++
+		p.journal.Note(slog.LevelWarn, "link %s -> %s is down: %s", before.PortName(l.From), before.PortName(l.To), e.Cause)
+	case topology.LinkReweighed:
+		p.journal.Note(slog.LevelDebug, "link %s -> %s now weighs %g", after.PortName(l.From), after.PortName(l.To), l.Weight)
+	case topology.SwitchGone:
+		p.journal.Note(slog.LevelWarn, "switch %s is gone", before.SwitchName(e.At.Switch))
+		p.forget(e.At.Switch)
+	case topology.SwitchUp:
+		if e.Absent.IsZero() || p.clock.Wall().Sub(e.Absent) < p.set.Snooping.LastMemberInterval {
+			return
+		}
+		// Memberships may have run out while nobody could hear this switch's hosts.
+		for s := range p.rollout.Lacking() {
+			for i := 0; s.Live != nil && s.Live.Pinned && s.Demand.Open && i < len(s.Live.Tree.Hops); i++ {
+				if h := &s.Live.Tree.Hops[i]; h.Switch == e.At.Switch {
+					p.intent.RestoreMembers(s.Key, h)
+				}
+			}
+		}
+	}
+}
+
+func (p *pipeline) forget(dpid openflow.DPID) {
+	p.fabric.Forget(dpid)
+	p.rollout.Forget(dpid)
+}
+
+// settle lets planned work begin once no more switches or links are showing up.
+func (p *pipeline) settle() {
+	if p.schedule.Settled() || !p.schedule.Settle(!p.fabric.Arriving() && p.tracker.Settled()) {
+		return
+	}
+	p.journal.Changed()
+	if net := p.graph.Net; len(net.Switches) > 0 {
+		p.journal.Note(slog.LevelInfo, "discovery has settled: %d switches, %d link directions", len(net.Switches), countLinks(net))
+	}
+}
+
+func countLinks(net *topology.Snapshot) (n int) {
+	for _, sw := range net.Switches {
+		n += len(sw.Links)
+	}
+	return n
+}

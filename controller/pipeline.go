@@ -1,0 +1,172 @@
+package controller
+
+import (
+	"crypto/rand"
+	"time"
+
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/fabric"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/rollout"
+	"github.com/mcastd/mcastd/internal/route"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// pipeline wires the stages together for one term, as the active daemon or as a standby:
+//
+//	intent --> schedule --> route --> rollout --> fabric
+type pipeline struct {
+	*shared
+	set   *settings
+	clock *schedule.Clock
+	ended bool
+
+	tracker  *topology.Tracker
+	graph    *route.Graph
+	sweep    sweep
+	intent   *intent.Intent
+	schedule *schedule.Scheduler[*rollout.Stream]
+	// jobs has what route is working on.
+	jobs    map[*rollout.Stream]*rollout.Job
+	rollout *rollout.Rollout
+	fabric  *fabric.Fabric
+	// changedAt has, for a stream whose switches have yet to confirm a change, when the oldest such came.
+	changedAt map[*rollout.Stream]time.Time
+}
+
+func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *pipeline {
+	key := make([]byte, 32)
+	rand.Read(key)
+	p := &pipeline{
+		shared: sh, set: set, clock: schedule.NewClock(time.Now()),
+		jobs: map[*rollout.Stream]*rollout.Job{}, changedAt: map[*rollout.Stream]time.Time{},
+	}
+	p.tracker = topology.NewTracker(p.clock.Wall(), key, set.discovery())
+	p.graph = route.NewGraph(p.tracker.Snapshot(), set.caps)
+	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)
+	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
+	p.fabric = fabric.New(p.server, p.clock, switchEvents{p, deposed}, generation)
+	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
+	return p
+}
+
+func (p *pipeline) tick() {
+	p.tracker.Tick(p.clock.Wall())
+	p.followTopology()
+	p.settle()
+	p.intent.Tick(p.schedule.Settled())
+	p.pass()
+	if p.schedule.Settled() {
+		p.rollout.Adopt(p.tracker, p.intent.Locating)
+	}
+	p.rollout.Tick()
+	p.fabric.Tick()
+	p.sweepIfDue()
+}
+
+// choresPerStep keeps a large reload from holding the loop for long.
+const choresPerStep = 8
+
+// step acts on all that the last events have changed.
+func (p *pipeline) step() {
+	p.advance()
+	chores := 0
+	for ; chores < choresPerStep && p.hasChore(); chores++ {
+		p.schedule.DidChore(p.intent.Work(func(key flows.Stream) bool { return !p.changedAt[p.rollout.Stream(key)].IsZero() }))
+		p.pass()
+	}
+	if chores > 0 {
+		p.advance()
+	}
+}
+
+// hasChore reports whether intent has a group address to work on now.
+func (p *pipeline) hasChore() bool {
+	u := p.intent.Due()
+	return u.Quick() || u != schedule.None && len(p.inbox.Express) == 0 && p.schedule.MayDoChore()
+}
+
+// advance starts the jobs and sends the messages that are due.
+func (p *pipeline) advance() {
+	for p.pass(); p.schedule.Ready(); {
+		p.startJob(p.schedule.Next())
+	}
+	p.fabric.Flush(p.pace())
+}
+
+func (p *pipeline) pace() schedule.Pace { return p.schedule.Pace(p.intent.Backlog()) }
+
+// pass hands each stage's output to the next.
+func (p *pipeline) pass() {
+	p.followTopology()
+	p.followIntent()
+	// Progress can release a sender's first packets, and adoption can bring demands.
+	for p.followRollout() {
+		p.followIntent()
+	}
+}
+
+func (p *pipeline) followIntent() {
+	out := p.intent.Drain()
+	p.counters.Refusals += out.Refusals
+	p.counters.DroppedPacketIns += out.Malformed
+	for _, u := range out.Updates {
+		if u.Demand != nil {
+			p.rollout.Want(u.Demand, u.Urgency)
+		} else if s := p.rollout.Stream(u.Stream); s != nil {
+			p.rollout.Remove(s, u.Succeeded)
+			p.schedule.Remove(s)
+			delete(p.jobs, s)
+			delete(p.changedAt, s)
+		}
+	}
+	for _, f := range out.Frames {
+		p.fabric.Send(f.Port.Switch, packetOut(f.Port.Port, f.Data))
+	}
+	for _, packet := range out.Packets {
+		if actions := p.rollout.Entrance(packet.Stream, packet.Start); actions != nil {
+			p.fabric.Send(packet.Stream.In.Switch, openflow.PacketOut{InPort: packet.Stream.In.Port, Actions: actions, Data: packet.Frame})
+		}
+	}
+	for _, dpid := range out.Rebase {
+		p.fabric.Rebase(dpid)
+	}
+	for _, dpid := range out.Reread {
+		p.fabric.Reread(dpid)
+	}
+}
+
+// followRollout reports whether there was anything to follow.
+func (p *pipeline) followRollout() bool {
+	out := p.rollout.Drain()
+	p.counters.TreeChanges += out.TreeChanges
+	for _, from := range out.Links {
+		p.tracker.SetInUse(from, p.rollout.InUse(from))
+	}
+	for _, s := range out.Adopted {
+		p.intent.Restore(s.Live.Tree)
+	}
+	if len(out.Adopted) > 0 {
+		p.followIntent()
+	}
+	for _, s := range out.Rejected {
+		p.intent.Refused(s.Key)
+	}
+	for _, progress := range out.Progress {
+		if progress.Later {
+			p.schedule.AddAt(progress.Stream, progress.Needs, p.clock.In(schedule.DetourFor))
+		} else {
+			p.ask(progress.Stream, progress.Needs)
+		}
+	}
+	for _, progress := range out.Progress {
+		p.progressed(progress.Stream)
+	}
+	return len(out.Progress) > 0
+}
+
+func packetOut(port openflow.PortNo, frame []byte) openflow.Message {
+	return openflow.PacketOut{Actions: []openflow.Action{openflow.Output{Port: port}}, Data: frame}
+}

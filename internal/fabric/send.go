@@ -1,0 +1,119 @@
+package fabric
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// Table returns a switch's table for reading, or nil.
+func (f *Fabric) Table(dpid openflow.DPID) *flows.Table {
+	if d := f.devices[dpid]; d != nil {
+		return d.table
+	}
+	return nil
+}
+
+// Edit returns a switch's table for one change, or nil. The handler's Confirmed counts it, however many connections that takes.
+func (f *Fabric) Edit(dpid openflow.DPID, u schedule.Urgency) *flows.Table {
+	d := f.devices[dpid]
+	if d == nil {
+		return nil
+	}
+	d.unsent++
+	f.touch(d, u)
+	return d.table
+}
+
+// touch notes that a device's table may have changed.
+func (f *Fabric) touch(d *device, u schedule.Urgency) {
+	if u >= d.urgency {
+		return
+	}
+	if d.urgency == schedule.None {
+		d.dirtySince = f.clock.Now()
+	}
+	if d.urgency = u; d.link != nil {
+		f.outbox.Add(d, min(u, schedule.Change))
+	}
+}
+
+// recall takes the edits that are on their way for unsent.
+func (f *Fabric) recall(d *device) {
+	for _, req := range d.link.requests {
+		d.unsent, req.edits = d.unsent+req.edits, 0
+	}
+}
+
+// writesPerFlush keeps a burst of planned writes from standing in a repair's way.
+const writesPerFlush = 4
+
+// Flush sends what is due at this pace, repairs and joins first, and starts the readings that are due.
+func (f *Fabric) Flush(pace schedule.Pace) {
+	gather := min(max(schedule.MinGather, time.Duration(len(f.devices))*schedule.GatherPerSwitch), schedule.MaxGather)
+	if pace == schedule.Yielding {
+		gather *= 4
+	}
+	for writes := 0; ; writes++ {
+		d, u := f.outbox.Peek()
+		if u == schedule.None || !u.Quick() && pace != schedule.Calm &&
+			(f.clock.Since(d.dirtySince) < gather || writes >= writesPerFlush || len(f.server.inbox.Express) > 0) {
+			break
+		}
+		f.outbox.Remove(d)
+		f.flush(d)
+	}
+	f.startReadings()
+}
+
+// flush sends nothing to a stalled switch. When that wakes it gets what is wanted then, and none of what was wanted meanwhile.
+func (f *Fabric) flush(d *device) {
+	if d.link.loaded && !d.link.stalled && d.urgency != schedule.None {
+		f.send(d, nil)
+	}
+}
+
+// send brings a switch in line with its table, and then runs confirmed, unless that is nil.
+func (f *Fabric) send(d *device, confirmed func()) {
+	batch, link, counters := d.table.Flush(), d.link, &f.server.Counters
+	if counters.EntriesSent += uint64(batch.Changes); d.urgency == schedule.Polish {
+		counters.EntriesPolished += uint64(batch.Changes)
+	}
+	if d.urgency = schedule.None; batch.Changes == 0 && d.unsent == 0 && confirmed == nil {
+		return
+	}
+	link.batches++
+	var req *request
+	req = f.do(d, batch.Messages, func(r openflow.Result) {
+		link.batches--
+		if len(r.Refused) > 0 || d.table.HasRefusals() {
+			f.server.journal.Changed()
+			if d.table.Refused(batch, r.Refused) {
+				// The messages did not fit what the switch holds. Others follow, and confirm the edits in their place.
+				d.unsent, req.edits = d.unsent+req.edits, 0
+				f.recall(d)
+				f.touch(d, schedule.Change)
+				f.Reread(d.dpid)
+			}
+			if err := d.table.BaseRefusal(); err != nil {
+				f.server.journal.Warn("switch %s refused one of the entries that discovery and snooping need: %v", link.name(), err)
+			}
+		}
+		if req.edits > 0 {
+			f.handler.Confirmed(d.dpid, req.edits)
+		}
+		if confirmed != nil {
+			confirmed()
+		}
+		d.pack()
+	})
+	req.edits, d.unsent = d.unsent, 0
+}
+
+func (d *device) pack() {
+	if d.link.batches == 0 {
+		d.table.Pack()
+	}
+}

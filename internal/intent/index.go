@@ -1,0 +1,156 @@
+package intent
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// Index is the declared groups and the policy for all others, arranged for look-up.
+// It is built off the loop, from whichever places groups are declared in, and never changes.
+type Index struct {
+	Snooping config.Snooping
+	declared []config.Group
+	groups   map[netip.Addr][]*config.Group
+	// users has the group addresses that name each source or receiver.
+	users map[config.Endpoint][]netip.Addr
+	// hosts are the endpoints that are named by address, and open the addresses of open groups.
+	hosts, open []netip.Addr
+}
+
+// NewIndex indexes valid groups, which the caller must not change afterwards.
+func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
+	x := &Index{
+		Snooping: snooping, declared: groups,
+		groups: make(map[netip.Addr][]*config.Group, len(groups)), users: map[config.Endpoint][]netip.Addr{},
+	}
+	for i := range groups {
+		g := &groups[i]
+		x.groups[g.Address] = append(x.groups[g.Address], g)
+		if g.Open {
+			x.open = append(x.open, g.Address)
+		}
+		for _, list := range [][]config.Endpoint{g.Sources, g.Receivers} {
+			for _, e := range list {
+				e.Switch = SwitchKey(e.Switch)
+				if e.Addr.IsValid() && x.users[e] == nil {
+					x.hosts = append(x.hosts, e.Addr)
+				}
+				x.users[e] = append(x.users[e], g.Address)
+			}
+		}
+	}
+	return x
+}
+
+// SwitchKey gives all spellings of a datapath id one form, and leaves a name as it is.
+func SwitchKey(name string) string {
+	if dpid, ok := asDPID(name); ok {
+		return dpid.String()
+	}
+	return name
+}
+
+func asDPID(name string) (openflow.DPID, bool) {
+	// Nearly every name fails this, which spares ParseDPID making an error for it.
+	if len(name) < 16 && (len(name) < 3 || name[0] != '0') {
+		return 0, false
+	}
+	dpid, err := config.ParseDPID(name)
+	return openflow.DPID(dpid), err == nil
+}
+
+// Groups returns the groups that are declared at an address.
+func (x *Index) Groups(addr netip.Addr) []*config.Group { return x.groups[addr] }
+
+// Switches returns the SwitchKey of every switch that has a source or a receiver.
+func (x *Index) Switches() map[string]bool {
+	named := map[string]bool{}
+	for e := range x.users {
+		named[e.Switch] = true
+	}
+	delete(named, "")
+	return named
+}
+
+// NamesNewHosts reports whether x names a host by its address that old does not.
+func (x *Index) NamesNewHosts(old *Index) bool {
+	return slices.ContainsFunc(x.hosts, func(addr netip.Addr) bool { return old.users[config.Endpoint{Addr: addr}] == nil })
+}
+
+// Changed lists the addresses whose groups differ from those of old.
+func (x *Index) Changed(old *Index) (changed []netip.Addr) {
+	for _, g := range x.declared {
+		if groups := x.groups[g.Address]; groups[0].Name == g.Name && !slices.EqualFunc(old.groups[g.Address], groups, sameGroup) {
+			changed = append(changed, g.Address)
+		}
+	}
+	for addr := range old.groups {
+		if x.groups[addr] == nil {
+			changed = append(changed, addr)
+		}
+	}
+	return changed
+}
+
+func sameGroup(a, b *config.Group) bool {
+	return a.Name == b.Name && a.Open == b.Open && a.SourceIP == b.SourceIP && a.Policy == b.Policy &&
+		slices.Equal(a.Sources, b.Sources) && slices.Equal(a.Receivers, b.Receivers)
+}
+
+// anyEndpoint reports whether a source or a receiver of the groups at an address passes a test.
+func (x *Index) anyEndpoint(addr netip.Addr, test func(config.Endpoint) bool) bool {
+	return len(x.hosts) > 0 && slices.ContainsFunc(x.groups[addr], func(g *config.Group) bool {
+		return slices.ContainsFunc(g.Sources, test) || slices.ContainsFunc(g.Receivers, test)
+	})
+}
+
+// snoops reports whether any group follows the hosts.
+func (x *Index) snoops() bool { return x.Snooping.Enabled || len(x.open) > 0 }
+
+// Learns reports whether an address is undeclared, and follows the hosts.
+func (x *Index) Learns(group netip.Addr) bool {
+	ranges := x.Snooping.Ranges
+	return x.Snooping.Enabled && x.groups[group] == nil &&
+		(len(ranges) == 0 || slices.ContainsFunc(ranges, func(p netip.Prefix) bool { return p.Contains(group) }))
+}
+
+func (x *Index) joinable(group netip.Addr) bool {
+	return x.Learns(group) || slices.ContainsFunc(x.groups[group], func(g *config.Group) bool { return g.Open })
+}
+
+// openTo returns the place among an address's groups of the open one that takes a sender, or -1.
+func (x *Index) openTo(group, source netip.Addr) int {
+	if i := slices.IndexFunc(x.groups[group], func(g *config.Group) bool { return g.Open && g.SourceIP == source }); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(x.groups[group], func(g *config.Group) bool { return g.Open && !g.SourceIP.IsValid() })
+}
+
+var allMulticast = []netip.Prefix{netip.MustParsePrefix("224.0.0.0/4"), netip.MustParsePrefix("ff00::/8")}
+
+// maxOpenEntries is how many open groups get an entry each on every switch.
+// Beyond it all multicast is shown to the controller, which sorts it out.
+const maxOpenEntries = 32
+
+func (x *Index) base() flows.Base {
+	b := flows.Base{
+		Membership: x.snoops(),
+		Locate4:    slices.ContainsFunc(x.hosts, netip.Addr.Is4),
+		Locate6:    slices.ContainsFunc(x.hosts, netip.Addr.Is6),
+	}
+	if x.Snooping.Enabled && len(x.Snooping.Ranges) == 0 || len(x.open) > maxOpenEntries {
+		b.Learn = allMulticast
+		return b
+	}
+	if x.Snooping.Enabled {
+		b.Learn = slices.Clone(x.Snooping.Ranges)
+	}
+	for _, addr := range x.open {
+		b.Learn = append(b.Learn, netip.PrefixFrom(addr, addr.BitLen()))
+	}
+	return b
+}

@@ -1,0 +1,239 @@
+// Package intent works out what is wanted of the network. It takes the declared
+// groups, the hosts' reports and the senders' first packets, and gives a Demand for each stream.
+//
+// An Intent is a state machine: it takes events, reads the time off a
+// schedule.Clock, and collects what to do in an Output.
+package intent
+
+import (
+	"maps"
+	"net/netip"
+	"reflect"
+	"slices"
+
+	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/journal"
+	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// Output is what the caller must do and know.
+type Output struct {
+	// Updates are to be followed in order.
+	Updates []Update
+	// Frames are queries and questions to hosts.
+	Frames []Frame
+	// Packets missed their trees, and are to be sent down them.
+	Packets []Packet
+	// Rebase lists the switches whose Base has changed, and Reread those that seem to lack an entry.
+	Rebase, Reread []openflow.DPID
+	// Refusals counts the joins and senders that a limit turned away, and Malformed the reports that made no sense.
+	Refusals, Malformed uint64
+}
+
+// Update is a stream's new demand, or its end.
+type Update struct {
+	Stream flows.Stream
+	// Demand is nil if the stream is no longer wanted. Succeeded is then set
+	// if another stream carries on for it, so that packets on their way should still arrive.
+	Demand    *Demand
+	Succeeded bool
+	Urgency   schedule.Urgency
+}
+
+// Frame is to be sent out of a port.
+type Frame struct {
+	Port topology.Endpoint
+	Data []byte
+}
+
+// Intent knows the groups, their members and senders, and where hosts are. It is not safe for concurrent use.
+type Intent struct {
+	clock   *schedule.Clock
+	journal *journal.Journal
+	index   *Index
+	net     *topology.Snapshot
+	out     Output
+
+	addresses map[netip.Addr]*address
+	// work has the addresses to resolve, at Join or Change, and those with streams to remove, at Review.
+	work *schedule.Queue[netip.Addr]
+
+	members *membership.Table
+	edges   edges
+	senders senders
+	hosts   hosts
+}
+
+// New returns an Intent that has yet to resolve the groups of index.
+func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.Snapshot) *Intent {
+	in := &Intent{
+		clock: clock, journal: j, index: index, net: net,
+		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock),
+		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock),
+	}
+	in.members = membership.New(in.membershipSettings())
+	in.hosts.track(index.hosts)
+	for _, g := range index.declared {
+		in.reconsider(g.Address, schedule.Change)
+	}
+	return in
+}
+
+// Drain returns what has gathered since it was last called.
+func (in *Intent) Drain() Output {
+	out := in.out
+	in.out = Output{}
+	return out
+}
+
+// Resolver finds ports as things are now. It is valid until the next event.
+func (in *Intent) Resolver() Resolver { return Resolver{Net: in.net, Hosts: in.hosts.located} }
+
+// Tick does what is due. Ports and hosts are left alone until discovery has settled.
+func (in *Intent) Tick(settled bool) {
+	in.followMembers(in.members.Tick(in.clock.Wall()))
+	for key := range in.senders.shields.Due() {
+		in.out.Rebase = append(in.out.Rebase, key.In.Switch)
+	}
+	if !settled {
+		return
+	}
+	found := false
+	for at := range in.edges.unsure.Due() {
+		in.edges.known[at], found = true, true
+		in.query(at)
+	}
+	if found {
+		in.hosts.searchAgain()
+	}
+	in.out.Frames = append(in.out.Frames, in.hosts.ask(in.edges.known)...)
+}
+
+// Configure changes to other groups, given what index.Changed says of the present ones.
+func (in *Intent) Configure(index *Index, changed []netip.Addr) {
+	old := in.index
+	in.index = index
+	in.hosts.track(index.hosts)
+	for _, addr := range changed {
+		in.reconsider(addr, schedule.Change)
+	}
+	newPolicy := !reflect.DeepEqual(old.Snooping, index.Snooping)
+	if newPolicy {
+		for _, keys := range in.senders.byPort {
+			for key := range keys {
+				in.reconsider(key.Group, schedule.Change)
+			}
+		}
+	}
+	if newPolicy || old.snoops() != index.snoops() || slices.ContainsFunc(changed, func(addr netip.Addr) bool {
+		// Hosts are asked again if they can now join; their word is dropped if they no longer can.
+		was, is := old.joinable(addr), index.joinable(addr)
+		return is && !was || was && !is && len(in.members.Members(addr)) > 0
+	}) {
+		in.reconfigureMembers()
+	}
+}
+
+// SameBase reports whether Base is the same under both indexes.
+func (x *Index) SameBase(old *Index) bool { return reflect.DeepEqual(old.base(), x.base()) }
+
+// Base returns the entries that a switch needs so that we hear its hosts.
+func (in *Intent) Base(dpid openflow.DPID) flows.Base {
+	base := in.index.base()
+	for key := range in.senders.shields.Keys() {
+		switch {
+		case key.In.Switch != dpid:
+		case key.Group.IsValid():
+			base.Full = append(base.Full, key)
+		default:
+			base.Shielded = append(base.Shielded, key.In.Port)
+		}
+	}
+	return base
+}
+
+// Follow takes a new topology, and the changes that led to it. The groups on a changed port are revisited at urgency u.
+func (in *Intent) Follow(net *topology.Snapshot, changes []topology.Change, u schedule.Urgency) {
+	before := in.net
+	in.net = net
+	for _, ch := range changes {
+		switch sw := net.Switch(ch.At.Switch); {
+		case ch.Kind == topology.PortChanged:
+			in.portChanged(ch.At, before, u)
+		case sw == nil:
+		case ch.Kind == topology.SwitchRenamed:
+			for _, p := range sw.Ports {
+				in.portChanged(topology.Endpoint{Switch: sw.DPID, Port: p.No}, before, u)
+			}
+		case ch.Kind == topology.SwitchUp && !ch.Absent.IsZero():
+			// It could pass on no reports while it was away.
+			for _, p := range sw.Ports {
+				in.query(topology.Endpoint{Switch: sw.DPID, Port: p.No})
+			}
+		}
+	}
+}
+
+// portChanged revisits the groups that name a port, by the names that it has or had, and all that was learned on it.
+func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u schedule.Urgency) {
+	if len(in.index.users) > 0 {
+		in.revisit(config.Endpoint{Switch: at.Switch.String(), Port: uint32(at.Port)}, u)
+		for _, net := range []*topology.Snapshot{in.net, before} {
+			if sw := net.Switch(at.Switch); sw != nil {
+				in.revisit(config.Endpoint{Switch: sw.Name, Port: uint32(at.Port)}, u)
+				if p, ok := sw.Port(at.Port); ok {
+					in.revisit(config.Endpoint{PortName: p.Name}, u)
+				}
+			}
+		}
+	}
+	f := in.Resolver().Check(at)
+	if in.edges.set(at, f == Usable); f != Usable {
+		in.followMembers(in.members.PortDown(in.clock.Wall(), memberPort(at)))
+		for key := range in.senders.byPort[at] {
+			in.reconsider(key.Group, schedule.Join)
+		}
+	}
+	for _, host := range in.hosts.portChanged(at, f == Usable || f == PortIsDown) {
+		in.revisit(config.Endpoint{Addr: host}, schedule.Join)
+	}
+}
+
+func (in *Intent) revisit(e config.Endpoint, u schedule.Urgency) {
+	for _, addr := range in.index.users[e] {
+		in.reconsider(addr, u)
+	}
+}
+
+// Addresses copies what is known of the given addresses, or of all. Without
+// detail it leaves out the senders, and the members of an address that has streams.
+func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
+	var copies []Address
+	add := func(addr netip.Addr, a *address) {
+		c := Address{Addr: addr, Stale: in.work.Asked(addr).First() <= schedule.Change}
+		if a != nil {
+			if c.Demands, c.Incomplete = a.demands, a.incomplete; detail {
+				c.Senders = slices.Collect(maps.Keys(a.senders))
+			}
+		}
+		if detail || len(c.Demands) == 0 {
+			c.Members = in.members.Members(addr)
+		}
+		copies = append(copies, c)
+	}
+	if only == nil {
+		copies = make([]Address, 0, len(in.addresses))
+		for addr, a := range in.addresses {
+			add(addr, a)
+		}
+		only = slices.DeleteFunc(in.members.Groups(), func(addr netip.Addr) bool { return in.addresses[addr] != nil })
+	}
+	for _, addr := range only {
+		add(addr, in.addresses[addr])
+	}
+	return copies
+}

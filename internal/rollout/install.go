@@ -1,0 +1,140 @@
+package rollout
+
+import (
+	"log/slog"
+	"slices"
+
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/journal"
+	"github.com/mcastd/mcastd/internal/route"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// Job is a request for a stream's next route.
+type Job struct {
+	route.Request
+	Stream *Stream
+	live   *route.Route
+}
+
+// NewJob starts from what the stream's switches are to hold now. It returns nil if the stream can have no route yet.
+func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
+	if u == schedule.Repair {
+		// A switch that refused a new version may well take a change in place.
+		s.refusing = nil
+	}
+	first := r.graph.Net.Switch(s.Key.In.Switch)
+	if s.Demand == nil || r.inherited.firsts[s.Key] != nil || first == nil || s.Live == nil && (!first.Connected || slices.Contains(s.refusing, first.DPID)) {
+		return nil
+	}
+	return &Job{Stream: s, live: s.Live, Request: route.Request{
+		Demand: s.Demand, Graph: r.graph, Urgency: u, Now: r.clock.Wall(), Crowded: r.Crowded(),
+		Previous: s.certain(nil), Refusing: s.refusing, Certain: s.certain(s.stalled), Stalled: s.stalled,
+	}}
+}
+
+// Install takes a job's result to the switches, or asks for the job again if that is out of date.
+func (r *Rollout) Install(j *Job, next *route.Route) {
+	s, since := j.Stream, route.Compare(j.Graph, r.graph, nil)
+	if s.Demand == nil || s.Live != j.live || s.Demand.Policy != next.Demand.Policy || r.inherited.firsts[s.Key] != nil || since.Spoils(next) {
+		r.report(s, j.Urgency)
+		return
+	}
+	changes := r.out.TreeChanges
+	// What a stalled switch has kept from being delivered may move in place, since there is nothing to lose.
+	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(s.stalled).Tree, next.Tree, r.graph.Net))
+	if s.staged != nil && j.Urgency.Quick() && next.Demand.After(s.staged.route.Demand, schedule.Join) == schedule.None {
+		// The staged version, which a stalled switch is holding up, is still the one to have.
+		if inPlace {
+			r.patch(s, next, j.Urgency)
+		}
+		r.report(s, schedule.None)
+		return
+	}
+	if s.staged != nil && j.Urgency.Quick() {
+		r.abandon(s)
+	}
+	if r.unstage(s); inPlace {
+		r.patch(s, next, j.Urgency)
+	} else {
+		r.stage(s, next, j.Urgency)
+	}
+	if _, held := s.Awaits(Stalled); held && !j.Urgency.Quick() && s.Live != nil && r.out.TreeChanges > changes {
+		r.report(s, schedule.Join)
+	}
+	needs := schedule.None
+	if next.Lacking() {
+		needs = since.Concerns(next)
+	}
+	r.report(s, needs)
+	// A search would only lead back through the switch that has just been gone round.
+	r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: next.FollowUp, Later: j.Urgency.Quick() && len(j.Stalled) > 0})
+}
+
+// Fail takes the place of Install for a job that found no route.
+func (r *Rollout) Fail(j *Job, err error) {
+	r.journal.Note(slog.LevelError, "group %s: %v", j.Demand.GroupName(), err)
+	j.Stream.refusal = err.Error()
+	r.retryLater(j.Stream)
+	r.report(j.Stream, schedule.None)
+}
+
+// patch changes the live version in place. Each switch takes a version from one port, and those who stay keep their
+// paths, so the edits need no order, neither among themselves nor after earlier ones that are still unconfirmed.
+func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) {
+	old := s.Live.Tree
+	next.Tree.Version = old.Version
+	plan := flows.Plan(old, next.Tree, r.graph.Net)
+	if _, refusals := s.Awaits(refused); refusals || s.forgotten != r.forgotten {
+		// A switch can be forgotten and come back before the trees through it have been changed.
+		plan.Refill(func(dpid openflow.DPID) bool {
+			table := r.tables.Table(dpid)
+			return table == nil || table.Holds(old.Version) && !slices.ContainsFunc(s.edits, func(e edit) bool { return e.dpid == dpid && e.state == refused })
+		})
+	}
+	s.Live, s.forgotten = next, r.forgotten
+	r.count(s, plan)
+	for _, step := range slices.Concat(plan.Prepare, plan.Commit) {
+		r.ledger.hold(s, step.Hop)
+		r.take(s, plan, step, edit{before: hopAt(old, step.Hop.Switch), urgency: u})
+	}
+	for _, dpid := range plan.Retire {
+		r.removeHop(s, old.Version, hopAt(old, dpid), u)
+	}
+	r.dropEdits(s, func(e edit) bool { return e.version == old.Version && slices.Contains(plan.Retire, e.dpid) })
+}
+
+func (r *Rollout) count(s *Stream, plan *flows.Update) {
+	if !plan.Empty() {
+		s.changed = true
+		r.out.TreeChanges++
+	}
+}
+
+func (r *Rollout) removeHop(s *Stream, v flows.Version, h *flows.Hop, u schedule.Urgency) {
+	r.ledger.release(s, h)
+	// Nobody waits for a removal, so it need not overtake anything.
+	if table := r.edit(h.Switch, max(u, schedule.Change), waiter{}); table != nil {
+		table.Remove(v)
+	}
+}
+
+// announce logs a route that the switches have confirmed.
+func (r *Rollout) announce(s *Stream) {
+	before, after, changed, names := s.announced, s.Live, s.changed, intent.Resolver{Net: r.graph.Net}
+	s.announced, s.changed = after, false
+	switch {
+	case after == nil || after.Demand.Blocked:
+	case after.Optimised && len(after.Shortfalls) > 0 && (before == nil || !before.Optimised || !slices.Equal(before.Shortfalls, after.Shortfalls)):
+		f := after.Shortfalls[0]
+		r.journal.Note(slog.LevelWarn, "group %q is degraded: %s: %s", after.Demand.GroupName(), names.PortName(f.Port), after.Explain(f, names, s.refusal))
+	case changed:
+		level := slog.LevelInfo
+		if len(r.streams) > journal.MaxEvents {
+			level = slog.LevelDebug
+		}
+		r.journal.Note(level, "group %q from %s: tree installed (switches: %d, out-degree: %d)", after.Demand.GroupName(), names.PortName(s.Key.In), len(after.Tree.Hops), after.Degree)
+	}
+}

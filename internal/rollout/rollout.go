@@ -1,0 +1,260 @@
+// Package rollout takes each stream's switches from one route to the next, without losing or doubling a packet.
+//
+// A route that moves no receiver is put in place at once, on top of whatever is
+// still unconfirmed. Any other is staged under a new version, and takes over in one flip.
+//
+// A Rollout is a state machine: it takes routes and confirmations, edits the
+// switches' tables, and collects what else is to be done in an Output.
+package rollout
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/journal"
+	"github.com/mcastd/mcastd/internal/route"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// Tables has the table of each known switch. Both methods return nil for any other.
+type Tables interface {
+	// Table is for reading.
+	Table(openflow.DPID) *flows.Table
+	// Edit is for one change. Each is reported to Confirmed once the switch has taken or refused it.
+	Edit(openflow.DPID, schedule.Urgency) *flows.Table
+}
+
+// Output is what the caller must do and know.
+type Output struct {
+	// Progress lists the streams whose state has changed.
+	Progress []Progress
+	// Links lists those for which InUse may have changed.
+	Links []topology.Endpoint
+	// Adopted lists the streams whose Live was found in the switches, and Rejected those that have none for a refusal.
+	Adopted, Rejected []*Stream
+	// TreeChanges counts the routes that changed a switch.
+	TreeChanges uint64
+}
+
+// Progress is news of a stream. Unless Needs is None its route must be computed again: now, or Later.
+type Progress struct {
+	Stream *Stream
+	Needs  schedule.Urgency
+	Later  bool
+}
+
+// Rollout knows what is in the switches, and what is on its way. It is not safe for concurrent use.
+type Rollout struct {
+	// Grace is how long an old version stays, so that the packets that carry it arrive.
+	Grace time.Duration
+
+	clock   *schedule.Clock
+	journal *journal.Journal
+	tables  Tables
+	graph   *route.Graph
+	out     Output
+
+	streams map[flows.Stream]*Stream
+	// unconfirmed has the streams that wait for a connected switch, and lacking those that a better network would help.
+	unconfirmed, lacking map[*Stream]bool
+	switches             map[openflow.DPID]*target
+	// forgotten counts the switches whose tables have been dropped.
+	forgotten int
+	ledger    ledger
+	versions  versions
+	inherited inheritance
+
+	pauses, retries *schedule.Queue[*Stream]
+	retiring        *schedule.Queue[retirement]
+}
+
+// New returns a Rollout that knows of no stream.
+func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.Graph, grace time.Duration) *Rollout {
+	return &Rollout{
+		Grace: grace, clock: clock, journal: j, tables: tables, graph: graph,
+		streams: map[flows.Stream]*Stream{}, unconfirmed: map[*Stream]bool{}, lacking: map[*Stream]bool{},
+		switches:  map[openflow.DPID]*target{},
+		ledger:    ledger{users: map[topology.Endpoint]map[*Stream]int{}},
+		versions:  versions{taken: map[flows.Version]bool{}},
+		inherited: newInheritance(clock),
+		pauses:    schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[retirement](clock),
+	}
+}
+
+// Drain returns what has gathered since it was last called.
+func (r *Rollout) Drain() Output {
+	out := r.out
+	out.Links, r.out, r.ledger.changed = r.ledger.changed, Output{}, nil
+	return out
+}
+
+// Stream returns a stream, or nil.
+func (r *Rollout) Stream(key flows.Stream) *Stream { return r.streams[key] }
+
+// Streams returns them all.
+func (r *Rollout) Streams() iter.Seq[*Stream] { return maps.Values(r.streams) }
+
+// Lacking returns the streams whose route is route.Lacking.
+func (r *Rollout) Lacking() iter.Seq[*Stream] { return maps.Keys(r.lacking) }
+
+// Crowded reports whether there are so many streams that searches are to be spared.
+func (r *Rollout) Crowded() bool { return len(r.streams) >= schedule.Crowd }
+
+// Busy counts the trees that wait for their switches, for removal or for adoption.
+func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() + r.inherited.looks.Len() }
+
+func (r *Rollout) stream(key flows.Stream) *Stream {
+	s := r.streams[key]
+	if s == nil {
+		s = &Stream{Key: key}
+		r.streams[key] = s
+	}
+	return s
+}
+
+// Want sets a stream's demand, and asks for the work that this needs.
+func (r *Rollout) Want(d *intent.Demand, u schedule.Urgency) {
+	s := r.stream(d.Stream)
+	if s.Demand = d; s.staged != nil && s.staged.route.Demand.Policy != d.Policy {
+		r.abandon(s)
+	}
+	r.report(s, u)
+}
+
+// Need asks for work on a stream.
+func (r *Rollout) Need(s *Stream, u schedule.Urgency) {
+	if u != schedule.None {
+		r.report(s, u)
+	}
+}
+
+// Entrance returns the actions that send a packet down a stream's tree, or nil. If start is the same version, they use no port
+// that it lacks: later packets may have passed that port by, and its hosts would see the stream start and break off.
+func (r *Rollout) Entrance(key flows.Stream, start *flows.Tree) []openflow.Action {
+	switch s := r.streams[key]; {
+	case s == nil || s.Live == nil:
+		return nil
+	case start != nil && start.Version == s.Live.Tree.Version:
+		return s.Live.Tree.SharedEntrance(&start.Hops[0])
+	default:
+		return r.tables.Table(key.In.Switch).Entrance(s.Live.Tree.Version)
+	}
+}
+
+// Remove takes a stream out of the switches; gently, if packets on their way should still arrive.
+func (r *Rollout) Remove(s *Stream, gently bool) {
+	s.Demand = nil
+	r.clear(s, gently)
+	r.retries.Remove(s)
+	delete(r.streams, s.Key)
+	r.report(s, schedule.None)
+}
+
+// clear leaves a stream with no route.
+func (r *Rollout) clear(s *Stream, gently bool) {
+	r.abandon(s)
+	if s.Live != nil {
+		r.closeEntrance(s.Key)
+	}
+	for _, old := range []*route.Route{s.Live, s.replaced} {
+		if old != nil {
+			r.retire(s, old.Tree, schedule.Change, gently)
+		}
+	}
+	s.Live, s.replaced = nil, nil
+}
+
+func (r *Rollout) closeEntrance(key flows.Stream) {
+	if table := r.edit(key.In.Switch, schedule.Change, waiter{}); table != nil {
+		table.Close(key)
+	}
+}
+
+// Follow takes a change of the graph, and asks for the work that it needs on the links that it has touched.
+func (r *Rollout) Follow(change *route.Change) {
+	r.graph = change.After
+	users := map[*Stream]bool{}
+	for from := range change.Links() {
+		for s := range r.ledger.users[from] {
+			users[s] = true
+		}
+	}
+	for s := range users {
+		needs := change.Damage(s.Live)
+		if s.staged != nil && (needs == schedule.Repair || change.Spoils(s.staged.route)) {
+			r.abandon(s)
+		}
+		r.report(s, needs)
+	}
+}
+
+// Forget takes note of a switch that is gone, and whose table may be too. A stream that enters there starts afresh.
+func (r *Rollout) Forget(dpid openflow.DPID) {
+	if r.tables.Table(dpid) == nil {
+		r.forgotten++
+		r.inherited.forget(dpid)
+		for _, w := range r.target(dpid).waiters {
+			if w.stream != nil {
+				r.dropEdits(w.stream, func(e edit) bool { return e.dpid == dpid })
+				r.report(w.stream, schedule.None)
+			}
+		}
+		delete(r.switches, dpid)
+	}
+	for key, s := range r.streams {
+		if key.In.Switch == dpid {
+			r.clear(s, false)
+			r.report(s, schedule.Change)
+		}
+	}
+}
+
+// Tick does what is due.
+func (r *Rollout) Tick() {
+	for s := range r.pauses.Due() {
+		r.commit(s)
+		r.report(s, schedule.None)
+	}
+	for old := range r.retiring.Due() {
+		r.retire(old.stream, old.tree, old.urgency, false)
+	}
+	for s := range r.retries.Due() {
+		if s.refusing = nil; s.Live == nil {
+			r.out.Rejected = append(r.out.Rejected, s)
+		} else if s.Live.Pinned && s.Live.CutOff() {
+			// A graft may be taken where the search's new version is refused again.
+			r.report(s, schedule.Join)
+		}
+		r.report(s, schedule.Review)
+	}
+}
+
+// report ends every change to a stream.
+func (r *Rollout) report(s *Stream, needs schedule.Urgency) {
+	r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: needs})
+	include := func(set map[*Stream]bool, in bool) {
+		if in {
+			set[s] = true
+		} else {
+			delete(set, s)
+		}
+	}
+	unconfirmed := s.Unconfirmed()
+	include(r.unconfirmed, unconfirmed)
+	include(r.lacking, s.Demand != nil && s.Live.Lacking())
+	if unconfirmed {
+		return
+	}
+	if s.stalled = nil; s.Live != s.announced && !slices.ContainsFunc(s.edits, func(e edit) bool { return e.state == refused }) {
+		if len(s.refusing) == 0 {
+			s.refusal, s.backoff = "", 0
+		}
+		r.announce(s)
+	}
+}

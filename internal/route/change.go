@@ -1,0 +1,211 @@
+package route
+
+import (
+	"context"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/dsmdst"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// Change is the difference between two graphs, as far as routes care.
+type Change struct {
+	After *Graph
+	// links has, by where they start, those that are gone or weigh differently, with what their users need.
+	links        map[topology.Endpoint]schedule.Urgency
+	disconnected []openflow.DPID
+	gains        []gain
+	// opened is set if a link or a switch has come, and altered if there is any difference that might help.
+	opened, altered       bool
+	capLowered, capRaised bool
+}
+
+// gain is a link that is new or cheaper, and so might let a tree do better.
+type gain struct {
+	topology.Link
+	// absent is since when it was missing. Routes from before then have already had the chance to use it.
+	absent time.Time
+}
+
+// Compare returns what has changed. The topology's own events, if given, tell which links and switches are merely back.
+func Compare(before, after *Graph, events []topology.Change) *Change {
+	c := &Change{After: after}
+	if before == after {
+		return c
+	}
+	c.links = map[topology.Endpoint]schedule.Urgency{}
+	absent := map[topology.Endpoint]time.Time{}
+	for _, e := range events {
+		if e.Kind == topology.LinkUp || e.Kind == topology.SwitchUp {
+			absent[e.At] = e.Absent
+		}
+	}
+	olds, news := before.Net.Switches, after.Net.Switches
+	for gone := new(topology.Switch); len(olds)+len(news) > 0; {
+		switch {
+		case len(news) == 0 || len(olds) > 0 && olds[0].DPID < news[0].DPID:
+			c.compareLinks(olds[0], gone, absent)
+			olds = olds[1:]
+		case len(olds) == 0 || news[0].DPID < olds[0].DPID:
+			c.compareLinks(gone, news[0], absent)
+			news = news[1:]
+		default:
+			if olds[0] != news[0] || before.caps != after.caps {
+				was, is := before.caps.of(olds[0]), after.caps.of(news[0])
+				c.capLowered, c.capRaised = c.capLowered || is < was, c.capRaised || is > was
+				c.compareLinks(olds[0], news[0], absent)
+			}
+			olds, news = olds[1:], news[1:]
+		}
+	}
+	c.altered = c.opened || c.capRaised || len(c.links) > 0
+	return c
+}
+
+func (c *Change) compareLinks(old, sw *topology.Switch, absent map[topology.Endpoint]time.Time) {
+	back := sw.Connected && !old.Connected
+	if c.opened = c.opened || back; old.Connected && !sw.Connected {
+		c.disconnected = append(c.disconnected, old.DPID)
+	}
+	for _, was := range old.Links {
+		if l, ok := sw.Link(was.From.Port); !ok || l.To != was.To {
+			c.links[was.From] = schedule.Repair
+		} else if l.Weight != was.Weight {
+			c.links[was.From] = schedule.Change
+		}
+	}
+	for _, l := range sw.Links {
+		switch was, known := old.Link(l.From.Port); {
+		case !known || was.To != l.To || was.Damped && !l.Damped:
+			if c.opened = true; !l.Damped {
+				c.gains = append(c.gains, gain{l, absent[l.From]})
+			}
+		case l.Weight < was.Weight:
+			c.gains = append(c.gains, gain{Link: l})
+		case back:
+			c.gains = append(c.gains, gain{l, absent[topology.Endpoint{Switch: sw.DPID}]})
+		}
+	}
+}
+
+// Links returns where the links start whose users the change concerns.
+func (c *Change) Links() iter.Seq[topology.Endpoint] { return maps.Keys(c.links) }
+
+// MayHelp reports whether the change may concern a lacking route on none of its Links.
+func (c *Change) MayHelp() bool { return c.altered }
+
+// Wide reports whether it may concern any route at all.
+func (c *Change) Wide() bool { return len(c.gains) > 0 || c.capLowered || c.capRaised }
+
+// Then adds a later change to c, which may be nil. It leaves out Links, whose users cannot wait for changes to gather.
+func (c *Change) Then(next *Change) *Change {
+	if c == nil {
+		c = &Change{}
+	}
+	c.After, c.gains = next.After, append(c.gains, next.gains...)
+	c.opened, c.altered = c.opened || next.opened, c.altered || next.altered
+	c.capLowered, c.capRaised = c.capLowered || next.capLowered, c.capRaised || next.capRaised
+	return c
+}
+
+// Concerns returns the work that the change calls for on a route, which is nil for a stream that has none.
+// It is quick if the route is lacking or on one of Links. Otherwise it may compute shortest paths.
+func (c *Change) Concerns(r *Route) schedule.Urgency {
+	u := c.Damage(r)
+	switch {
+	case r.Lacking() && c.opened && r.CutOff():
+		return min(u, schedule.Join)
+	case u != schedule.None || r == nil:
+		return u
+	case r.Lacking():
+		if c.altered {
+			return schedule.Review
+		}
+	case c.capRaised && r.Degree > 1 || len(c.gains) > 0 && len(r.Tree.Hops) > 1 && c.couldGain(r):
+		return schedule.Review
+	}
+	return schedule.None
+}
+
+// Spoils reports whether a route that was computed before the change, and is not yet in use, must be computed again.
+func (c *Change) Spoils(r *Route) bool {
+	return c.Damage(r) != schedule.None ||
+		len(c.disconnected) > 0 && slices.ContainsFunc(r.Tree.Hops, func(h flows.Hop) bool { return slices.Contains(c.disconnected, h.Switch) })
+}
+
+// Damage is the part of Concerns that is always quick: whether a route has lost a link,
+// has one that weighs differently, or now breaks a cap.
+func (c *Change) Damage(r *Route) schedule.Urgency {
+	u := schedule.None
+	for i := 0; r != nil && (len(c.links) > 0 || c.capLowered) && i < len(r.Tree.Hops); i++ {
+		h := &r.Tree.Hops[i]
+		for _, port := range h.Children {
+			if need, changed := c.links[topology.Endpoint{Switch: h.Switch, Port: port}]; changed {
+				u = min(u, need)
+			}
+		}
+		if c.capLowered && h.Copies() > c.After.Cap(h.Switch, r.Demand.Policy.MaxFanout) {
+			u = min(u, schedule.Change)
+		}
+	}
+	return u
+}
+
+// couldGain reports whether a tree now breaks the stretch, or could use a gained link to lower its degree.
+// Even a tree older than a link's absence may break it, if another link came meanwhile.
+func (c *Change) couldGain(r *Route) bool {
+	g := c.After
+	source, ok := g.node(r.Tree.In.Switch)
+	if !ok {
+		return false
+	}
+	shortest := g.steady().from(source)
+	k, improvable := r.Demand.Policy.Stretch, r.Degree > 1
+	if r.Demand.Policy.Algorithm == dsmdst.SPT {
+		k, improvable = 1, false
+	}
+	k *= 1 + tolerance
+
+	var terminals []dsmdst.Node
+	for i, cost := range PathCosts(g.Net, r.Tree) {
+		h := &r.Tree.Hops[i]
+		if v, ok := g.node(h.Switch); ok && len(h.Hosts) > 0 {
+			if cost > k*shortest.Dist(v) {
+				return true
+			}
+			terminals = append(terminals, v)
+		}
+	}
+	return improvable && slices.ContainsFunc(c.gains, func(l gain) bool {
+		if r.Solved.Before(l.absent) {
+			return false
+		}
+		from, ok1 := g.node(l.From.Switch)
+		to, ok2 := g.node(l.To.Switch)
+		return ok1 && ok2 && slices.ContainsFunc(terminals, func(v dsmdst.Node) bool {
+			return shortest.Dist(from)+l.Weight+g.steady().from(to).Dist(v) <= k*shortest.Dist(v)
+		})
+	})
+}
+
+// Foresee returns the route on which a stream would come to rest after the change, under a new demand.
+func (c *Change) Foresee(ctx context.Context, r *Route, d *intent.Demand) (_ *Route, err error) {
+	u := schedule.Change
+	if r != nil {
+		u = min(c.Concerns(r), d.After(r.Demand, schedule.Change))
+	}
+	for u < schedule.Polish {
+		if r, err = (Request{Demand: d, Graph: c.After, Previous: r, Urgency: u}).Solve(ctx); err != nil {
+			return nil, err
+		}
+		u = r.FollowUp
+	}
+	return r, ctx.Err()
+}

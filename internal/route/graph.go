@@ -1,0 +1,139 @@
+package route
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/mcastd/mcastd/dsmdst"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// MaxWeight keeps sums of weights finite.
+const MaxWeight = 1e100
+
+// Caps are the configured fan-out caps. Zero is none.
+type Caps struct {
+	Default int
+	// BySwitch is keyed by name, or by datapath id in 16 digits.
+	BySwitch map[string]int
+}
+
+func (c *Caps) of(sw *topology.Switch) int {
+	if len(c.BySwitch) == 0 {
+		return cmp.Or(c.Default, math.MaxInt)
+	}
+	return cmp.Or(c.BySwitch[sw.DPID.String()], c.BySwitch[sw.Name], c.Default, math.MaxInt)
+}
+
+// Graph is a topology as the solvers see it, a switch's index being its node.
+// Its parts are built when first needed, off the loop, and shared by all trees.
+type Graph struct {
+	Net  *topology.Snapshot
+	caps *Caps
+	// steady leaves out damped links, and all has them too. Neither has disconnected switches.
+	steady, all func() *arcs
+	limits      func() limits
+}
+
+// arcs is a choice of links, with the shortest paths that have been asked for.
+type arcs struct {
+	graph *dsmdst.Graph
+	paths []atomic.Pointer[dsmdst.Paths]
+}
+
+// limits has the most copies that each switch may make.
+type limits struct {
+	of []int
+	// binding is false if none is lower than its switch's number of ports.
+	binding bool
+}
+
+// NewGraph returns the graph of a topology under some caps.
+func NewGraph(net *topology.Snapshot, caps *Caps) *Graph {
+	g := &Graph{Net: net, caps: caps}
+	g.steady = sync.OnceValue(func() *arcs { return g.arcs(false, nil, nil) })
+	g.all = sync.OnceValue(func() *arcs {
+		for _, sw := range net.Switches {
+			if slices.ContainsFunc(sw.Links, func(l topology.Link) bool { return l.Damped }) {
+				return g.arcs(true, nil, nil)
+			}
+		}
+		return g.steady()
+	})
+	g.limits = sync.OnceValue(func() limits {
+		l := limits{of: make([]int, len(net.Switches))}
+		for i, sw := range net.Switches {
+			if l.of[i] = caps.of(sw); l.of[i] == math.MaxInt {
+				l.of[i] = len(sw.Ports)
+			}
+			l.of[i] = min(l.of[i], flows.MaxCopies)
+			l.binding = l.binding || l.of[i] < len(sw.Ports)
+		}
+		return l
+	})
+	return g
+}
+
+// arcs leaves out the switches that take no entries, save for the arcs in keep.
+func (g *Graph) arcs(damped bool, avoid []openflow.DPID, keep []dsmdst.Arc) *arcs {
+	usable := make([]bool, len(g.Net.Switches))
+	size := len(keep)
+	for i, sw := range g.Net.Switches {
+		usable[i] = sw.Connected && !slices.Contains(avoid, sw.DPID)
+		size += len(sw.Links)
+	}
+	list := append(make([]dsmdst.Arc, 0, size), keep...)
+	for i, sw := range g.Net.Switches {
+		for _, l := range sw.Links {
+			if to, ok := g.node(l.To.Switch); ok && usable[i] && usable[to] && (damped || !l.Damped) {
+				list = append(list, dsmdst.Arc{From: dsmdst.Node(i), To: to, Cost: min(l.Weight, MaxWeight)})
+			}
+		}
+	}
+	built, err := dsmdst.NewGraph(len(usable), list)
+	if err != nil {
+		// Nodes are indexes, and weights are validated or derived from speeds and times.
+		panic(err)
+	}
+	return &arcs{graph: built, paths: make([]atomic.Pointer[dsmdst.Paths], len(usable))}
+}
+
+func (a *arcs) from(source dsmdst.Node) *dsmdst.Paths {
+	p := a.paths[source].Load()
+	if p == nil {
+		p = a.graph.ShortestPaths(source)
+		a.paths[source].Store(p)
+	}
+	return p
+}
+
+func (g *Graph) node(dpid openflow.DPID) (dsmdst.Node, bool) {
+	i, ok := g.Net.Index(dpid)
+	return dsmdst.Node(i), ok
+}
+
+func (g *Graph) cap(v dsmdst.Node, groupCap int) int {
+	return min(g.limits().of[v], cmp.Or(groupCap, math.MaxInt))
+}
+
+// Cap is the most copies that a switch may make for a group with that max_fanout, or 0 if the switch is gone.
+func (g *Graph) Cap(dpid openflow.DPID, groupCap int) int {
+	if v, ok := g.node(dpid); ok {
+		return g.cap(v, groupCap)
+	}
+	return 0
+}
+
+// Distance is the cost of the shortest path between two switches over steady links, or infinite.
+func (g *Graph) Distance(from, to openflow.DPID) float64 {
+	u, known := g.node(from)
+	if v, ok := g.node(to); ok && known {
+		return g.steady().from(u).Dist(v)
+	}
+	return math.Inf(1)
+}

@@ -1,0 +1,111 @@
+package schedule
+
+import "time"
+
+// Scheduler is the queue of streams, with the rules for when a stream's work may start.
+type Scheduler[K comparable] struct {
+	*Queue[K]
+	// Until discovery has settled all but quick work waits, so that trees are not built on half a topology.
+	settled     bool
+	unsettledAt Instant
+	// quick and planned count the jobs that the two kinds of worker have.
+	quick, planned       int
+	calmFrom, polishFrom Instant
+	chores               Throttle
+}
+
+// NewScheduler returns a scheduler that is not yet settled.
+func NewScheduler[K comparable](clock *Clock) *Scheduler[K] {
+	return &Scheduler[K]{Queue: NewQueue[K](clock), unsettledAt: clock.now}
+}
+
+// Settled reports whether discovery has settled.
+func (s *Scheduler[K]) Settled() bool { return s.settled }
+
+// Unsettle notes that a switch is arriving.
+func (s *Scheduler[K]) Unsettle() {
+	if s.settled {
+		s.settled, s.unsettledAt = false, s.clock.now
+	}
+}
+
+// Settle ends the wait if discovery is quiet or has taken too long, and reports whether it has.
+func (s *Scheduler[K]) Settle(quiet bool) bool {
+	s.settled = s.settled || quiet || s.clock.Since(s.unsettledAt) >= MaxSettling
+	return s.settled
+}
+
+// Ready reports whether the work that Next would hand out may start.
+func (s *Scheduler[K]) Ready() bool {
+	switch _, u := s.Peek(); {
+	case u.Quick():
+		return s.quick < MaxSolving
+	case u == None || !s.settled || s.quick > 0 || s.planned >= MaxSolving || s.Underway(Change, Polish) >= MaxUnderway:
+		return false
+	case u == Change:
+		return true
+	default:
+		return s.clock.now >= s.calmFrom && (u == Review || s.planned == 0 && s.clock.now >= s.polishFrom)
+	}
+}
+
+// Solving notes that a worker has been given a job.
+func (s *Scheduler[K]) Solving(u Urgency) {
+	if u == Repair {
+		s.calmFrom = s.clock.In(CalmAfterRepair)
+	}
+	if u.Quick() {
+		s.quick++
+	} else {
+		s.planned++
+	}
+}
+
+// Solved notes the end of that job.
+func (s *Scheduler[K]) Solved(u Urgency, took time.Duration) {
+	if u == Polish {
+		s.polishFrom = s.clock.In(took * PolishShare)
+	}
+	if u.Quick() {
+		s.quick--
+	} else {
+		s.planned--
+	}
+}
+
+// MayDoChore reports whether the loop may do some of a reload's own work. That gives
+// way to repairs, and leaves the machine some slack for them while searches are waiting.
+func (s *Scheduler[K]) MayDoChore() bool {
+	return s.settled && s.Waiting(Repair, Repair) == 0 && (s.Waiting(Change, Change) == 0 || s.chores.Open(s.clock))
+}
+
+// DidChore notes such work, which is to be given the time d.
+func (s *Scheduler[K]) DidChore(d time.Duration) {
+	if s.Waiting(Change, Change) > 0 {
+		s.chores.Spend(s.clock, d)
+	}
+}
+
+// Pace is how planned work goes to the solvers and the switches.
+type Pace int
+
+// The paces.
+const (
+	// Calm does each thing at once, and in full.
+	Calm Pace = iota
+	// Rushed cuts searches short and gathers messages, since much is waiting.
+	Rushed
+	// Yielding is Rushed while a repair or a join is being solved.
+	Yielding
+)
+
+// Pace returns the present pace, given how many group addresses wait to be resolved.
+func (s *Scheduler[K]) Pace(unresolved int) Pace {
+	switch {
+	case s.Waiting(Change, Review)+unresolved < Crowd:
+		return Calm
+	case s.quick > 0:
+		return Yielding
+	}
+	return Rushed
+}

@@ -15,18 +15,27 @@ const module = "github.com/mcastd/mcastd/"
 func TestImportRules(t *testing.T) {
 	sockets := []string{"net", "net/http", "crypto/tls"}
 	process := []string{"flag", "os/signal", "os/exec", "golang.org/x/term", "github.com/spf13/cobra"}
+	stateMachine := slices.Concat(sockets, process, []string{"os"})
+	stageBasics := []string{"flows", "openflow", "topology", "internal/journal", "internal/schedule"}
 	for dir, rule := range map[string]struct {
 		// own lists all that it may import of this module, and never what it may not of the rest.
 		own, never   []string
 		standardOnly bool
 	}{
-		"dsmdst":     {never: slices.Concat(sockets, process, []string{"time", "os", "crypto/rand"}), standardOnly: true},
-		"openflow":   {never: process},
-		"topology":   {own: []string{"openflow"}, never: slices.Concat(sockets, process)},
-		"flows":      {own: []string{"openflow", "topology", "internal/hostframe"}, never: slices.Concat(sockets, process, []string{"os"})},
-		"config":     {own: []string{"dsmdst"}, never: process},
-		"controller": {own: []string{"config", "dsmdst", "flows", "openflow", "topology", "internal/cluster", "internal/hostframe", "internal/membership"}, never: process},
-		"lab":        {own: []string{"internal/graphfile"}},
+		"dsmdst":   {never: slices.Concat(sockets, process, []string{"time", "os", "crypto/rand"}), standardOnly: true},
+		"openflow": {never: process},
+		"topology": {own: []string{"openflow"}, never: slices.Concat(sockets, process)},
+		"flows":    {own: []string{"openflow", "topology", "internal/hostframe"}, never: slices.Concat(sockets, process, []string{"os"})},
+		"config":   {own: []string{"dsmdst"}, never: process},
+		// The pipeline runs one way: a stage knows the types of those before it, and never of those after.
+		"internal/schedule": {never: stateMachine, standardOnly: true},
+		"internal/journal":  {never: stateMachine, standardOnly: true},
+		"internal/intent":   {own: append(stageBasics, "config", "internal/hostframe", "internal/membership"), never: stateMachine},
+		"internal/route":    {own: append(stageBasics, "config", "dsmdst", "internal/intent"), never: stateMachine},
+		"internal/rollout":  {own: append(stageBasics, "internal/intent", "internal/route"), never: stateMachine},
+		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe"), never: process},
+		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/fabric"), never: process},
+		"lab":               {own: []string{"internal/graphfile"}},
 	} {
 		linux := build.Default
 		linux.GOOS, linux.CgoEnabled = "linux", true
@@ -39,6 +48,30 @@ func TestImportRules(t *testing.T) {
 			host, _, _ := strings.Cut(path, "/")
 			if own && !slices.Contains(rule.own, inside) || slices.Contains(rule.never, path) || path == "C" || rule.standardOnly && strings.Contains(host, ".") {
 				t.Errorf("%s may not import %s", dir, path)
+			}
+		}
+	}
+}
+
+var (
+	readsTheClock = regexp.MustCompile(`\btime\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)\(|(?m:^\s*go \w)`)
+	setsAPace     = regexp.MustCompile(`\d \* time\.\w*([sS]econd|Minute)\b|\w[tT]icks\b`)
+)
+
+func TestStagesLeaveTimeToSchedule(t *testing.T) {
+	for rule, dirs := range map[*regexp.Regexp][]string{
+		readsTheClock: {"internal/intent", "internal/schedule", "internal/route", "internal/rollout"},
+		setsAPace:     {"internal/intent", "internal/route", "internal/rollout", "internal/fabric", "controller"},
+	} {
+		for _, dir := range dirs {
+			pkg, err := build.ImportDir(dir, 0)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for _, file := range pkg.GoFiles {
+				if found := rule.FindString(read(t, filepath.Join(dir, file))); found != "" {
+					t.Errorf("%s/%s has %q: use a schedule.Clock, and a duration in internal/schedule/pacing.go", dir, file, found)
+				}
 			}
 		}
 	}

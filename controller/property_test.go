@@ -18,7 +18,8 @@ import (
 )
 
 var (
-	eventCount = flag.Int("events", 1500, "how many events TestRandomEvents throws on the simulated clock; a tenth as many go over TCP")
+	eventCount = flag.Int("events", 1500, "how many events TestRandomEvents throws on the simulated clock")
+	tcpSeeds   = flag.Int("tcp", 1, "how many of its seeds it runs over TCP too, in real time")
 	firstSeed  = flag.Uint64("seed", 1, "the first seed of TestRandomEvents")
 )
 
@@ -32,13 +33,17 @@ func TestRandomEvents(t *testing.T) {
 		size := 4 + random.IntN(6)
 		newWorld(newRig(t, via, seed, size, randomLinks(random, size)), random).live(eventsPerSeed)
 	}
-	for i := range uint64(max(1, *eventCount/eventsPerSeed)) {
+	seeds := (*eventCount + eventsPerSeed - 1) / eventsPerSeed
+	if testing.Short() {
+		seeds = 2
+	}
+	for i := range uint64(seeds) {
 		seed := *firstSeed + i
 		t.Run(fmt.Sprint("memory/", seed), func(t *testing.T) {
 			t.Parallel()
 			synctest.Test(t, func(t *testing.T) { run(t, inMemory, seed) })
 		})
-		if i%10 == 0 {
+		if i < uint64(*tcpSeeds) && !testing.Short() {
 			t.Run(fmt.Sprint("tcp/", seed), func(t *testing.T) {
 				t.Parallel()
 				run(t, overTCP, seed)
@@ -66,6 +71,9 @@ func (w *world) live(events int) {
 	}()
 
 	w.launch(w.toml())
+	if w.cluster != nil {
+		w.cluster.standby = w.newMember(w.toml(), &w.secondDial)
+	}
 	w.comeToRest()
 	for events > 0 {
 		w.history = nil
@@ -131,6 +139,7 @@ func (w *world) comeToRest() {
 	for _, s := range w.net.Switches() {
 		s.SetLimits(simswitch.NoLimit, simswitch.NoLimit)
 		s.Stall(false)
+		s.SetLag(0)
 		s.Reconnect()
 	}
 	w.did("rest")
@@ -156,7 +165,7 @@ func (w *world) sound() error {
 		return err
 	}
 	topology := w.c.Topology()
-	if alive := w.size - len(w.dead); len(topology.Switches) != alive || w.net.Stats().Connections != alive {
+	if alive := w.size - len(w.dead); len(topology.Switches) != alive || w.net.Stats().Connections != alive*w.daemons() {
 		return fmt.Errorf("%d switches are known, and %d alive", len(topology.Switches), alive)
 	}
 	for _, f := range w.flows() {

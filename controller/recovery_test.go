@@ -230,7 +230,7 @@ func TestCleanupRemovesOnlyOurs(t *testing.T) {
 		r.stop()
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 		defer cancel()
-		cleaned, err := controller.Cleanup(ctx, r.parse(toml), r.listen(), controller.WithLogger(r.logger()))
+		cleaned, err := controller.Cleanup(ctx, r.parse(toml), r.listen(&r.dial), controller.WithLogger(r.logger()))
 		r.must(err)
 		if s := r.net.Stats(); len(cleaned) != 3 || cleaned[0].Groups != 1 || s.Flows != 1 || s.Groups != 1 {
 			r.t.Errorf("cleaned %+v, leaving %+v", cleaned, s)

@@ -38,17 +38,21 @@ const (
 
 // rig is the real controller on a simulated network. Switch sN has hosts on ports 1 and 2.
 type rig struct {
-	t         *testing.T
-	transport transport
-	net       *simswitch.Network
-	links     []simswitch.Link
-	log       logBuffer
-	c         *controller.Controller
-	stop      func()
-	dial      atomic.Pointer[func(context.Context) (net.Conn, error)]
+	t                *testing.T
+	transport        transport
+	net              *simswitch.Network
+	links            []simswitch.Link
+	log              logBuffer
+	c                *controller.Controller
+	stop             func()
+	dial, secondDial dialer
+	// cluster is nil unless the rig has a standby.
+	cluster *pair
 	// watcher, if set, runs after every change to a switch.
 	watcher atomic.Pointer[func()]
 }
+
+type dialer = atomic.Pointer[func(context.Context) (net.Conn, error)]
 
 type logBuffer struct {
 	mu   sync.Mutex
@@ -80,8 +84,8 @@ func newRig(t *testing.T, via transport, seed uint64, switches int, links [][2]i
 	r := &rig{t: t, transport: via, stop: func() {}}
 	r.net = simswitch.New(simswitch.Options{
 		Shuffle: true, Seed: seed,
-		Dial: func(ctx context.Context, _ string) (net.Conn, error) {
-			if dial := r.dial.Load(); dial != nil {
+		Dial: func(ctx context.Context, addr string) (net.Conn, error) {
+			if dial := r.dialerOf(addr).Load(); dial != nil {
 				return (*dial)(ctx)
 			}
 			return nil, errors.New("no controller runs")
@@ -103,7 +107,9 @@ func newRig(t *testing.T, via transport, seed uint64, switches int, links [][2]i
 	r.net.Connect("controller")
 	t.Cleanup(func() {
 		r.watcher.Store(nil)
-		r.stop()
+		if r.stop(); r.cluster != nil {
+			r.cluster.standby.stop()
+		}
 		r.net.Close()
 		if log := r.log.String(); t.Failed() {
 			t.Logf("the end of the log:\n%s", log[max(0, len(log)-12000):])
@@ -154,7 +160,7 @@ func (r *rig) parse(toml string) *config.Config {
 	return cfg
 }
 
-func (r *rig) listen() controller.Option {
+func (r *rig) listen(at *dialer) controller.Option {
 	var listener net.Listener
 	var dial func(context.Context) (net.Conn, error)
 	if r.transport == inMemory {
@@ -168,21 +174,28 @@ func (r *rig) listen() controller.Option {
 			return new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
 		}
 	}
-	r.dial.Store(&dial)
+	at.Store(&dial)
 	return controller.WithListener(listener)
 }
 
 // launch starts a controller, in place of the running one if there is one.
 func (r *rig) launch(toml string) {
 	r.t.Helper()
-	r.stop()
-	c, err := controller.New(r.parse(toml), r.listen(), controller.WithLogger(r.logger()))
+	if r.stop(); r.cluster != nil {
+		r.promote(r.newMember(toml, r.cluster.active.dial))
+	} else {
+		r.c, r.stop = r.run(toml, &r.dial)
+	}
+}
+
+func (r *rig) run(toml string, at *dialer, options ...controller.Option) (c *controller.Controller, stop func()) {
+	c, err := controller.New(r.parse(toml), append(options, r.listen(at), controller.WithLogger(r.logger()))...)
 	r.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)
 	go func() { done <- c.Run(ctx) }()
-	r.c, r.stop = c, sync.OnceFunc(func() {
-		r.dial.Store(nil)
+	return c, sync.OnceFunc(func() {
+		at.Store(nil)
 		cancel()
 		if err := <-done; err != nil {
 			r.t.Errorf("Run: %v", err)

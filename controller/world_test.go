@@ -75,6 +75,9 @@ func newWorld(r *rig, random *rand.Rand) *world {
 	if random.IntN(3) == 0 {
 		w.caps = map[int]int{}
 	}
+	if random.IntN(3) == 0 {
+		r.addStandby()
+	}
 	for i, address := range []string{"239.0.0.1", "239.128.0.1", "ff05::3", "239.0.0.4", "239.0.0.5"} {
 		g := &wish{address: netip.MustParseAddr(address), capped: i == 1 || i == 3, learned: i == 4, stretch: 1.5, algorithm: "strict"}
 		for len(g.sources) < 2 {
@@ -158,6 +161,9 @@ func (w *world) toml() string {
 	var b strings.Builder
 	b.WriteString("[openflow]\ngrace = \"200ms\"\n[snooping]\nsource_timeout = \"5s\"\n" +
 		"query_interval = \"3s\"\nquery_response_interval = \"1s\"\nlast_member_interval = \"200ms\"\n")
+	if w.cluster != nil {
+		b.WriteString(clusterTable)
+	}
 	for _, n := range slices.Sorted(maps.Keys(w.caps)) {
 		fmt.Fprintf(&b, "[[switch]]\nname = \"s%d\"\nmax_fanout = %d\n", n, w.caps[n])
 	}
@@ -278,7 +284,9 @@ func (w *world) plannedEvent() {
 	switch n, g := w.rand.IntN(40), w.learned(); {
 	case n < 20:
 		w.edit()
-		w.must(w.c.Apply(w.parse(w.toml())))
+		if w.must(w.c.Apply(w.parse(w.toml()))); w.cluster != nil {
+			w.must(w.cluster.standby.Apply(w.parse(w.toml())))
+		}
 	case n < 28:
 		h, kind := w.anyHost(), byte(igmpLeave)
 		g.receivers = toggle(g.receivers, string(h))
@@ -294,15 +302,30 @@ func (w *world) plannedEvent() {
 		g.sending = toggle(g.sending, pick(w, g.sources...))
 		w.did("learned senders %v", g.sending)
 		w.expectChange()
+	case n < 32:
+		s, lag := pick(w, w.net.Switches()...), pick[time.Duration](w, 0, 20, 100, 250, 700)*time.Millisecond
+		w.did("slow %s down by %v", s, lag)
+		s.SetLag(lag)
+	case n < 33:
+		s, stalled := pick(w, w.net.Switches()...), pick(w, true, false)
+		w.did("stall %s: %v", s, stalled)
+		s.Stall(stalled)
 	case n < 38:
 		l := w.anyLink()
 		w.did("mend %s", l)
 		l.SetCarrier(true)
 		l.Silence(false)
 		l.Reverse().Silence(false)
+	case n == 38 && w.cluster != nil:
+		dies := pick(w, true, false)
+		w.did("the standby takes over; the active daemon dies: %v", dies)
+		w.takeOver(w.toml(), dies)
 	default:
 		if n == 39 {
 			w.edit()
+		}
+		if w.cluster != nil {
+			w.must(w.cluster.standby.Apply(w.parse(w.toml())))
 		}
 		w.did("restart the controller")
 		w.launch(w.toml())

@@ -15,6 +15,9 @@ func (n *Network) Release() {
 	n.wakeScheduler()
 }
 
+// SetLag makes a switch slow: a flow or group message that finds it idle waits so long, and so does all that comes meanwhile.
+func (s *Switch) SetLag(lag time.Duration) { s.net.change(func() { s.lag = lag }) }
+
 // Step applies the next waiting message of a switch chosen by the seed, and reports whether there was one.
 func (n *Network) Step() bool {
 	n.lock()
@@ -46,12 +49,14 @@ func (n *Network) wakeScheduler() {
 // accept applies a message now, or queues it. The first in a queue is always a change.
 func (n *Network) accept(c *session, in *incoming) {
 	if len(c.queue) == 0 {
-		if !isChange(in.msg) || !n.opts.Shuffle && !n.held {
+		if !isChange(in.msg) || !n.opts.Shuffle && !n.held && c.sw.lag == 0 {
 			c.apply(in)
 			return
 		}
 		n.waiting = append(n.waiting, c)
-		n.lag(c)
+		if n.lag(c); c.sw.lag > 0 {
+			c.due = time.Now().Add(c.sw.lag)
+		}
 		n.wakeScheduler()
 	}
 	c.queue = append(c.queue, *in)
@@ -107,7 +112,7 @@ func (n *Network) advanceOne() (pause time.Duration, idle bool) {
 		return 0, true
 	}
 	now, from := time.Now(), n.rand.IntN(len(n.waiting))
-	pause = n.opts.MaxLag
+	pause = time.Hour
 	for i := range n.waiting {
 		c := n.waiting[(from+i)%len(n.waiting)]
 		if !c.due.After(now) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/mcastd/mcastd/openflow"
 )
@@ -37,6 +38,7 @@ type Switch struct {
 	elected     bool // generation is set
 	offline     bool
 	stalled     bool
+	lag         time.Duration
 	dead        bool
 	carrierLost bool // dead, and its neighbours have lost their carrier
 	stats       Stats

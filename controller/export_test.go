@@ -1,0 +1,25 @@
+package controller
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/internal/cluster"
+)
+
+// WithElection stands in for etcd, which cannot run on a simulated clock.
+func WithElection(results <-chan cluster.State) Option {
+	return func(c *Controller) {
+		c.election.run = func(ctx context.Context, _ config.Cluster, _ *slog.Logger, _ func() string, _ <-chan uint64, report func(cluster.State)) error {
+			for {
+				select {
+				case state := <-results:
+					report(state)
+				case <-ctx.Done():
+					return nil
+				}
+			}
+		}
+	}
+}

@@ -21,6 +21,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/hostframe"
+	"github.com/mcastd/mcastd/internal/memnet"
 	"github.com/mcastd/mcastd/internal/simswitch"
 	"github.com/mcastd/mcastd/openflow"
 )
@@ -164,8 +165,8 @@ func (r *rig) listen(at *dialer) controller.Option {
 	var listener net.Listener
 	var dial func(context.Context) (net.Conn, error)
 	if r.transport == inMemory {
-		l := listenInMemory()
-		listener, dial = l, l.dial
+		l := memnet.Listen()
+		listener, dial = l, l.Dial
 	} else {
 		var err error
 		listener, err = net.Listen("tcp", "127.0.0.1:0")

@@ -1,4 +1,5 @@
-package controller_test
+// Package memnet has connections in memory, for tests that run on the clock of testing/synctest.
+package memnet
 
 import (
 	"context"
@@ -9,21 +10,23 @@ import (
 	"time"
 )
 
-// memoryListener makes buffered connections that wait on a simulated clock.
+// Listener makes buffered connections that wait on a simulated clock.
 //
 // Nothing on that clock may start a timer that is already due, as gRPC's bufconn does. Go 1.26 runs
 // such a timer at once, in a race context that the whole bubble shares, and two at a time crash the process.
-type memoryListener struct {
+type Listener struct {
 	arrivals chan net.Conn
 	closed   chan struct{}
 	once     sync.Once
 }
 
-func listenInMemory() *memoryListener {
-	return &memoryListener{arrivals: make(chan net.Conn), closed: make(chan struct{})}
+// Listen returns a listener that only its own Dial reaches.
+func Listen() *Listener {
+	return &Listener{arrivals: make(chan net.Conn), closed: make(chan struct{})}
 }
 
-func (l *memoryListener) dial(ctx context.Context) (net.Conn, error) {
+// Dial waits for Accept.
+func (l *Listener) Dial(ctx context.Context) (net.Conn, error) {
 	a, b := newPipe(), newPipe()
 	select {
 	case l.arrivals <- &memoryConn{in: a, out: b}:
@@ -35,7 +38,8 @@ func (l *memoryListener) dial(ctx context.Context) (net.Conn, error) {
 	}
 }
 
-func (l *memoryListener) Accept() (net.Conn, error) {
+// Accept waits for Dial.
+func (l *Listener) Accept() (net.Conn, error) {
 	select {
 	case conn := <-l.arrivals:
 		return conn, nil
@@ -44,12 +48,14 @@ func (l *memoryListener) Accept() (net.Conn, error) {
 	}
 }
 
-func (l *memoryListener) Close() error {
+// Close leaves the connections open.
+func (l *Listener) Close() error {
 	l.once.Do(func() { close(l.closed) })
 	return nil
 }
 
-func (*memoryListener) Addr() net.Addr { return memoryAddr{} }
+// Addr is the same for all listeners.
+func (*Listener) Addr() net.Addr { return memoryAddr{} }
 
 type memoryAddr struct{}
 

@@ -68,7 +68,7 @@ func (p *pipeline) pictureOf(s *rollout.Stream, refusing []openflow.DPID) stream
 	_, changing := p.changedAt[s]
 	switch {
 	case heldAt != nil:
-		sp.waiting = fmt.Sprintf("its tree from before the restart is left as it is until the switch beyond %s connects", names.PortName(*heldAt))
+		sp.waiting = fmt.Sprintf("its tree from before the restart cannot be adopted until the switch beyond %s connects", names.PortName(*heldAt))
 	case inherited:
 		sp.waiting = "its tree from before the restart is being adopted"
 	case s.Live == nil && sp.refusal != "":

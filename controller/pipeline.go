@@ -145,10 +145,8 @@ func (p *pipeline) followRollout() bool {
 	for _, from := range out.Links {
 		p.tracker.SetInUse(from, p.rollout.InUse(from))
 	}
-	for _, s := range out.Adopted {
-		p.intent.Restore(s.Live.Tree)
-	}
-	if len(out.Adopted) > 0 {
+	for _, tree := range out.Found {
+		p.intent.Restore(tree)
 		p.followIntent()
 	}
 	for _, s := range out.Rejected {

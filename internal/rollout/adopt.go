@@ -29,6 +29,9 @@ type inheritedTree struct {
 	found schedule.Instant
 	// heldAt is the port beyond which it runs through a switch that is not connected.
 	heldAt *topology.Endpoint
+	// While it is held, restored is set once it has been reported as found, and served is the last demand that it has followed.
+	restored bool
+	served   *intent.Demand
 }
 
 // echoTest asks whether a switch that has not connected lies beyond a port.
@@ -112,6 +115,9 @@ func (r *Rollout) Adopt(prober Prober, locating func(netip.Addr) bool) {
 			var loose []topology.Endpoint
 			tree, loose = t.assemble(r.graph.Net)
 			wait = age < schedule.MaxHold && (r.hold(t, loose, prober) || locating(tree.Group))
+			if wait && t.heldAt != nil && !locating(tree.Group) {
+				r.serveWhileHeld(t, tree, loose)
+			}
 		}
 		if wait {
 			in.looks.At(t, r.clock.In(schedule.AdoptEvery))
@@ -220,6 +226,6 @@ func (r *Rollout) adopt(t *inheritedTree, tree *flows.Tree) {
 			r.journal.Warn("%s", r.refusalText(step.Hop.Switch, err))
 		}
 	}
-	r.out.Adopted = append(r.out.Adopted, s)
+	r.out.Found = append(r.out.Found, tree)
 	r.report(s, schedule.Join)
 }

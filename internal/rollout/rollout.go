@@ -36,8 +36,10 @@ type Output struct {
 	Progress []Progress
 	// Links lists those for which InUse may have changed.
 	Links []topology.Endpoint
-	// Adopted lists the streams whose Live was found in the switches, and Rejected those that have none for a refusal.
-	Adopted, Rejected []*Stream
+	// Found lists trees that an earlier process left in the switches.
+	Found []*flows.Tree
+	// Rejected lists the streams that a refusal has left with no route.
+	Rejected []*Stream
 	// TreeChanges counts the routes that changed a switch.
 	TreeChanges uint64
 }

@@ -54,11 +54,12 @@ func (q Request) Solve(ctx context.Context) (*Route, error) {
 }
 
 func (q Request) solve(ctx context.Context) (_ *Route, err error) {
-	detour := q.Urgency.Quick() && q.Previous != nil && len(q.Stalled) > 0
-	if detour {
+	if q.Urgency.Quick() && q.Previous != nil && len(q.Stalled) > 0 {
 		if q.Previous, err = q.goRound(); err != nil {
 			return nil, err
 		}
+		// A search would move the tree, and a move waits for every one of its switches.
+		return q.Graft()
 	}
 	s, err := newSolver(q)
 	if err != nil {
@@ -70,8 +71,7 @@ func (q Request) solve(ctx context.Context) (_ *Route, err error) {
 		if kept, err = s.graft(); err != nil {
 			return nil, err
 		}
-		// A search would move the tree, and a move waits for every one of its switches.
-		if len(s.frozen) > 0 || detour || q.Urgency.Quick() && !kept.short {
+		if len(s.frozen) > 0 || q.Urgency.Quick() && !kept.short {
 			return s.route(kept, false), nil
 		}
 	}
@@ -93,11 +93,8 @@ func (q Request) solve(ctx context.Context) (_ *Route, err error) {
 	return s.route(best, true), nil
 }
 
-// goRound serves all that it can without a change to a stalled switch. The receivers that
-// have no other way keep their branches of Previous, and are served as soon as that switch wakes.
-func (q Request) goRound() (*Route, error) {
-	previous := q.Previous
-	q.Previous, q.Refusing = q.Certain, slices.Concat(q.Refusing, q.Stalled)
+// Graft mends Previous, and searches for nothing better.
+func (q Request) Graft() (*Route, error) {
 	s, err := newSolver(q)
 	if err != nil {
 		return nil, err
@@ -106,7 +103,18 @@ func (q Request) goRound() (*Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := s.route(c, false)
+	return s.route(c, false), nil
+}
+
+// goRound serves all that it can without a change to a stalled switch. The receivers that
+// have no other way keep their branches of Previous, and are served as soon as that switch wakes.
+func (q Request) goRound() (*Route, error) {
+	previous := q.Previous
+	q.Previous, q.Refusing = q.Certain, slices.Concat(q.Refusing, q.Stalled)
+	r, err := q.Graft()
+	if err != nil {
+		return nil, err
+	}
 	tree, index := r.Tree, map[openflow.DPID]int32{}
 	for i, h := range tree.Hops {
 		index[h.Switch] = int32(i)

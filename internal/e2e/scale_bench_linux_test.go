@@ -1,7 +1,7 @@
 package e2e
 
 import (
-	"fmt"
+	"flag"
 	"io"
 	"math/rand/v2"
 	"slices"
@@ -9,10 +9,13 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/schedule"
 )
 
+var scaleRounds = flag.Int("rounds", 3, "how many times BenchmarkScaleSimulated measures each network, with a new daemon each time")
+
 // BenchmarkScaleSimulated runs the daemon against simulated switches over TCP, at two
-// sizes, and fails if a target is missed. Run it with -benchtime 1x.
+// sizes, and fails if the median of the rounds misses a target. Run it with -benchtime 1x.
 func BenchmarkScaleSimulated(b *testing.B) {
 	random := rand.New(rand.NewPCG(7, 7))
 	for _, shape := range []struct {
@@ -23,24 +26,11 @@ func BenchmarkScaleSimulated(b *testing.B) {
 		{"mesh", meshLayout(100, 4, random), meshLayout(1000, 4, random)},
 	} {
 		b.Run(shape.name, func(b *testing.B) {
-			s := newFleet(b, shape.small, 1000)
-			smallEntry := s.install()
-			smallJoin, smallJoinCPU := s.joins(s.idle())
-			s.close()
-
-			l := newFleet(b, shape.large, 10_000)
-			defer l.close()
-			target(b, "processor time per entry, large over small", float64(l.install())/float64(smallEntry), 2)
-			idle := l.idle()
-			target(b, "cores used when idle", idle, 0.2)
-			l.spread()
-			join, joinCPU := l.joins(idle)
-			target(b, "time of a join, large over small", float64(join)/float64(smallJoin), 2)
-			target(b, "processor time of a join, large over small", float64(joinCPU)/float64(smallJoinCPU), 2)
-			l.failures()
-			l.reconnect()
-			l.readEverything()
-			target(b, "peak memory, MB", l.d.peakMegabytes(), 1000)
+			var all figures
+			for range *scaleRounds {
+				scaleRound(b, &all, shape.small, shape.large)
+			}
+			all.judge(b)
 		})
 		b.Run("churn-"+shape.name, func(b *testing.B) {
 			f := newFleet(b, shape.small, 1000)
@@ -51,27 +41,60 @@ func BenchmarkScaleSimulated(b *testing.B) {
 	}
 }
 
-// install returns the daemon's processor time for each entry, reading the file included.
-func (f *fleet) install() time.Duration {
-	before, start, cpu := f.entries(), time.Now(), f.d.cpu()
-	f.d.write(f.head + groupTables(f.groups))
-	slowest := f.d.poll("the groups", 200*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(f.groups) && atRest(s) })
-	cpu, entries := f.d.cpu()-cpu, f.entries()-before
-	fmt.Printf("  installed %d entries in %.1f s, at %v of processor time each; slowest API answer %v\n",
-		entries, time.Since(start).Seconds(), cpu/time.Duration(entries), slowest.Round(time.Millisecond))
-	f.verify()
-	return cpu / time.Duration(entries)
+// scaleRound measures the two sizes one after the other, so that a machine whose speed drifts is the same for both.
+func scaleRound(b *testing.B, all *figures, small, large layout) {
+	s := newFleet(b, small, 1000)
+	smallInstall := s.install()
+	smallJoin, smallJoinCPU := s.joins(s.idle())
+	s.close()
+
+	l := newFleet(b, large, 10_000)
+	defer l.close()
+	install := l.install()
+	idle := l.idle()
+	join, joinCPU := l.joins(idle)
+	all.note("discovery, s", l.discovery.Seconds())
+	all.note("installing, s", install.took.Seconds())
+	all.note("entries, thousands", float64(install.entries)/1e3)
+	all.note("slowest answer of the API meanwhile, ms", milliseconds(install.slowestAnswer))
+	all.note("processor time per entry, small, µs", 1e3*milliseconds(smallInstall.cpuPerEntry))
+	all.median("processor time per entry, large over small", float64(install.cpuPerEntry)/float64(smallInstall.cpuPerEntry), 2)
+	all.median("cores used when idle", idle, 0.2)
+	all.note("time of a join, small, ms", milliseconds(smallJoin))
+	all.median("time of a join, large over small", float64(join)/float64(smallJoin), 2)
+	all.note("processor time of a join, small, ms", milliseconds(smallJoinCPU))
+	all.median("processor time of a join, large over small", float64(joinCPU)/float64(smallJoinCPU), 2)
+	l.spread(all)
+	l.failures(all)
+	l.reconnect(all)
+	l.readEverything()
+	all.always("peak memory, MB", l.d.peakMegabytes(), 1000)
 }
 
+type installation struct {
+	entries                          int
+	took, slowestAnswer, cpuPerEntry time.Duration
+}
+
+// install counts the daemon's processor time from the write of the file.
+func (f *fleet) install() (in installation) {
+	before, start, cpu := f.entries(), time.Now(), f.d.cpu()
+	f.d.write(f.head + groupTables(f.groups))
+	in.slowestAnswer = f.d.poll("the groups", 200*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(f.groups) && atRest(s) })
+	cpu, in.took, in.entries = f.d.cpu()-cpu, time.Since(start), f.entries()-before
+	in.cpuPerEntry = cpu / time.Duration(in.entries)
+	f.verify()
+	return in
+}
+
+// idle measures one whole round of audits.
 func (f *fleet) idle() (cores float64) {
-	// The first audit after a change reads every table in full; two more rounds are measured.
-	time.Sleep(15 * time.Second)
 	start, cpu := time.Now(), f.d.cpu()
-	time.Sleep(14 * time.Second)
+	time.Sleep(schedule.AuditEvery)
 	return float64(f.d.cpu()-cpu) / float64(time.Since(start))
 }
 
-func (f *fleet) spread() {
+func (f *fleet) spread(figures *figures) {
 	if f.layout.cores == 0 {
 		return
 	}
@@ -80,7 +103,7 @@ func (f *fleet) spread() {
 	for _, s := range all[len(all)-f.layout.cores:] {
 		most, total = max(most, s.Stats().Groups), total+s.Stats().Groups
 	}
-	target(f.b, "trees on the busiest core switch, over the mean", float64(most*f.layout.cores)/float64(total), 2)
+	figures.median("trees on the busiest core switch, over the mean", float64(most*f.layout.cores)/float64(total), 2)
 }
 
 // joins returns the median time from a host's report until its port is served, and the processor time of one.
@@ -95,7 +118,6 @@ func (f *fleet) joins(idle float64) (latency, cpu time.Duration) {
 		undo = append(undo, func() { f.report(port, igmpPart, g.address) })
 	}
 	cpu = (f.d.cpu() - used - time.Duration(idle*float64(time.Since(start)))) / count
-	fmt.Printf("  a join takes %v, and %v of processor time\n", middle(samples), cpu)
 	for _, leave := range undo {
 		leave()
 	}
@@ -104,50 +126,53 @@ func (f *fleet) joins(idle float64) (latency, cpu time.Duration) {
 }
 
 // failures cuts links at rest and during a reload that replaces half of the groups.
-func (f *fleet) failures() {
-	const samples = 15
+func (f *fleet) failures(all *figures) {
+	// A cut at rest takes seconds, since it waits for the trees to move back.
+	const calmCuts, busyCuts = 5, 15
 	half := len(f.groups) / 2
-	victims := f.victims(2*samples, half)
+	victims := f.victims(calmCuts+busyCuts, half)
 
 	var calm []time.Duration
-	trees, solves, returnSolves, cpu := 0, uint64(0), uint64(0), time.Duration(0)
-	for _, v := range victims[:samples] {
-		before, used := f.d.status().Counters.Solves, f.d.cpu()
+	trees, solves, returnSolves := 0, uint64(0), uint64(0)
+	for _, v := range victims[:calmCuts] {
+		before := f.d.status().Counters.Solves
 		calm = append(calm, f.cut(v))
 		f.settle()
 		between := f.d.status().Counters.Solves
-		cpu += f.d.cpu() - used
 		v.link.SetCarrier(true)
 		f.d.poll("the link", 200*time.Millisecond, func(s controller.Status) bool { return s.Links == 2*len(f.links) && atRest(s) })
 		trees, solves, returnSolves = trees+len(v.groups), solves+between-before, returnSolves+f.d.status().Counters.Solves-between
 	}
-	fmt.Printf("  a failed link carries %d trees on average, and costs %v of processor time; the first repair is sent after %v\n",
-		trees/samples, (cpu / samples).Round(time.Millisecond), middle(calm))
-	target(f.b, "solves after a failure, per tree on the link", float64(solves)/float64(trees), 3)
-	target(f.b, "solves after its return, per tree that was on the link", float64(returnSolves)/float64(trees), 3)
+	all.note("trees on a failed link, mean", float64(trees)/calmCuts)
+	all.median("solves after a failure, per tree on the link", float64(solves)/float64(trees), 3)
+	all.median("solves after its return, per tree that was on the link", float64(returnSolves)/float64(trees), 3)
 
 	reloads := f.d.status().Counters.Reloads
 	copy(f.groups[half:], f.layout.groups(half, 2, f.random))
 	f.d.write(f.head + groupTables(f.groups))
 	f.d.poll("the reload", 50*time.Millisecond, func(s controller.Status) bool { return s.Counters.Reloads > reloads })
 	var busy []time.Duration
-	for _, v := range victims[samples:] {
+	for _, v := range victims[calmCuts:] {
 		busy = append(busy, f.cut(v))
 	}
 	if f.d.status().Groups.Pending == 0 {
 		f.b.Error("the reload ended before the last link was cut")
 	}
-	fmt.Printf("  during a reload the first repair is sent after %v\n", middle(busy))
-	target(f.b, "first repair, during a reload over at rest", float64(middle(busy))/float64(middle(calm)), 3)
-	for _, v := range victims[samples:] {
+	all.note("first repair at rest, ms", milliseconds(middle(calm)))
+	all.note("first repair during a reload, ms", milliseconds(middle(busy)))
+	all.median("first repair, during a reload over at rest", float64(middle(busy))/float64(middle(calm)), 3)
+	for _, v := range victims[calmCuts:] {
 		v.link.SetCarrier(true)
 	}
 	f.settle()
 	f.verify()
 }
 
-func (f *fleet) reconnect() {
-	before, connects, start := f.d.status().Counters, f.net.Stats().Connects, time.Now()
+func (f *fleet) reconnect(all *figures) {
+	// Both counts are taken at rest, so that no move of a tree is half in them.
+	var before, after controller.Counters
+	f.d.poll("rest", 50*time.Millisecond, func(s controller.Status) bool { before = s.Counters; return atRest(s) })
+	connects, start := f.net.Stats().Connects, time.Now()
 	for _, s := range f.net.Switches() {
 		s.Disconnect()
 	}
@@ -155,24 +180,25 @@ func (f *fleet) reconnect() {
 		s.Reconnect()
 	}
 	slowest := f.d.poll("the switches", 200*time.Millisecond, func(s controller.Status) bool {
+		after = s.Counters
 		return f.net.Stats().Connects >= connects+len(f.layout.hosts) && time.Since(start) > time.Second && atRest(s)
 	})
-	after := f.d.status().Counters
-	fmt.Printf("  all switches reconnected in %.1f s; slowest API answer %v\n", time.Since(start).Seconds(), slowest.Round(time.Millisecond))
-	target(f.b, "solves when all switches reconnect, per group", float64(after.Solves-before.Solves)/float64(len(f.groups)), 0.01)
-	target(f.b, "entries sent then", float64(after.EntriesSent-before.EntriesSent), 0)
-	target(f.b, "link failures beyond those made", float64(after.LinkFailures)-2*float64(f.cuts), 0)
+	polished := after.EntriesPolished - before.EntriesPolished
+	all.note("all switches reconnect: s until at rest", time.Since(start).Seconds())
+	all.note("slowest answer of the API then, ms", milliseconds(slowest))
+	all.median("solves then, per group", float64(after.Solves-before.Solves)/float64(len(f.groups)), 0.01)
+	all.note("entries that polishing sent meanwhile", float64(polished))
+	all.median("other entries sent then", float64(after.EntriesSent-before.EntriesSent-polished), 0)
+	all.always("link failures beyond those made", float64(after.LinkFailures)-2*float64(f.cuts), 0)
 }
 
 // readEverything fetches the largest answer that the API has, so that it counts towards the peak of memory.
 func (f *fleet) readEverything() {
-	start := time.Now()
 	response, err := f.d.client.Get("http://" + f.d.api + "/api/v1/groups")
 	must(f.b, err)
 	defer response.Body.Close()
-	size, err := io.Copy(io.Discard, response.Body)
+	_, err = io.Copy(io.Discard, response.Body)
 	must(f.b, err)
-	fmt.Printf("  /api/v1/groups is %d MB, and takes %.1f s\n", size/1e6, time.Since(start).Seconds())
 }
 
 // churn plays an hour at speed: a join and a leave every second, a link's

@@ -30,6 +30,8 @@ type fleet struct {
 	head  string
 	cuts  int
 	wires wires
+	// discovery is how long the daemon took to find every link.
+	discovery time.Duration
 	// arrived and applied, if set, hear of flow and group messages.
 	arrived, applied atomic.Pointer[hook]
 }
@@ -64,7 +66,7 @@ func newFleet(b *testing.B, l layout, groups int) *fleet {
 	start := time.Now()
 	f.net.Connect(listen)
 	f.d.poll("discovery", 50*time.Millisecond, func(s controller.Status) bool { return s.Links == 2*len(f.links) && atRest(s) })
-	fmt.Printf("%d switches, %d link directions, %d groups\n  discovered in %.1f s\n", len(all), 2*len(f.links), groups, time.Since(start).Seconds())
+	f.discovery = time.Since(start)
 	return f
 }
 

@@ -83,10 +83,11 @@ func scan(text []byte, from int, room []mark) statement {
 				s.end, s.tooDeep = at, true
 				return s
 			}
-			if c == '[' {
+			switch c {
+			case '[':
 				add(markList)
 				open = append(open, bracket{false, pathSize})
-			} else if c == '{' {
+			case '{':
 				add(markTable)
 				open, inKey = append(open, bracket{true, pathSize}), true
 			}

@@ -194,6 +194,52 @@ func knownCases(tb testing.TB) []treeCase {
 	return cases
 }
 
+// planted returns a problem whose optimum is the given degree. It hides a tree of that degree among shortcuts,
+// most of them out of three hubs, which are just dear enough to leave the tree within the bound.
+// The source's children are terminals that no shortcut enters, so no tree does better.
+func planted(r *rand.Rand, n, degree int, stretch float64) Problem {
+	p := Problem{Stretch: stretch}
+	depth, children := make([]float64, n), make([]int, n)
+	var arcs []Arc
+	for v := 1; v < n; v++ {
+		parent := 0
+		for children[parent] == degree {
+			parent = r.IntN(v)
+		}
+		cost := float64(10 + r.IntN(20))
+		children[parent]++
+		depth[v], arcs = depth[parent]+cost, append(arcs, Arc{Node(parent), Node(v), cost})
+		if v <= degree || r.IntN(2) == 0 {
+			p.Terminals = append(p.Terminals, Node(v))
+		}
+	}
+	for range 3 * n {
+		from, to := r.IntN([]int{3, 3, n}[r.IntN(3)]), degree+1+r.IntN(n-degree-1)
+		arcs = append(arcs, Arc{Node(from), Node(to), max(1, math.Ceil((depth[to]-depth[from])/stretch))})
+	}
+	p.Graph = newGraph(n, arcs)
+	return p
+}
+
+// plantedCases are beyond brute force, and their optimum follows from how they are built.
+func plantedCases(testing.TB) []treeCase {
+	var cases []treeCase
+	add := func(name string, p Problem, optimum int) {
+		cases = append(cases, treeCase{caseName(name, p), p, optimum, optimum})
+	}
+	for seed := range 24 {
+		degree := 2 + seed%3
+		add(fmt.Sprint("planted-", seed), planted(seeded(seed), 40+5*seed, degree, []float64{1, 1.1, 1.5, 2}[seed%4]), degree)
+	}
+	// On shortest paths alone, the 4 spines share the terminals.
+	for _, terminals := range []int{16, 22, 39} {
+		add("leafspine", pick(seeded(terminals), leafSpine(40, 4), 40, terminals, 1), (terminals+3)/4)
+	}
+	// A Gray code is a path through every node.
+	add("hypercube", pick(seeded(0), hypercube(5), 32, 31, 31), 1)
+	return cases
+}
+
 func caseName(graph string, p Problem) string {
 	return fmt.Sprintf("%s/k=%v/l=%d", graph, p.Stretch, len(p.Terminals))
 }

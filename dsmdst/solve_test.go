@@ -8,24 +8,35 @@ import (
 	"testing"
 )
 
-func TestStrictAgreesWithTheIntegerProgram(t *testing.T) {
-	for _, c := range knownCases(t) {
+// eachSolvedCase checks the cases whose optimum is planted, and those of the data set if that is present.
+func eachSolvedCase(t *testing.T, check func(*testing.T, treeCase)) {
+	for name, cases := range map[string]func(testing.TB) []treeCase{"planted": plantedCases, "integer program": knownCases} {
+		t.Run(name, func(t *testing.T) {
+			for _, c := range cases(t) {
+				check(t, c)
+			}
+		})
+	}
+}
+
+func TestStrictAgreesWithTheKnownOptimum(t *testing.T) {
+	eachSolvedCase(t, func(t *testing.T, c treeCase) {
 		tree := solved(t, c.problem, Options{})
 		if m := meritOf(c.problem, tree); m.late > 0 || m.degree < c.lower || m.degree > c.best+1 || tree.LowerBound > c.best {
 			t.Errorf("%s: %+v with the bound %d, and the optimum is from %d to %d", c.name, m, tree.LowerBound, c.lower, c.best)
 		}
-	}
+	})
 }
 
 // A cap that some tree within the bound obeys forces nothing.
 func TestALooseEnoughCapBreaksNoBound(t *testing.T) {
-	for _, c := range knownCases(t) {
+	eachSolvedCase(t, func(t *testing.T, c treeCase) {
 		p := c.problem
 		p.Cap = func(Node) int { return c.best }
 		if tree := solved(t, p, Options{}); len(tree.Unserved) > 0 || meritOf(p, tree).late > 0 {
 			t.Errorf("%s: a cap of %d leaves %d terminals unserved and %d over the bound", c.name, c.best, len(tree.Unserved), meritOf(p, tree).late)
 		}
-	}
+	})
 }
 
 // No tree of another seed may go below a lower bound. These graphs are beyond brute force.

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/mcastd/mcastd/internal/testenv"
 )
@@ -56,6 +57,39 @@ func TestZooFormatsAgree(t *testing.T) {
 		a, b := mustLoad(t, path, Options{}), mustLoad(t, strings.TrimSuffix(path, "gml")+"graphml", Options{})
 		if diff := cmp.Diff(describe(a), describe(b)); diff != "" {
 			t.Errorf("%s (-GML +GraphML):\n%s", path, diff)
+		}
+	}
+}
+
+// These have the habits of published files: repeated and empty labels, parallel edges,
+// a self-loop, missing coordinates, separate parts, and sections that mean nothing here.
+func TestUntidyFiles(t *testing.T) {
+	harbours := Graph{Geographic: true, Nodes: []Node{
+		{"n0", "Quay", 10.5, 54.25, true}, {"n1", "Quay", 10.5, 54.25, true}, {ID: "n2", Label: "None"},
+		{"n3", "Dock & Ferry [old]", -3, 51, true}, {ID: "n4", Label: "?"}, {ID: "n5"}, {ID: "n6", Label: "None"},
+	}}
+	const harbourArcs = "n0>n1=1 n1>n0=1 n1>n2=1 n2>n1=1 n2>n3=1 n3>n2=1 n4>n5=1 n5>n4=1"
+	for name, c := range map[string]struct {
+		format Format
+		arcs   string
+		want   Graph
+	}{
+		"untidy.gml":     {GML, harbourArcs, harbours},
+		"untidy.graphml": {GraphML, harbourArcs, harbours},
+		"untidy.graph": {Repetita, "0>1=300 1>0=500 1>2=100", Graph{Directed: true, Nodes: []Node{
+			{"0", "Quay,+North", 0, 0, true}, {"1", "Quay,+South", 250, -400, true}, {"2", "Ferry", 0, 0, true},
+		}}},
+		"untidy.stp": {STP, "1>2=4 2>1=4 2>3=6 3>2=6", Graph{Source: 2, Terminals: []int{2, 0}, Nodes: []Node{
+			{"1", "", 10, 20, true}, {"2", "", 30, 400, true}, {"3", "", 50, 60, true},
+		}}},
+	} {
+		g := mustLoad(t, filepath.Join("testdata", name), Options{})
+		if got := listArcs(g); got != c.arcs {
+			t.Errorf("%s: arcs are %s, want %s", name, got, c.arcs)
+		}
+		c.want.Format, c.want.Arcs = c.format, g.Arcs
+		if diff := cmp.Diff(c.want, *g, cmpopts.IgnoreUnexported(Graph{})); diff != "" {
+			t.Errorf("%s (-want +got):\n%s", name, diff)
 		}
 	}
 }

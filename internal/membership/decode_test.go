@@ -107,6 +107,35 @@ func TestCapturesWithoutADecoding(t *testing.T) {
 	}
 }
 
+// The encoder and the decoder could share a mistake, which only frames made by other means show.
+func TestLiteralFrames(t *testing.T) {
+	text, err := os.ReadFile("testdata/frames.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	cases := strings.Split(strings.TrimSpace(string(text)), "\n\n")[1:]
+	equal(t, "frames", len(cases), 17)
+	for _, c := range cases {
+		lines := strings.Split(c, "\n")
+		name, want := lines[0], lines[2]
+		frame, err := hex.DecodeString(strings.ReplaceAll(lines[1], " ", ""))
+		if err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+		m, ok := decode(frame)
+		got := fmt.Sprint(m.from.Addr, m.version, m.records)
+		switch {
+		case !hostframe.IsMembership(frame) && !ok:
+			got = "not membership"
+		case !ok:
+			got = "malformed"
+		case m.query != nil:
+			got = fmt.Sprint(m.from.Addr, *m.query)
+		}
+		equal(t, name, got, want)
+	}
+}
+
 // rewrite changes a frame's packet, and mends its lengths and checksums.
 func rewrite(frame []byte, change func(*hostframe.Packet)) []byte {
 	p, _ := hostframe.Parse(bytes.Clone(frame))

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.uber.org/zap"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/cluster/etcdtest"
@@ -29,21 +30,28 @@ func steady(cfg config.Cluster) config.Cluster {
 	return cfg
 }
 
-func untilSeat(t *testing.T, server *etcdtest.Server, held bool) {
+func untilSeat(t *testing.T, cfg config.Cluster, held bool) {
 	t.Helper()
-	client := server.Client()
+	client, err := clientv3.New(clientv3.Config{Endpoints: cfg.Etcd, Logger: zap.NewNop()})
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer client.Close()
 	testenv.Eventually(t, patience, func() error {
-		reply, err := client.Get(t.Context(), "/mcastd/leader", clientv3.WithCountOnly())
-		if err == nil && (reply.Count == 1) != held {
-			return fmt.Errorf("there are %d leader keys", reply.Count)
+		reply, err := client.Txn(t.Context()).Then(clientv3.OpGet("/mcastd/leader")).Commit()
+		if err != nil {
+			return err
 		}
-		return err
+		if n := len(reply.Responses[0].GetResponseRange().Kvs); (n == 1) != held {
+			return fmt.Errorf("there are %d leader keys", n)
+		}
+		return nil
 	})
 }
 
-func TestOneOfManyIsActiveAndResigns(t *testing.T) {
-	_, cfg := plainEtcd(t)
+func TestOneOfManyIsActiveAndResigns(t *testing.T) { onEachEtcd(t, oneOfManyIsActiveAndResigns) }
+
+func oneOfManyIsActiveAndResigns(t *testing.T, cfg config.Cluster) {
 	members := map[string]*witness{}
 	for _, name := range []string{"a", "b", "c", "d"} {
 		members[name] = join(t, steady(cfg), name) // the lease outlasts the test: only resigning frees the seat
@@ -67,8 +75,9 @@ func TestOneOfManyIsActiveAndResigns(t *testing.T) {
 	}
 }
 
-func TestMembersWithOneNameAreStillTwo(t *testing.T) {
-	_, cfg := plainEtcd(t)
+func TestMembersWithOneNameAreStillTwo(t *testing.T) { onEachEtcd(t, membersWithOneNameAreStillTwo) }
+
+func membersWithOneNameAreStillTwo(t *testing.T, cfg config.Cluster) {
 	join(t, steady(cfg), "twin").until(active)
 	join(t, steady(cfg), "twin").until(follows("twin"))
 }
@@ -117,17 +126,18 @@ func TestStartsWithoutEtcdAndOutgrowsAWipe(t *testing.T) {
 	}
 }
 
-func TestCutOffMember(t *testing.T) {
-	server, cfg := plainEtcd(t)
+func TestCutOffMember(t *testing.T) { onEachEtcd(t, cutOffMember) }
+
+func cutOffMember(t *testing.T, cfg config.Cluster) {
 	cable := newCable(t, cfg)
 	a := join(t, cable.cfg, "a")
 	first := a.until(active).Generation
 
 	// With nobody to take over, the same term goes on under a new lease.
 	cable.cut.Store(true)
-	untilSeat(t, server, false)
+	untilSeat(t, cfg, false)
 	cable.cut.Store(false)
-	untilSeat(t, server, true)
+	untilSeat(t, cfg, true)
 	a.wantTerms(first)
 
 	// A term that came and went unseen still ends this one.
@@ -150,7 +160,10 @@ func TestCutOffMember(t *testing.T) {
 }
 
 func TestDeposedMemberReturnsWithAHigherGeneration(t *testing.T) {
-	_, cfg := plainEtcd(t)
+	onEachEtcd(t, deposedMemberReturnsWithAHigherGeneration)
+}
+
+func deposedMemberReturnsWithAHigherGeneration(t *testing.T, cfg config.Cluster) {
 	a, b, generation := pair(t, steady(cfg), steady(cfg))
 	terms := []uint64{generation}
 	for _, c := range []struct{ known, next uint64 }{
@@ -174,8 +187,9 @@ func TestDeposedMemberReturnsWithAHigherGeneration(t *testing.T) {
 	b.wantTerms()
 }
 
-func TestStandbyWarnsOncePerDifference(t *testing.T) {
-	_, cfg := plainEtcd(t)
+func TestStandbyWarnsOncePerDifference(t *testing.T) { onEachEtcd(t, standbyWarnsOncePerDifference) }
+
+func standbyWarnsOncePerDifference(t *testing.T, cfg config.Cluster) {
 	a, b, generation := pair(t, steady(cfg), steady(cfg))
 	for i, digest := range []string{"second", "third"} {
 		a.setDigest(digest)

@@ -158,6 +158,12 @@ func TestErrorText(t *testing.T) {
 	}
 }
 
+func TestMACText(t *testing.T) {
+	if got, want := mac.String(), "6f:01:02:03:04:05"; got != want {
+		t.Errorf("%q, want %q", got, want)
+	}
+}
+
 func TestRoundTrip(t *testing.T) {
 	for _, s := range samples {
 		wire := must(of.Append([]byte("odd"), 0xdeadbeef, s.msg))[3:]

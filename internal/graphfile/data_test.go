@@ -93,3 +93,12 @@ func TestUntidyFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestAllNodesAtTheOriginHaveNoPosition(t *testing.T) {
+	g := mustRead(t, strings.Replace(fixture(t, "untidy.graph"), "250.0 -400.0", "0.0 0.0", 1), Options{})
+	for _, n := range g.Nodes {
+		if n.Placed {
+			t.Errorf("%s has a position", n.Label)
+		}
+	}
+}

@@ -12,6 +12,7 @@ import (
 	"github.com/mcastd/mcastd/lab/labtest"
 )
 
+// This one measures delays of 10 ms, so it does not run beside the others.
 func TestDelayMetric(t *testing.T) {
 	const ms = time.Millisecond
 	// From s1 to s4 the direct link is the slow way. In the other direction it is the fast one.

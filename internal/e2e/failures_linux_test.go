@@ -110,7 +110,21 @@ func TestFailuresSpareIntactReceivers(t *testing.T) {
 }
 
 // This one saturates the machine, so it does not run beside the others.
+func TestSaturatedCoresAreNoLinkFailure(t *testing.T) {
+	k, _ := newKite(t)
+	k.unmoved(func() {
+		for range 4 * runtime.NumCPU() {
+			// The limit ends the loop even if this process dies first.
+			spin := exec.Command("sh", "-c", "ulimit -t 10; while :; do :; done")
+			must(t, spin.Start())
+			defer func() { _, _ = spin.Process.Kill(), spin.Wait() }()
+		}
+		k.keepSending(3 * time.Second)
+	})
+}
+
 func TestTroubleWithControlIsNoLinkFailure(t *testing.T) {
+	t.Parallel()
 	k, s3 := newKite(t)
 
 	k.step("the daemon is frozen", func(*testing.T) {
@@ -130,18 +144,6 @@ func TestTroubleWithControlIsNoLinkFailure(t *testing.T) {
 			must(t, syscall.Kill(pid, syscall.SIGSTOP))
 			defer func() { must(t, syscall.Kill(pid, syscall.SIGCONT)) }()
 			k.keepSending(time.Second)
-		})
-	})
-
-	k.step("every core is saturated", func(t *testing.T) {
-		k.unmoved(func() {
-			for range 4 * runtime.NumCPU() {
-				// The limit ends the loop even if this process dies first.
-				spin := exec.Command("sh", "-c", "ulimit -t 10; while :; do :; done")
-				must(t, spin.Start())
-				defer func() { _, _ = spin.Process.Kill(), spin.Wait() }()
-			}
-			k.keepSending(3 * time.Second)
 		})
 	})
 

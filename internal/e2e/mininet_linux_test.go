@@ -14,6 +14,7 @@ import (
 )
 
 func TestMininet(t *testing.T) {
+	t.Parallel()
 	labtest.Need(t)
 	for _, name := range []string{"mn", "unshare", "ethtool", "iperf"} {
 		testenv.NeedProgram(t, name)

@@ -62,6 +62,12 @@ func TestRestartsLoseAndDoubleNothing(t *testing.T) {
 			k.undisturbed()
 		})
 	}
+	k.restoredMembersLast()
+}
+
+func TestRestartsIntoAChangedNetwork(t *testing.T) {
+	t.Parallel()
+	k, _ := newKite(t)
 
 	k.step("with another configuration", func(t *testing.T) {
 		k.reload(kiteConfig("s2", "s2:1") + "[[group]]\naddress = \"239.2.2.2\"\nsource = \"s5:1\"\nreceivers = \"s3:1\"\n")
@@ -100,8 +106,12 @@ func TestRestartsLoseAndDoubleNothing(t *testing.T) {
 		k.noLeftovers()
 		k.delivered(beyondS4, nil)
 	})
+	k.restoredMembersLast()
+}
 
-	k.step("restored members last", func(t *testing.T) {
+// restoredMembersLast waits until the members that the daemon found in the switches have reported again.
+func (k *kite) restoredMembersLast() {
+	k.step("restored members last", func(*testing.T) {
 		k.awaitGroup(kiteLearned.String(), func(g controller.Group) bool {
 			return len(g.Members) == 2 && !slices.ContainsFunc(g.Members, func(m controller.Member) bool { return m.Protocol == "restored" })
 		})

@@ -32,6 +32,7 @@ func askWhy(t *testing.T, l *lab.Lab, group, receiver string, want api.Verdict, 
 }
 
 func TestWhyCountsRealPackets(t *testing.T) {
+	t.Parallel()
 	l, d := network(t, lab.Network(3, [2]int{1, 2}, [2]int{2, 3}),
 		groupTable("video", "239.1.1.1", "s1:1", "10.0.0.3")+groupTable("video6", "ff3e::1:1", "s1:1", "s3-eth1"))
 	for name, address := range map[string]string{"video": "239.1.1.1", "video6": "ff3e::1:1"} {

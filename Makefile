@@ -5,7 +5,7 @@ export GO
 GOLANGCI_LINT ?= $(shell command -v golangci-lint || ls "$$($(GO) env GOPATH)/bin/golangci-lint" 2>/dev/null || \
 	echo $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0)
 
-.PHONY: build demo test lint dist clean help have-go
+.PHONY: build demo quick test lint dist clean help have-go
 
 build: have-go ## Build bin/mcastd
 	CGO_ENABLED=0 $(GO) build -o bin/mcastd ./cmd/mcastd
@@ -13,6 +13,9 @@ build: have-go ## Build bin/mcastd
 demo: build ## Show mcastd on a private Open vSwitch network (installs Open vSwitch, uses sudo)
 	@scripts/install-packages.sh demo
 	@scripts/as-root.sh bin/mcastd lab demo
+
+quick: have-go ## Run the tests that need only Go, in under a minute
+	@PATH="$$($(GO) env GOROOT)/bin:$$PATH" CGO_ENABLED=0 $(GO) run ./internal/testenv/suite -short -vet=off
 
 test: have-go ## Run every test (installs what they need, uses sudo)
 	@scripts/install-packages.sh test

@@ -74,10 +74,8 @@ func TestOrderOfInputAndOfCallsHasNoEffect(t *testing.T) {
 
 // On arm64 the compiler fuses x*y+z unless the product is converted, and the result rounds differently.
 func TestNoArithmeticIsFused(t *testing.T) {
-	if testing.Short() {
-		t.Skip("compiles the package for arm64")
-	}
-	compile := exec.CommandContext(t.Context(), testenv.NeedProgram(t, "go"), "build", "-gcflags=-S", ".")
+	testenv.Long(t, "compiles the package for arm64")
+	compile := exec.CommandContext(t.Context(), testenv.NeedProgram(t, "go"), "build", "-race=false", "-gcflags=-S", ".")
 	compile.Env = append(os.Environ(), "GOARCH=arm64", "GOOS=linux", "CGO_ENABLED=0")
 	listing, err := compile.CombinedOutput()
 	if err != nil || !regexp.MustCompile(`\tFMULD\t`).Match(listing) {

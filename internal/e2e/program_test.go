@@ -9,6 +9,8 @@ import (
 	"slices"
 	"sync"
 	"testing"
+
+	"github.com/mcastd/mcastd/internal/testenv"
 )
 
 var buildDir string
@@ -38,6 +40,7 @@ var build = sync.OnceValues(func() (string, error) {
 // program returns the path of mcastd, built with the race detector if the tests are.
 func program(t testing.TB) string {
 	t.Helper()
+	testenv.Long(t, "builds the program")
 	path, err := build()
 	if err != nil {
 		t.Fatal(err)

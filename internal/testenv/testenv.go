@@ -9,32 +9,49 @@ import (
 	"time"
 )
 
+// Long skips the test under -short, which must end within a minute and do the same on every machine.
+func Long(t testing.TB, why string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skipf("not with -short: %s", why)
+	}
+}
+
 // Missing skips the test for lack of something, or fails it in CI, where a
 // skip would hide that nothing was proved.
 func Missing(t testing.TB, what string) {
 	t.Helper()
+	Long(t, "needs "+what)
 	if os.Getenv("CI") == "true" {
 		t.Fatalf("CI needs %s", what)
 	}
 	t.Skipf("needs %s", what)
 }
 
-// NeedRoot requires root.
+// NeedRoot requires root. Under -short it skips the test, even for root.
 func NeedRoot(t testing.TB) {
 	t.Helper()
+	Long(t, "needs root")
 	if os.Geteuid() != 0 {
 		Missing(t, "root")
 	}
 }
 
-// NeedProgram requires a program on the PATH, and returns where it is.
+// NeedProgram requires a program on the PATH, and returns where it is. Under -short it skips the test.
 func NeedProgram(t testing.TB, name string) string {
 	t.Helper()
+	Long(t, "needs "+name)
 	path, err := exec.LookPath(name)
 	if err != nil {
 		Missing(t, name)
 	}
 	return path
+}
+
+// ExitPromptly is for the TestMain of a package that runs dozens of short commands.
+// Built with the race detector, each would otherwise sleep for a second as it exits.
+func ExitPromptly() {
+	_ = os.Setenv("GORACE", "atexit_sleep_ms=0 "+os.Getenv("GORACE")) // only a bad name fails
 }
 
 // Root returns the directory that holds go.mod.
@@ -54,7 +71,8 @@ func Root(t testing.TB) string {
 }
 
 // Data returns a path in the third-party data sets kept beside the checkout,
-// and skips the test when they are absent.
+// and skips the test when they are absent. A user's clone has none, so what
+// such a test checks also needs a test with a fixture of the project's own.
 func Data(t testing.TB, elem ...string) string {
 	t.Helper()
 	path := filepath.Join(append([]string{Root(t), "..", "shared", "data"}, elem...)...)

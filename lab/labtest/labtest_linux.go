@@ -12,9 +12,10 @@ import (
 	"github.com/mcastd/mcastd/lab"
 )
 
-// Need skips the test where no lab can be built, or fails it if CI is "true".
+// Need skips the test where no lab can be built, or fails it if CI is "true". Under -short it always skips.
 func Need(t testing.TB) {
 	t.Helper()
+	testenv.Long(t, "needs a lab")
 	if err := lab.Available(); err != nil {
 		testenv.Missing(t, "a lab: "+err.Error())
 	}

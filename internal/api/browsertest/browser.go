@@ -30,6 +30,7 @@ type Browser struct {
 // a breach of the page's content policy fails the test.
 func Start(t *testing.T) *Browser {
 	t.Helper()
+	testenv.Long(t, "needs a browser")
 	path, err := exec.LookPath("google-chrome")
 	if err != nil {
 		path = testenv.NeedProgram(t, "chromium")

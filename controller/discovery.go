@@ -46,7 +46,7 @@ func (p *pipeline) redraw(events []topology.Change) {
 	p.graph = route.NewGraph(p.tracker.Snapshot(), p.set.caps)
 	change := route.Compare(before, p.graph, events)
 	p.rollout.Follow(change)
-	p.sweep.note(p.clock, change)
+	p.sweep.note(change)
 	if p.schedule.Settled() {
 		// A receiver whose port comes back should not queue behind a large reload.
 		p.intent.Follow(p.graph.Net, events, schedule.Join)

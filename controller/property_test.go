@@ -77,22 +77,67 @@ func (w *world) live(events int) {
 	w.comeToRest()
 	for events > 0 {
 		w.history = nil
-		planned := w.rand.IntN(3) == 0
-		w.promise(planned)
+		kind := pick(w, onlyPlanned, onlyPlanned, withFaults, withFaults, withFaults, withFaults, aroundStalls)
+		w.promise(kind == onlyPlanned)
+		var stalled []string
+		for n := 1 + w.rand.IntN(2); kind == aroundStalls && n > 0; n-- {
+			s := pick(w, w.net.Switches()...)
+			w.did("stall %s for the round", s)
+			s.Stall(true)
+			stalled = append(stalled, s.Name())
+		}
 		for n := 1 + w.rand.IntN(24); n > 0 && events > 0; n, events = n-1, events-1 {
-			if planned || w.rand.IntN(2) == 0 {
+			switch {
+			case kind == aroundStalls:
+				w.demandOrCut()
+			case kind == onlyPlanned || w.rand.IntN(2) == 0:
 				w.plannedEvent()
-			} else {
+			default:
 				w.fault()
 			}
 			w.chatter()
 			time.Sleep(pick[time.Duration](w, 0, 0, 1, 1, 3, 10, 30, 60, 150, 600) * time.Millisecond)
+		}
+		if kind == aroundStalls && w.transport == inMemory {
+			w.within(2*time.Second, func() error { w.chatter(); return w.servedAround(stalled) })
 		}
 		w.comeToRest()
 		if err := broken.Load(); err != nil {
 			w.t.Fatal(*err)
 		}
 	}
+}
+
+// roundKind is what may happen between two rests.
+type roundKind int
+
+const (
+	onlyPlanned roundKind = iota
+	withFaults
+	aroundStalls
+)
+
+// servedAround checks that every receiver that has a path through none of the stalled switches gets its stream.
+func (w *world) servedAround(stalled []string) error {
+	links := slices.DeleteFunc(w.c.Topology().Links, func(l controller.Link) bool {
+		return slices.Contains(stalled, l.From) || slices.Contains(stalled, l.To)
+	})
+	for _, f := range w.flows() {
+		source, _ := w.at(f.from)
+		if w.dead[source] || slices.Contains(stalled, source.Name()) || w.caps != nil || f.group.capped {
+			continue
+		}
+		reachable := distances(source.Name(), links)
+		_, arrivals := w.trace(f.from, f.group.address)
+		for _, r := range w.wanted(f) {
+			s, _ := w.at(host(r))
+			if _, ok := reachable[s.Name()]; ok && !slices.Contains(arrivals, r) {
+				g, _ := w.c.Group(f.group.address.String())
+				return fmt.Errorf("%s from %s: %s waits, with %v stalled\n%+v", f.group.address, f.from, r, stalled, g)
+			}
+		}
+	}
+	return nil
 }
 
 // promise notes who has each stream now, and must keep it while only planned changes come.

@@ -5,10 +5,12 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/simswitch"
 )
 
@@ -126,6 +128,47 @@ func TestNewStreamWaitsForNoStalledReceiver(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestFirstPacketsWaitForASlowSwitchThatHasAllTheReceivers(t *testing.T) {
+	simulate(t, 4, fan, func(r *rig) {
+		var arrived atomic.Int32
+		r.sw(4).OnReceive(1, func(frame []byte) {
+			if _, _, data := hostframe.Flow(frame); data && !hostframe.IsMembership(frame) {
+				arrived.Add(1)
+			}
+		})
+		r.start("")
+		r.sw(4).SetLag(time.Second)
+		r.join("s4:1")
+		time.Sleep(atOnce)
+		for range 20 {
+			r.send("s1:1", netip.MustParseAddr(video))
+			time.Sleep(100 * time.Millisecond)
+		}
+		if n := arrived.Load(); n != 20 {
+			r.t.Errorf("%d of 20 packets arrived", n)
+		}
+	})
+}
+
+func TestStalledRerouteKeepsAReceiverThatReturnedMeanwhile(t *testing.T) {
+	toml := declare("video", video, "s1:1", "s2:1", "s4:1", "s5:1")
+	simulate(t, 5, append(ring(3), [2]int{1, 4}, [2]int{1, 5}), func(r *rig) {
+		r.start(toml)
+		// A link that has flapped comes back damped, and so causes no review.
+		for _, up := range []bool{false, true, false, true, false} {
+			r.link(1, 5).SetCarrier(up)
+			time.Sleep(time.Second)
+		}
+		r.sw(4).Stall(true)
+		r.must(r.c.Apply(r.parse(weigh(1, 2, 10) + toml)))
+		time.Sleep(noticed)
+		r.link(1, 5).SetCarrier(true)
+		r.reachesWithin(noticed, "s2:1", "s4:1", "s5:1")
+		r.keepsDelivering("s1:1", video, "s2:1", "s4:1", "s5:1")
+		r.wakes(4, "s2:1", "s4:1", "s5:1")
+	})
 }
 
 func TestRerouteThatWaitsForAStalledSwitchHoldsUpNothingElse(t *testing.T) {

@@ -14,15 +14,12 @@ import (
 type sweep struct {
 	// recent is yet to be held against the lacking routes, and wide against all others, which a worker does.
 	recent, wide *route.Change
-	due          schedule.Instant
+	next         schedule.Instant
 	running      bool
 }
 
-func (w *sweep) note(clock *schedule.Clock, change *route.Change) {
-	if change.MayHelp() || change.Wide() {
-		if w.recent == nil {
-			w.due = clock.In(schedule.SweepEvery)
-		}
+func (w *sweep) note(change *route.Change) {
+	if change.MayHelp() {
 		w.recent = w.recent.Then(change)
 	}
 }
@@ -31,7 +28,13 @@ func (w *sweep) busy() bool { return w.recent != nil || w.wide != nil || w.runni
 
 func (p *pipeline) sweepIfDue() {
 	w := &p.sweep
-	if w.recent != nil && p.clock.Now() >= w.due {
+	if p.clock.Now() < w.next {
+		return
+	}
+	// Links come up together. Lacking routes are tried at once, and the others once the changes have gathered.
+	gathered := w.wide != nil
+	if w.recent != nil {
+		w.next = p.clock.In(schedule.SweepEvery)
 		for s := range p.rollout.Lacking() {
 			// One that is about to get its first route will see the change anyway.
 			if s.Live != nil || p.changedAt[s].IsZero() {
@@ -43,7 +46,7 @@ func (p *pipeline) sweepIfDue() {
 		}
 		w.recent = nil
 	}
-	if w.wide == nil || w.running || !p.schedule.Settled() {
+	if !gathered || w.running || !p.schedule.Settled() {
 		return
 	}
 	type suspect struct {

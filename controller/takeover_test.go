@@ -153,6 +153,27 @@ func TestJoinsGoOnWhileATreeWaitsForAStalledSwitch(t *testing.T) {
 	}
 }
 
+func TestRefusalFromAnEarlierTermDeposesNobody(t *testing.T) {
+	toml := clusterTable + declare("video", video, "s1:1", "s2:1")
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.startPair(toml)
+		time.Sleep(time.Second)
+		// s1 has the first daemon's probes yet to refuse when that daemon becomes active again.
+		first := r.cluster.active
+		r.sw(1).SetLag(time.Second)
+		r.must(r.c.Apply(r.parse(toml + declare("more", "239.1.1.2", "s1:1", "s1:2"))))
+		time.Sleep(100 * time.Millisecond)
+		for range 2 {
+			r.takeOver(toml, false)
+			time.Sleep(100 * time.Millisecond)
+		}
+		time.Sleep(5 * time.Second)
+		if role := first.Status().Role; role != controller.Active {
+			r.t.Errorf("the daemon that won last is %s", role)
+		}
+	})
+}
+
 func TestDeposedDaemonStandsBy(t *testing.T) {
 	toml := clusterTable + declare("video", video, "s1:1", "s2:1")
 	simulate(t, 3, ring(3), func(r *rig) {

@@ -62,6 +62,17 @@ func TestCapsAndTheirReasons(t *testing.T) {
 	})
 }
 
+func TestTreeOverALoweredCapIsPendingAtOnce(t *testing.T) {
+	toml := declare("video", video, "s1:1", "s2:1", "s3:1")
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(toml)
+		r.net.Hold()
+		r.must(r.c.Apply(r.parse("[defaults]\nmax_fanout = 1\n" + toml)))
+		r.expectState("video", controller.Pending, "")
+		r.net.Release()
+	})
+}
+
 func TestOverStretchDrop(t *testing.T) {
 	simulate(t, 8, wheel(7), func(r *rig) {
 		r.start(declare("video", video, "s1:1", rim...) + "max_fanout = 3\nover_stretch = \"drop\"\n")

@@ -280,12 +280,26 @@ func (w *world) anyLink() simswitch.Link {
 }
 
 // plannedEvent does something that must cost those who stay no packet.
-func (w *world) plannedEvent() {
-	switch n, g := w.rand.IntN(40), w.learned(); {
+func (w *world) plannedEvent() { w.planned(w.rand.IntN(40)) }
+
+// demandOrCut changes who wants what, or which links there are, and leaves the switches and the daemon alone.
+func (w *world) demandOrCut() {
+	if n := w.rand.IntN(36); n < 30 {
+		w.planned(n)
+	} else {
+		l, up := w.anyLink(), n < 32
+		w.did("carrier of %s: %v", l, up)
+		l.SetCarrier(up)
+	}
+}
+
+func (w *world) planned(n int) {
+	switch g := w.learned(); {
 	case n < 20:
 		w.edit()
-		if w.must(w.c.Apply(w.parse(w.toml()))); w.cluster != nil {
-			w.must(w.cluster.standby.Apply(w.parse(w.toml())))
+		cfg := w.parse(w.toml())
+		if w.must(w.c.Apply(cfg)); w.cluster != nil {
+			w.must(w.cluster.standby.Apply(cfg))
 		}
 	case n < 28:
 		h, kind := w.anyHost(), byte(igmpLeave)

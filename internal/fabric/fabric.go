@@ -150,9 +150,7 @@ func (f *Fabric) loaded(d *device, contents *flows.Contents) {
 
 func (f *Fabric) detach(d *device) {
 	f.recall(d)
-	for _, req := range d.link.requests {
-		f.unanswered -= req.messages
-	}
+	f.discount(d)
 	d.link = nil
 	delete(f.arriving, d)
 	f.outbox.Remove(d)

@@ -21,6 +21,9 @@ type request struct {
 // and has the loop run done. After an error the switch's state is unknown, so the connection ends, and the next begins by reading it.
 func (f *Fabric) expect(d *device, messages int) (req *request, answered func(err error, done func())) {
 	link := d.link
+	if link.stalled {
+		messages = 0
+	}
 	f.unanswered += messages
 	req = &request{messages: messages, deadline: f.clock.In(schedule.StalledAfter + time.Duration(f.unanswered)*schedule.StalledPerMessage)}
 	if link.requests = append(link.requests, req); len(link.requests) == 1 {
@@ -35,7 +38,7 @@ func (f *Fabric) expect(d *device, messages int) (req *request, answered func(er
 			if now != d {
 				return
 			}
-			f.unanswered -= messages
+			f.unanswered -= req.messages
 			link.requests = slices.DeleteFunc(link.requests, func(r *request) bool { return r == req })
 			wasStalled := link.stalled
 			if link.stalled = false; wasStalled && link.ready {
@@ -76,12 +79,19 @@ func (f *Fabric) Ask(dpid openflow.DPID, msgs []openflow.Message, done func([]op
 	}
 }
 
-// Tick notices the switches that have stalled. Their readings no longer hold up those of others.
+// Tick notices the switches that have stalled. What they owe is no longer a reason for any other to wait.
 func (f *Fabric) Tick() {
 	for d := range f.overdue.Due() {
-		f.readings.Discount(d)
+		f.discount(d)
 		if d.link.stalled = true; d.link.ready {
 			f.handler.Stalled(d.dpid, true)
 		}
+	}
+}
+
+func (f *Fabric) discount(d *device) {
+	f.readings.Discount(d)
+	for _, req := range d.link.requests {
+		f.unanswered, req.messages = f.unanswered-req.messages, 0
 	}
 }

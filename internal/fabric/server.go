@@ -216,7 +216,8 @@ func (srv *Server) received(s *session, m openflow.Message) {
 		})
 	case openflow.Error:
 		srv.from(s, func(d *device) {
-			if srv.Counters.OpenFlowErrors++; d != nil && !srv.fabric.fenced(d, m) {
+			// No packet is sent to a switch before it is ready, so an error until then is about an earlier term's.
+			if srv.Counters.OpenFlowErrors++; d.ready() && !srv.fabric.fenced(d, m) {
 				srv.journal.Warn("switch %s refused a packet: %v", s.name(), m.Code)
 			}
 		})

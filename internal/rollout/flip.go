@@ -2,6 +2,7 @@ package rollout
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
@@ -60,17 +61,26 @@ func (r *Rollout) stage(s *Stream, next *route.Route, u schedule.Urgency) {
 	r.advance(s)
 }
 
-// advance commits a staged version that the switches have confirmed. A stream that
-// nobody gets yet has nothing to lose, and waits for no stalled switch.
+// advance commits a staged version that the switches have confirmed. A stream that nobody
+// gets yet has nothing to lose, and leaves stalled switches behind if that could serve anyone.
 func (r *Rollout) advance(s *Stream) {
 	switch {
 	case s.staged == nil || s.stagedAwaits(Answering):
-	case s.stagedAwaits(Stalled) && (s.Live != nil || r.overshadows(s.Key)):
+	case s.stagedAwaits(Stalled) && (s.Live != nil || r.overshadows(s.Key) || !s.couldStart()):
 	case s.Live != nil && s.staged.urgency != schedule.Repair:
 		r.pauses.At(s, r.clock.In(schedule.FlipPause))
 	default:
 		r.commit(s)
 	}
+}
+
+// couldStart reports whether the first switch has confirmed the staged version, and so has one with receivers.
+func (s *Stream) couldStart() bool {
+	confirmed := func(h flows.Hop) bool {
+		return !slices.ContainsFunc(s.edits, func(e edit) bool { return e.dpid == h.Switch })
+	}
+	hops := s.staged.route.Tree.Hops
+	return confirmed(hops[0]) && slices.ContainsFunc(hops, func(h flows.Hop) bool { return len(h.Hosts) > 0 && confirmed(h) })
 }
 
 // overshadows reports whether a stream's entry would take packets from that for any sender on its port.

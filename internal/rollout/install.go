@@ -29,10 +29,14 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 	if s.Demand == nil || r.inherited.firsts[s.Key] != nil || first == nil || s.Live == nil && (!first.Connected || slices.Contains(s.refusing, first.DPID)) {
 		return nil
 	}
-	return &Job{Stream: s, live: s.Live, Request: route.Request{
-		Demand: s.Demand, Graph: r.graph, Urgency: u, Now: r.clock.Wall(), Crowded: r.Crowded(),
-		Previous: s.certain(nil), Refusing: s.refusing, Certain: s.certain(s.stalled), Stalled: s.stalled,
+	j := &Job{Stream: s, live: s.Live, Request: route.Request{
+		Demand: s.Demand, Graph: r.graph, Previous: s.certain(nil), Urgency: u, Now: r.clock.Wall(),
+		Refusing: s.refusing, Crowded: len(r.streams) >= schedule.Crowd,
 	}}
+	if u.Quick() {
+		j.Stalled, j.Certain = s.stalled, s.certain(s.stalled)
+	}
+	return j
 }
 
 // Install takes a job's result to the switches, or asks for the job again if that is out of date.
@@ -43,17 +47,18 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 		return
 	}
 	changes := r.out.TreeChanges
-	// What a stalled switch has kept from being delivered may move in place, since there is nothing to lose.
-	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(s.stalled).Tree, next.Tree, r.graph.Net))
-	if s.staged != nil && j.Urgency.Quick() && next.Demand.After(s.staged.route.Demand, schedule.Join) == schedule.None {
-		// The staged version, which a stalled switch is holding up, is still the one to have.
-		if inPlace {
-			r.patch(s, next, j.Urgency)
+	// A branch that a stalled switch has yet to confirm may be moved in place, as if it had failed.
+	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(j.Stalled).Tree, next.Tree, r.graph.Net))
+	if st := s.staged; st != nil && j.Urgency.Quick() {
+		if next.Demand.After(st.route.Demand, schedule.Join) == schedule.None &&
+			!(st.route.CutOff() && route.Compare(st.graph, r.graph, nil).Concerns(st.route).Quick()) {
+			// The staged version, which a stalled switch is holding up, is still the one to have.
+			if inPlace {
+				r.patch(s, next, j.Urgency)
+			}
+			r.report(s, schedule.None)
+			return
 		}
-		r.report(s, schedule.None)
-		return
-	}
-	if s.staged != nil && j.Urgency.Quick() {
 		r.abandon(s)
 	}
 	if r.unstage(s); inPlace {
@@ -70,7 +75,7 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 	}
 	r.report(s, needs)
 	// A search would only lead back through the switch that has just been gone round.
-	r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: next.FollowUp, Later: j.Urgency.Quick() && len(j.Stalled) > 0})
+	r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: next.FollowUp, Later: len(j.Stalled) > 0})
 }
 
 // Fail takes the place of Install for a job that found no route.
@@ -84,6 +89,9 @@ func (r *Rollout) Fail(j *Job, err error) {
 // patch changes the live version in place. Each switch takes a version from one port, and those who stay keep their
 // paths, so the edits need no order, neither among themselves nor after earlier ones that are still unconfirmed.
 func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) {
+	if u.Quick() {
+		r.hurry(s)
+	}
 	old := s.Live.Tree
 	next.Tree.Version = old.Version
 	plan := flows.Plan(old, next.Tree, r.graph.Net)
@@ -104,6 +112,15 @@ func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) {
 		r.removeHop(s, old.Version, hopAt(old, dpid), u)
 	}
 	r.dropEdits(s, func(e edit) bool { return e.version == old.Version && slices.Contains(plan.Retire, e.dpid) })
+}
+
+// hurry has a stream's planned edits sent at once, since somebody now waits for them.
+func (r *Rollout) hurry(s *Stream) {
+	for _, e := range s.edits {
+		if e.state == Answering && !e.urgency.Quick() {
+			r.edit(e.dpid, schedule.Join, waiter{})
+		}
+	}
 }
 
 func (r *Rollout) count(s *Stream, plan *flows.Update) {

@@ -5,8 +5,8 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// ledger has every link that a stream may occupy, by where it starts: from the first message
-// that could send packets there, until a switch has confirmed the one that stops them.
+// ledger has every link that a stream may occupy, by where it starts: from the first message that
+// could send packets there, until its switch has confirmed the change that stops them, or is taken off the tree.
 type ledger struct {
 	// users counts the hops that hold a link for each stream. Two versions may share it.
 	users map[topology.Endpoint]map[*Stream]int

@@ -105,9 +105,6 @@ func (r *Rollout) Streams() iter.Seq[*Stream] { return maps.Values(r.streams) }
 // Lacking returns the streams whose route is route.Lacking.
 func (r *Rollout) Lacking() iter.Seq[*Stream] { return maps.Keys(r.lacking) }
 
-// Crowded reports whether there are so many streams that searches are to be spared.
-func (r *Rollout) Crowded() bool { return len(r.streams) >= schedule.Crowd }
-
 // Busy counts the trees that wait for their switches, for removal or for adoption.
 func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() + r.inherited.looks.Len() }
 
@@ -178,7 +175,7 @@ func (r *Rollout) closeEntrance(key flows.Stream) {
 	}
 }
 
-// Follow takes a change of the graph, and asks for the work that it needs on the links that it has touched.
+// Follow takes a change of the graph, and asks for work on the streams that it has damaged.
 func (r *Rollout) Follow(change *route.Change) {
 	r.graph = change.After
 	users := map[*Stream]bool{}
@@ -187,12 +184,19 @@ func (r *Rollout) Follow(change *route.Change) {
 			users[s] = true
 		}
 	}
-	for s := range users {
+	suspects := maps.Keys(users)
+	if change.LowersCap() {
+		suspects = r.Streams()
+	}
+	for s := range suspects {
+		if change.Damage(s.replaced) == schedule.Repair {
+			r.hurry(s)
+		}
 		needs := change.Damage(s.Live)
 		if s.staged != nil && (needs == schedule.Repair || change.Spoils(s.staged.route)) {
 			r.abandon(s)
 		}
-		r.report(s, needs)
+		r.Need(s, needs)
 	}
 }
 

@@ -98,20 +98,22 @@ func (c *Change) compareLinks(old, sw *topology.Switch, absent map[topology.Endp
 // Links returns where the links start whose users the change concerns.
 func (c *Change) Links() iter.Seq[topology.Endpoint] { return maps.Keys(c.links) }
 
-// MayHelp reports whether the change may concern a lacking route on none of its Links.
+// MayHelp reports whether the change may help a lacking route.
 func (c *Change) MayHelp() bool { return c.altered }
 
-// Wide reports whether it may concern any route at all.
-func (c *Change) Wide() bool { return len(c.gains) > 0 || c.capLowered || c.capRaised }
+// LowersCap reports whether it may damage a route on none of its Links.
+func (c *Change) LowersCap() bool { return c.capLowered }
 
-// Then adds a later change to c, which may be nil. It leaves out Links, whose users cannot wait for changes to gather.
+// Wide reports whether it may help any route at all.
+func (c *Change) Wide() bool { return len(c.gains) > 0 || c.capRaised }
+
+// Then adds a later change to c, which may be nil. It leaves out the Damage, which cannot wait for changes to gather.
 func (c *Change) Then(next *Change) *Change {
 	if c == nil {
 		c = &Change{}
 	}
 	c.After, c.gains = next.After, append(c.gains, next.gains...)
-	c.opened, c.altered = c.opened || next.opened, c.altered || next.altered
-	c.capLowered, c.capRaised = c.capLowered || next.capLowered, c.capRaised || next.capRaised
+	c.opened, c.altered, c.capRaised = c.opened || next.opened, c.altered || next.altered, c.capRaised || next.capRaised
 	return c
 }
 

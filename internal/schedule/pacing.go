@@ -32,8 +32,8 @@ const (
 	// ResolveEvery, or removes a stream every RemoveEvery. That keeps up with the solvers.
 	ResolveEvery = 200 * time.Microsecond
 	RemoveEvery  = 2 * time.Millisecond
-	// SweepEvery is how long changes of the network are gathered before the trees that they might help are looked for.
-	SweepEvery = 50 * time.Millisecond
+	// SweepEvery is how often at most the trees are searched for those that the network's changes might help.
+	SweepEvery = 100 * time.Millisecond
 	// MaxLinger bounds the time for which an unwanted stream stays while its successor is installed.
 	MaxLinger = 10 * time.Second
 )

@@ -114,7 +114,7 @@ func (p *pipeline) followIntent() {
 	p.counters.DroppedPacketIns += out.Malformed
 	for _, u := range out.Updates {
 		if u.Demand != nil {
-			p.rollout.Want(u.Demand, u.Urgency)
+			p.ask(p.rollout.Want(u.Demand), u.Urgency)
 		} else if s := p.rollout.Stream(u.Stream); s != nil {
 			p.rollout.Remove(s, u.Succeeded)
 			p.schedule.Remove(s)

@@ -125,7 +125,7 @@ func (r *rig) want(receivers ...int) {
 	for _, sw := range receivers {
 		d.Ports = append(d.Ports, topotest.At(sw, 2))
 	}
-	r.Want(d, schedule.None)
+	r.Want(d)
 }
 
 func (r *rig) solve(j *rollout.Job) *route.Route {

@@ -117,13 +117,14 @@ func (r *Rollout) stream(key flows.Stream) *Stream {
 	return s
 }
 
-// Want sets a stream's demand, and asks for the work that this needs.
-func (r *Rollout) Want(d *intent.Demand, u schedule.Urgency) {
+// Want files a demand with its stream, and returns that. It starts no work.
+func (r *Rollout) Want(d *intent.Demand) *Stream {
 	s := r.stream(d.Stream)
 	if s.Demand = d; s.staged != nil && s.staged.route.Demand.Policy != d.Policy {
 		r.abandon(s)
 	}
-	r.report(s, u)
+	r.report(s, schedule.None)
+	return s
 }
 
 // Need asks for work on a stream.

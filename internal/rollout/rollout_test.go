@@ -45,7 +45,7 @@ func TestNewStreamLeavesAStalledSwitchBehindUnlessItTakesAnothersPackets(t *test
 
 	successor := *r.Stream(video).Demand
 	successor.Stream.Source = netip.MustParseAddr("10.0.0.1")
-	r.Want(&successor, schedule.None)
+	r.Want(&successor)
 	s := r.Stream(successor.Stream)
 	j := r.NewJob(s, schedule.Change)
 	r.Install(j, r.solve(j))
@@ -128,7 +128,7 @@ func TestOutdatedJobIsDoneAgain(t *testing.T) {
 		"the policy changes": func(r *rig) {
 			d := *r.Stream(video).Demand
 			d.Policy.MaxFanout = 1
-			r.Want(&d, schedule.None)
+			r.Want(&d)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -215,6 +215,25 @@ func TestSwitchThatStallsAsItConnectsHoldsUpNoNewStream(t *testing.T) {
 	}
 }
 
+func TestRestartTakesAStalledSwitchsSilenceForNoVerdictOnItsNeighbour(t *testing.T) {
+	toml := declare("video", video, "s1:1", "s3:1")
+	for _, absent := range []int{1, 3} {
+		simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
+			r.start(toml)
+			r.keepsDelivering("s1:1", video, "s3:1")
+			r.sw(absent).Disconnect()
+			r.launch(toml)
+			time.Sleep(2 * time.Second)
+			r.sw(2).Stall(true)
+			time.Sleep(3 * time.Second)
+			r.sw(2).Stall(false)
+			time.Sleep(time.Second)
+			r.sw(absent).Reconnect()
+			r.wakes(2, "s3:1")
+		})
+	}
+}
+
 func TestSlowSwitchesStillComeToRest(t *testing.T) {
 	// s2, s3 and s4 are three equal ways to s5.
 	simulate(t, 5, [][2]int{{1, 2}, {1, 3}, {1, 4}, {2, 5}, {3, 5}, {4, 5}}, func(r *rig) {

@@ -143,6 +143,11 @@ func (r *Rollout) beyond(at topology.Endpoint, prober Prober) (maybe, sure bool)
 	if r.clock.Since(e.sent) >= schedule.AdoptEvery {
 		e.sent = now
 		prober.Sound(r.clock.Wall(), at)
+		// An empty edit shows whether the switch that is to send the probe is answering. If not, silence proves nothing.
+		r.edit(at.Switch, schedule.Join, waiter{})
+	}
+	if r.target(at.Switch).condition != Answering {
+		e.quietSince = now
 	}
 	if prober.Echoed(at) {
 		e.quietSince, e.heard = now, true

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcastd/mcastd/controller"
-	"github.com/mcastd/mcastd/lab/labcheck"
+	"github.com/mcastd/mcastd/internal/labcheck"
 )
 
 func newLabDemoCommand() *cobra.Command {

@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/labcheck"
 	"github.com/mcastd/mcastd/internal/testenv"
-	"github.com/mcastd/mcastd/lab/labcheck"
 )
 
 func labDemoDelivers(u labUser) {

@@ -16,8 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/labcheck"
 	"github.com/mcastd/mcastd/internal/testenv"
-	"github.com/mcastd/mcastd/lab/labcheck"
 	"github.com/mcastd/mcastd/lab/labtest"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/api"
+	"github.com/mcastd/mcastd/internal/labcheck"
 	"github.com/mcastd/mcastd/lab"
-	"github.com/mcastd/mcastd/lab/labcheck"
 )
 
 type labVerifyOptions struct {

@@ -189,6 +189,14 @@ func TestRestore(t *testing.T) {
 	}
 }
 
+func TestDeclaredReceiverIsNotRestoredAsAMember(t *testing.T) {
+	r := newRig(t, declare("s1:1", "s2:1")+open)
+	r.updates("11 > 21 change")
+	r.RestoreMembers(flows.Stream{In: port(11), Group: group}, &flows.Hop{Switch: 2, Hosts: []openflow.PortNo{1}})
+	r.reload(declare("s1:1", "s3:1") + open)
+	r.updates("11 > 31 change")
+}
+
 func TestForeseeChangesNothing(t *testing.T) {
 	r := newRig(t, "")
 	r.join(31)

@@ -54,6 +54,10 @@ func TestFullSwitch(t *testing.T) {
 	r := newRig(t, star, 1)
 	r.policy.MaxFanout = 2
 	r.gives(schedule.Change, "1>3 1>4 31 41", 31, 41)
+	grafted, err := route.Request{Demand: r.demand(12, 31, 41), Graph: r.graph, Previous: r.live}.Graft()
+	if err != nil || describe(grafted) != "1>3 1>4 31 41 capped:12" {
+		t.Errorf("a graft for a newcomer gave %+v, %v", grafted, err)
+	}
 	r.gives(schedule.Join, "1>3 1>4 31 41 capped:21", 21, 31, 41)
 	r.explains("s1 would need 3 copies, and its max_fanout is 2")
 	if !r.live.Lacking() || !r.live.Constrained() || r.live.CutOff() {
@@ -130,6 +134,17 @@ func TestGoingRoundAStalledSwitch(t *testing.T) {
 			r.has(c.want)
 		})
 	}
+}
+
+func TestReceiverOnAStalledSwitchKeepsTheBranchThatWasSent(t *testing.T) {
+	r := newRig(t, triangle, 2)
+	r.Cut(1, 2)
+	r.gives(schedule.Change, "")
+	certain := r.live
+	r.gives(schedule.Join, "1>3 3>2 21", 21)
+	r.Plug(1, 2)
+	r.solve(route.Request{Urgency: schedule.Join, Demand: r.demand(21), Stalled: []openflow.DPID{2}, Certain: certain})
+	r.has("1>3 3>2 21")
 }
 
 func TestFollowUps(t *testing.T) {

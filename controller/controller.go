@@ -40,6 +40,8 @@ type Controller struct {
 	applying sync.Mutex
 	current  atomic.Pointer[settings]
 
+	tally tally
+
 	// The rest belongs to the loop.
 	config   ConfigStatus
 	election election

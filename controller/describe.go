@@ -22,42 +22,40 @@ type entry struct {
 	declared *config.Group
 }
 
-func compareEntries(a, b entry) int {
-	return cmp.Or(compareNames(a.name, b.name), a.address.Addr.Compare(b.address.Addr))
-}
-
-func (p *picture) entries() iter.Seq[entry] {
+func (p *picture) entriesAt(a *addressPicture) iter.Seq[entry] {
 	return func(yield func(entry) bool) {
-		for i := range p.addresses {
-			a := &p.addresses[i]
-			for _, g := range p.set.index.Groups(a.Addr) {
-				if !yield(entry{g.Name, a, g}) {
-					return
-				}
-			}
-			if p.set.index.Learns(a.Addr) && len(a.streams)+len(a.Members) > 0 && !yield(entry{a.Addr.String(), a, nil}) {
+		for _, g := range p.set.index.Groups(a.Addr) {
+			if !yield(entry{g.Name, a, g}) {
 				return
 			}
+		}
+		if len(a.streams)+len(a.Members) > 0 && p.set.index.Learns(a.Addr) {
+			yield(entry{a.Addr.String(), a, nil})
 		}
 	}
 }
 
-// groups describes every group in the picture, in no order.
+// entries lists every group in the picture, by name.
+func (p *picture) entries() (all []entry) {
+	for i := range p.addresses {
+		all = slices.AppendSeq(all, p.entriesAt(&p.addresses[i]))
+	}
+	slices.SortFunc(all, func(a, b entry) int {
+		return cmp.Or(compareNames(a.name, b.name), a.address.Addr.Compare(b.address.Addr))
+	})
+	return all
+}
+
 func (p *picture) groups(detail bool) []Group {
 	groups := make([]Group, 0, len(p.addresses))
-	for e := range p.entries() {
+	for _, e := range p.entries() {
 		groups = append(groups, p.describe(e.address, e.declared, detail))
 	}
 	return groups
 }
 
-func sortGroups(groups []Group) []Group {
-	slices.SortFunc(groups, func(a, b Group) int { return cmp.Or(compareNames(a.Name, b.Name), a.Address.Compare(b.Address)) })
-	return groups
-}
-
 // describe is the one place that decides a group's state. It describes a declared group, or with none the
-// group that the hosts have formed. Without detail it allocates nothing for a group that is in order.
+// group that the hosts have formed.
 func (p *picture) describe(a *addressPicture, declared *config.Group, detail bool) Group {
 	g := Group{Address: a.Addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
 	policy, owner := p.set.Snooping.Policy, ""

@@ -28,6 +28,7 @@ func (p *pipeline) ask(s *rollout.Stream, u schedule.Urgency) {
 // progressed ends a stream's turn when nothing more is to be expected of it soon, or when other work need not wait for that.
 func (p *pipeline) progressed(s *rollout.Stream) {
 	p.journal.Changed()
+	p.untallied.add(s.Key.Group)
 	asked, j := p.schedule.Asked(s).First(), p.jobs[s]
 	if j == nil && (!s.Underway() || asked == schedule.Repair || asked <= schedule.Change && !s.Flipping()) {
 		p.schedule.Done(s)

@@ -34,6 +34,7 @@ type pipeline struct {
 	fabric  *fabric.Fabric
 	// changedAt has, for a stream whose switches have yet to confirm a change, when the oldest such came.
 	changedAt map[*rollout.Stream]time.Time
+	untallied changedAddresses
 }
 
 func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *pipeline {
@@ -112,6 +113,9 @@ func (p *pipeline) followIntent() {
 	out := p.intent.Drain()
 	p.counters.Refusals += out.Refusals
 	p.counters.DroppedPacketIns += out.Malformed
+	for _, addr := range out.Changed {
+		p.untallied.add(addr)
+	}
 	for _, u := range out.Updates {
 		if u.Demand != nil {
 			p.ask(p.rollout.Want(u.Demand), u.Urgency)

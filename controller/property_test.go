@@ -96,7 +96,12 @@ func (w *world) live(events int) {
 				w.fault()
 			}
 			w.chatter()
+			w.c.Status()
 			time.Sleep(pick[time.Duration](w, 0, 0, 1, 1, 3, 10, 30, 60, 150, 600) * time.Millisecond)
+		}
+		if w.transport == inMemory {
+			synctest.Wait()
+			w.must(w.countsAgree())
 		}
 		if kind == aroundStalls && w.transport == inMemory {
 			w.within(2*time.Second, func() error { w.chatter(); return w.servedAround(stalled) })
@@ -219,10 +224,15 @@ func (w *world) sound() error {
 			return fmt.Errorf("%s from %s: %w\n%+v", f.group.address, f.from, err, g)
 		}
 	}
+	return errors.Join(w.countsAgree(), w.tidy())
+}
+
+// countsAgree holds Status, which counts only what has changed, against a snapshot, which counts afresh.
+func (w *world) countsAgree() error {
 	if quick, full := w.c.Status(), w.c.Snapshot().Status; quick.Groups != full.Groups || quick.Trees != full.Trees || quick.UnservedReceivers != full.UnservedReceivers {
 		return fmt.Errorf("the status is %+v, and in a snapshot %+v", quick, full)
 	}
-	return w.tidy()
+	return nil
 }
 
 func (w *world) served(f flow, topology controller.Topology) error {

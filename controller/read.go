@@ -23,8 +23,10 @@ func (c *Controller) Snapshot() Snapshot {
 	var p *picture
 	var graph *route.Graph
 	c.call(func() { p, graph, s.Status = c.picture(true), c.network(), c.status() })
-	s.Topology, s.Groups = describeTopology(graph), sortGroups(p.groups(true))
-	p.count(&s.Status)
+	s.Topology, s.Groups = describeTopology(graph), p.groups(true)
+	var whole tally
+	whole.update(p, true)
+	whole.addTo(&s.Status)
 	return s
 }
 
@@ -58,7 +60,7 @@ func (c *Controller) EachGroup() iter.Seq[Group] {
 	var p *picture
 	c.call(func() { p = c.picture(true) })
 	return func(yield func(Group) bool) {
-		for _, e := range slices.SortedFunc(p.entries(), compareEntries) {
+		for _, e := range p.entries() {
 			if !yield(p.describe(e.address, e.declared, true)) {
 				return
 			}
@@ -72,7 +74,7 @@ func (c *Controller) Summaries() []Group { return c.groups(false) }
 func (c *Controller) groups(detail bool) []Group {
 	var p *picture
 	c.call(func() { p = c.picture(detail) })
-	return sortGroups(p.groups(detail))
+	return p.groups(detail)
 }
 
 // Group finds a group by its name, or else by its address.

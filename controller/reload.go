@@ -73,7 +73,7 @@ func (s *settings) succeed(cfg *config.Config) (next *settings, needsRestart boo
 
 func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 	old := p.set
-	p.set, p.rollout.Grace = set, set.OpenFlow.Grace
+	p.set, p.rollout.Grace, p.untallied = set, set.OpenFlow.Grace, nil
 	if p.intent.Configure(set.index, changed); !set.index.SameBase(old.index) {
 		p.fabric.RebaseAll()
 	}

@@ -10,8 +10,12 @@ import (
 func (c *Controller) Status() Status {
 	var s Status
 	var p *picture
-	c.call(func() { s, p = c.status(), c.picture(false) })
-	p.count(&s)
+	var all bool
+	c.tally.mu.Lock()
+	defer c.tally.mu.Unlock()
+	c.call(func() { s = c.status(); p, all = c.changes() })
+	c.tally.update(p, all)
+	c.tally.addTo(&s)
 	return s
 }
 
@@ -51,27 +55,4 @@ func (c *Controller) status() Status {
 		}
 	}
 	return s
-}
-
-func (p *picture) count(s *Status) {
-	for e := range p.entries() {
-		g := p.describe(e.address, e.declared, false)
-		s.UnservedReceivers += len(g.Unserved)
-		switch g.State {
-		case Pending:
-			s.Groups.Pending++
-		case Installed:
-			s.Groups.Installed++
-		case Degraded:
-			s.Groups.Degraded++
-		}
-	}
-	for _, a := range p.addresses {
-		for _, st := range a.streams {
-			if st.live != nil && !st.Blocked {
-				s.Trees++
-				s.MaxOutDegree, s.MaxStretch = max(s.MaxOutDegree, st.live.Degree), max(s.MaxStretch, st.live.MaxStretch)
-			}
-		}
-	}
 }

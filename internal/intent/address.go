@@ -39,6 +39,7 @@ func (in *Intent) address(addr netip.Addr) *address {
 func (in *Intent) reconsider(addr netip.Addr, u schedule.Urgency) {
 	in.address(addr)
 	in.work.Add(addr, u)
+	in.out.Changed = append(in.out.Changed, addr)
 }
 
 // Backlog counts the addresses that wait for Work.
@@ -76,6 +77,7 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 
 func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	in.journal.Changed()
+	in.out.Changed = append(in.out.Changed, addr)
 	next := in.index.Resolve(in.Resolver(), Address{Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr)})
 	gone, sending := make(map[flows.Stream]*Demand, len(a.demands)), make(map[flows.Stream]bool, len(a.senders))
 	for _, d := range a.demands {

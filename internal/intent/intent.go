@@ -24,6 +24,8 @@ import (
 type Output struct {
 	// Updates are to be followed in order.
 	Updates []Update
+	// Changed lists the group addresses of which Addresses may now say something else.
+	Changed []netip.Addr
 	// Frames are queries and questions to hosts.
 	Frames []Frame
 	// Packets missed their trees, and are to be sent down them.

@@ -1,0 +1,88 @@
+package controller
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+)
+
+// tally keeps what describe last made of each group address, so that Status
+// describes only those that have changed. Describing thousands would keep a repair waiting for the loop.
+type tally struct {
+	mu sync.Mutex
+	of map[netip.Addr]summary
+}
+
+// summary is one address's part in a Status.
+type summary struct {
+	groups                     GroupCounts
+	unserved, trees, outDegree int
+	stretch                    float64
+}
+
+// changedAddresses belongs to the loop. It has what has changed since the tally was last brought up to date, or is nil if all may have.
+type changedAddresses map[netip.Addr]bool
+
+// maxChangedAddresses bounds the memory of a daemon that nobody asks.
+const maxChangedAddresses = 4096
+
+func (c *changedAddresses) add(addr netip.Addr) {
+	if len(*c) >= maxChangedAddresses {
+		*c = nil
+	} else if *c != nil {
+		(*c)[addr] = true
+	}
+}
+
+// changes returns a picture of what the tally lacks, and whether that is all there is. It runs on the loop.
+func (c *Controller) changes() (_ *picture, all bool) {
+	p := c.pipeline
+	changed := p.untallied
+	// A switch can refuse what it took before, with no change to any stream.
+	if p.untallied = (changedAddresses{}); len(p.fabric.Refusing()) > 0 {
+		changed, p.untallied = nil, nil
+	}
+	if changed == nil {
+		return c.picture(false), true
+	}
+	return c.picture(false, slices.AppendSeq([]netip.Addr{}, maps.Keys(changed))...), false
+}
+
+func (t *tally) update(p *picture, all bool) {
+	if all {
+		t.of = make(map[netip.Addr]summary, len(p.addresses))
+	}
+	for i := range p.addresses {
+		a, sum := &p.addresses[i], summary{}
+		for e := range p.entriesAt(a) {
+			g := p.describe(a, e.declared, false)
+			sum.unserved += len(g.Unserved)
+			switch g.State {
+			case Pending:
+				sum.groups.Pending++
+			case Installed:
+				sum.groups.Installed++
+			case Degraded:
+				sum.groups.Degraded++
+			}
+		}
+		for _, s := range a.streams {
+			if s.live != nil && !s.Blocked {
+				sum.trees++
+				sum.outDegree, sum.stretch = max(sum.outDegree, s.live.Degree), max(sum.stretch, s.live.MaxStretch)
+			}
+		}
+		if t.of[a.Addr] = sum; sum == (summary{}) {
+			delete(t.of, a.Addr)
+		}
+	}
+}
+
+func (t *tally) addTo(s *Status) {
+	for _, sum := range t.of {
+		s.Groups = GroupCounts{s.Groups.Pending + sum.groups.Pending, s.Groups.Installed + sum.groups.Installed, s.Groups.Degraded + sum.groups.Degraded}
+		s.UnservedReceivers, s.Trees = s.UnservedReceivers+sum.unserved, s.Trees+sum.trees
+		s.MaxOutDegree, s.MaxStretch = max(s.MaxOutDegree, sum.outDegree), max(s.MaxStretch, sum.stretch)
+	}
+}

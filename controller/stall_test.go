@@ -234,6 +234,40 @@ func TestRestartTakesAStalledSwitchsSilenceForNoVerdictOnItsNeighbour(t *testing
 	}
 }
 
+func TestRestartKeepsATreeWhoseLinksAStalledSwitchHasYetToProbe(t *testing.T) {
+	toml := declare("video", video, "s1:1", "s3:1")
+	for stallAt := time.Duration(0); stallAt < 300*time.Millisecond; stallAt += 30 * time.Millisecond {
+		simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
+			r.start(toml)
+			r.keepsDelivering("s1:1", video, "s3:1")
+			r.sw(3).Disconnect()
+			r.launch(toml)
+			time.Sleep(stallAt)
+			r.sw(2).Stall(true)
+			r.sw(3).Reconnect()
+			time.Sleep(3 * time.Second)
+			r.wakes(2, "s3:1")
+		})
+	}
+}
+
+func TestSwitchThatIsGivenUpAsItReturnsKeepsItsStream(t *testing.T) {
+	toml := declare("video", video, "s1:1", "s1:2")
+	simulate(t, 1, nil, func(r *rig) {
+		r.start(toml)
+		r.keepsDelivering("s1:1", video, "s1:2")
+		r.sw(1).Disconnect()
+		time.Sleep(9500 * time.Millisecond)
+		// The reload gives it entries to confirm as it reconnects, and it is slow to.
+		r.must(r.c.Apply(r.parse("[snooping]\nenabled = false\n" + toml)))
+		r.sw(1).SetLag(1500 * time.Millisecond)
+		r.sw(1).Reconnect()
+		time.Sleep(10 * time.Second)
+		r.rest()
+		r.expectState("video", controller.Installed, "")
+	})
+}
+
 func TestSlowSwitchesStillComeToRest(t *testing.T) {
 	// s2, s3 and s4 are three equal ways to s5.
 	simulate(t, 5, [][2]int{{1, 2}, {1, 3}, {1, 4}, {2, 5}, {3, 5}, {4, 5}}, func(r *rig) {

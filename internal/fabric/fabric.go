@@ -156,14 +156,18 @@ func (f *Fabric) detach(d *device) {
 	f.outbox.Remove(d)
 	f.readings.Remove(d)
 	f.overdue.Remove(d)
-	f.handler.SwitchDown(d.dpid)
 }
 
-// Forget drops a switch's table, unless the switch is connected. Should it return, it is read as after a restart.
+// Forget drops the table of a switch that is not ready, and ends any connection on which it is arriving.
+// When it returns, it is read as after a restart.
 func (f *Fabric) Forget(dpid openflow.DPID) {
-	if d := f.devices[dpid]; d != nil && d.link == nil {
-		delete(f.devices, dpid)
+	if d := f.devices[dpid]; d.ready() {
+		return
+	} else if d != nil && d.link != nil {
+		d.link.conn.Close()
+		f.detach(d)
 	}
+	delete(f.devices, dpid)
 }
 
 // Arriving reports whether a switch is on its way to SwitchUp, and has not hung.

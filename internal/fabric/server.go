@@ -269,6 +269,7 @@ func (srv *Server) disconnected(s *session, err error) {
 	srv.journal.Note(slog.LevelWarn, "switch %s disconnected: %s", s.name(), withoutAddresses(err))
 	if d := srv.deviceOf(s); d != nil {
 		srv.fabric.detach(d)
+		srv.fabric.handler.SwitchDown(d.dpid)
 	}
 	if s.rival != nil && !s.rival.closed {
 		srv.connected(s.rival)

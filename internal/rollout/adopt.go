@@ -130,9 +130,9 @@ func (r *Rollout) Adopt(prober Prober, locating func(netip.Addr) bool) {
 	}
 }
 
-// beyond reports whether a switch that is not connected answers at a port, or may yet. It is sure when one has.
+// beyond reports whether a switch to which no link is known answers at a port, or may yet. It is sure when one has.
 func (r *Rollout) beyond(at topology.Endpoint, prober Prober) (maybe, sure bool) {
-	if p, ok := r.graph.Net.Port(at); !ok || !p.Up() || p.Linked {
+	if p, ok := r.graph.Net.Port(at); !ok || !p.Up() {
 		return false, false
 	}
 	e, now := r.inherited.echoes[at], r.clock.Now()
@@ -159,8 +159,11 @@ func (r *Rollout) beyond(at topology.Endpoint, prober Prober) (maybe, sure bool)
 // mayHaveSource reports whether the first switch of a version may be yet to connect.
 func (r *Rollout) mayHaveSource(t *inheritedTree, prober Prober) (may bool) {
 	for _, h := range t.hops {
-		maybe, _ := r.beyond(topology.Endpoint{Switch: h.Switch, Port: h.In}, prober)
-		may = may || maybe
+		at := topology.Endpoint{Switch: h.Switch, Port: h.In}
+		if p, _ := r.graph.Net.Port(at); !p.Linked {
+			maybe, _ := r.beyond(at, prober)
+			may = may || maybe
+		}
 	}
 	return may
 }
@@ -170,6 +173,11 @@ func (r *Rollout) hold(t *inheritedTree, loose []topology.Endpoint, prober Probe
 	wasHeld, held := t.heldAt != nil, len(loose) > 0
 	t.heldAt = nil
 	for i, at := range loose {
+		// A link that is known only the other way may have a stalled switch at this end.
+		if _, linked := r.graph.Net.Link(at); linked {
+			held = false
+			continue
+		}
 		maybe, sure := r.beyond(at, prober)
 		if held = held && maybe; sure {
 			t.heldAt = &loose[i]

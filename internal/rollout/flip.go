@@ -107,9 +107,7 @@ func (r *Rollout) commit(s *Stream) {
 	if _, held := s.Awaits(Stalled); held {
 		r.report(s, schedule.Join)
 	}
-	if st.route.Lacking() {
-		r.report(s, since.Concerns(st.route))
-	}
+	r.report(s, since.Helps(st.route))
 }
 
 // committed hears the first switch's answer. After a refusal the packets go the old way again.

@@ -51,7 +51,7 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(j.Stalled).Tree, next.Tree, r.graph.Net))
 	if st := s.staged; st != nil && j.Urgency.Quick() {
 		if next.Demand.After(st.route.Demand, schedule.Join) == schedule.None &&
-			!(st.route.CutOff() && route.Compare(st.graph, r.graph, nil).Concerns(st.route).Quick()) {
+			!route.Compare(st.graph, r.graph, nil).Helps(st.route).Quick() {
 			// The staged version, which a stalled switch is holding up, is still the one to have.
 			if inPlace {
 				r.patch(s, next, j.Urgency)
@@ -69,11 +69,7 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 	if _, held := s.Awaits(Stalled); held && !j.Urgency.Quick() && s.Live != nil && r.out.TreeChanges > changes {
 		r.report(s, schedule.Join)
 	}
-	needs := schedule.None
-	if next.Lacking() {
-		needs = since.Concerns(next)
-	}
-	r.report(s, needs)
+	r.report(s, since.Helps(next))
 	// A search would only lead back through the switch that has just been gone round.
 	r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: next.FollowUp, Later: len(j.Stalled) > 0})
 }

@@ -201,19 +201,17 @@ func (r *Rollout) Follow(change *route.Change) {
 	}
 }
 
-// Forget takes note of a switch that is gone, and whose table may be too. A stream that enters there starts afresh.
+// Forget takes note of a switch whose table has been dropped. A stream that enters there starts afresh.
 func (r *Rollout) Forget(dpid openflow.DPID) {
-	if r.tables.Table(dpid) == nil {
-		r.forgotten++
-		r.inherited.forget(dpid)
-		for _, w := range r.target(dpid).waiters {
-			if w.stream != nil {
-				r.dropEdits(w.stream, func(e edit) bool { return e.dpid == dpid })
-				r.report(w.stream, schedule.None)
-			}
+	r.forgotten++
+	r.inherited.forget(dpid)
+	for _, w := range r.target(dpid).waiters {
+		if w.stream != nil {
+			r.dropEdits(w.stream, func(e edit) bool { return e.dpid == dpid })
+			r.report(w.stream, schedule.None)
 		}
-		delete(r.switches, dpid)
 	}
+	delete(r.switches, dpid)
 	for key, s := range r.streams {
 		if key.In.Switch == dpid {
 			r.clear(s, false)
@@ -226,7 +224,6 @@ func (r *Rollout) Forget(dpid openflow.DPID) {
 func (r *Rollout) Tick() {
 	for s := range r.pauses.Due() {
 		r.commit(s)
-		r.report(s, schedule.None)
 	}
 	for old := range r.retiring.Due() {
 		r.retire(old.stream, old.tree, old.urgency, false)

@@ -118,19 +118,21 @@ func (c *Change) Then(next *Change) *Change {
 }
 
 // Concerns returns the work that the change calls for on a route, which is nil for a stream that has none.
-// It is quick if the route is lacking or on one of Links. Otherwise it may compute shortest paths.
+// It may compute shortest paths, which its two parts Damage and Helps never do.
 func (c *Change) Concerns(r *Route) schedule.Urgency {
-	u := c.Damage(r)
+	u := min(c.Damage(r), c.Helps(r))
+	if u == schedule.None && !r.Lacking() && (c.capRaised && r.Degree > 1 || len(c.gains) > 0 && len(r.Tree.Hops) > 1 && c.couldGain(r)) {
+		return schedule.Review
+	}
+	return u
+}
+
+// Helps returns the work that might make up for what a route lacks.
+func (c *Change) Helps(r *Route) schedule.Urgency {
 	switch {
-	case r.Lacking() && c.opened && r.CutOff():
-		return min(u, schedule.Join)
-	case u != schedule.None || r == nil:
-		return u
-	case r.Lacking():
-		if c.altered {
-			return schedule.Review
-		}
-	case c.capRaised && r.Degree > 1 || len(c.gains) > 0 && len(r.Tree.Hops) > 1 && c.couldGain(r):
+	case c.opened && r.CutOff():
+		return schedule.Join
+	case c.altered && r != nil && r.Lacking():
 		return schedule.Review
 	}
 	return schedule.None
@@ -142,8 +144,7 @@ func (c *Change) Spoils(r *Route) bool {
 		len(c.disconnected) > 0 && slices.ContainsFunc(r.Tree.Hops, func(h flows.Hop) bool { return slices.Contains(c.disconnected, h.Switch) })
 }
 
-// Damage is the part of Concerns that is always quick: whether a route has lost a link,
-// has one that weighs differently, or now breaks a cap.
+// Damage returns the work that a route needs if it has lost a link, has one that weighs differently, or now breaks a cap.
 func (c *Change) Damage(r *Route) schedule.Urgency {
 	u := schedule.None
 	for i := 0; r != nil && (len(c.links) > 0 || c.capLowered) && i < len(r.Tree.Hops); i++ {

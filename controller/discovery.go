@@ -100,7 +100,7 @@ func (p *pipeline) forget(dpid openflow.DPID) {
 
 // settle lets planned work begin once no more switches or links are showing up.
 func (p *pipeline) settle() {
-	if p.schedule.Settled() || !p.schedule.Settle(!p.fabric.Arriving() && p.tracker.Settled()) {
+	if p.schedule.Settled() || !p.schedule.Settle(!p.fabric.Arriving() && p.tracker.SettledBut(p.fabric.Hung)) {
 		return
 	}
 	p.journal.Changed()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/simswitch"
 )
 
@@ -127,6 +128,22 @@ func TestReceiverRenamedToItsAddressLosesNothing(t *testing.T) {
 		r.reload(declare("video", video, "s1:1", "10.0.2.1"))
 		time.Sleep(time.Second)
 		r.expectState("video", controller.Installed, "")
+	})
+}
+
+func TestHostsAreHeardAsSoonAsSnoopingIsTurnedOn(t *testing.T) {
+	toml := "[snooping]\nenabled = false\n" + declare("video", video, "s1:1", "s2:1")
+	simulate(t, 3, ring(3), func(r *rig) {
+		// Its answer to the first query comes before the switch would show it to the controller.
+		var queries atomic.Int32
+		r.sw(3).OnReceive(1, func(frame []byte) {
+			if hostframe.IsMembership(frame) && frame[12] == 0x08 && queries.Add(1) > 1 {
+				r.join("s3:1")
+			}
+		})
+		r.start(toml)
+		r.must(r.c.Apply(r.parse(toml + "open = true\n")))
+		r.reachesWithin(time.Second, "s2:1", "s3:1")
 	})
 }
 

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
 )
 
 // Apply changes to a new configuration, touching only what differs. After an
@@ -76,6 +78,13 @@ func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 	p.set, p.rollout.Grace, p.untallied = set, set.OpenFlow.Grace, nil
 	if p.intent.Configure(set.index, changed); !set.index.SameBase(old.index) {
 		p.fabric.RebaseAll()
+		p.fabric.Flush(schedule.Calm)
+		// A host's answer to the first query may be quicker than the entry that shows it to us.
+		for _, sw := range p.graph.Net.Switches {
+			if set.index.Snoops() && !old.index.Snoops() {
+				p.fabric.Ask(sw.DPID, nil, func([]openflow.Message, time.Time) { p.intent.QueryAgain(sw.DPID) })
+			}
+		}
 	}
 	if old.Discovery != set.Discovery || !slices.Equal(old.Switches, set.Switches) || !slices.Equal(old.Links, set.Links) {
 		p.tracker.Configure(set.discovery())

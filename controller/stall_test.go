@@ -99,6 +99,17 @@ func TestWhateverCanGoRoundAStalledSwitchDoes(t *testing.T) {
 			})
 		})
 	}
+	t.Run("a link that comes later", func(t *testing.T) {
+		simulate(t, 5, ring(5), func(r *rig) {
+			r.link(4, 5).SetCarrier(false)
+			r.start(open)
+			r.sw(2).Stall(true)
+			r.join("s3:1")
+			time.Sleep(3 * time.Second)
+			r.link(4, 5).SetCarrier(true)
+			r.reachesWithin(noticed, "s1:2", "s3:1")
+		})
+	})
 	t.Run("repair", func(t *testing.T) {
 		simulate(t, 5, append(ring(5), [2]int{1, 3}), func(r *rig) {
 			r.start(declare("video", video, "s1:1", "s3:1") + "stretch = 1\n")

@@ -38,8 +38,11 @@ func (p *pipeline) sweepIfDue() {
 		for s := range p.rollout.Lacking() {
 			// One that is about to get its first route will see the change anyway.
 			if s.Live != nil || p.changedAt[s].IsZero() {
-				p.rollout.Need(s, w.recent.Concerns(s.Live))
+				p.rollout.Need(s, w.recent.Helps(s.Live))
 			}
+		}
+		for s := range p.rollout.HeldUp() {
+			p.rollout.Need(s, w.recent.Helps(nil))
 		}
 		if w.recent.Wide() {
 			w.wide = w.wide.Then(w.recent)

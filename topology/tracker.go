@@ -303,12 +303,15 @@ func (t *Tracker) Tick(now time.Time) {
 	}
 }
 
-// Settled reports whether the links of every new switch have had time to show. One that has stopped answering is not waited for.
-func (t *Tracker) Settled() bool {
+// Settled reports whether the links of every new switch have had time to show.
+func (t *Tracker) Settled() bool { return t.SettledBut(func(openflow.DPID) bool { return false }) }
+
+// SettledBut is Settled without waiting for the switches that have hung.
+func (t *Tracker) SettledBut(hung func(openflow.DPID) bool) bool {
 	if t.ticks-t.discovered < quietTicks {
 		return false
 	}
-	return !slices.ContainsFunc(t.newPorts, func(p *port) bool { return p.retry.initial && !p.node.unresponsive() }) &&
+	return !slices.ContainsFunc(t.newPorts, func(p *port) bool { return p.retry.initial && !hung(p.node.dpid) }) &&
 		!slices.ContainsFunc(t.checks, func(p *port) bool { return p.check.conflicting != nil && p.check.waitFor != nil })
 }
 

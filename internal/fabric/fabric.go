@@ -173,11 +173,17 @@ func (f *Fabric) Forget(dpid openflow.DPID) {
 // Arriving reports whether a switch is on its way to SwitchUp, and has not hung.
 func (f *Fabric) Arriving() bool {
 	for d := range f.arriving {
-		if len(d.link.requests) == 0 || f.clock.Since(d.link.requests[0].deadline) < schedule.HungAfter {
+		if !f.Hung(d.dpid) {
 			return true
 		}
 	}
 	return false
+}
+
+// Hung reports whether a switch has been stalled for too long to wait for its links.
+func (f *Fabric) Hung(dpid openflow.DPID) bool {
+	d := f.devices[dpid]
+	return d != nil && d.link != nil && len(d.link.requests) > 0 && f.clock.Since(d.link.requests[0].deadline) >= schedule.HungAfter
 }
 
 // Rebase asks the handler for a switch's Base again.

@@ -108,8 +108,8 @@ func (x *Index) anyEndpoint(addr netip.Addr, test func(config.Endpoint) bool) bo
 	})
 }
 
-// snoops reports whether any group follows the hosts.
-func (x *Index) snoops() bool { return x.Snooping.Enabled || len(x.open) > 0 }
+// Snoops reports whether any group follows the hosts.
+func (x *Index) Snoops() bool { return x.Snooping.Enabled || len(x.open) > 0 }
 
 // Learns reports whether an address is undeclared, and follows the hosts.
 func (x *Index) Learns(group netip.Addr) bool {
@@ -138,7 +138,7 @@ const maxOpenEntries = 32
 
 func (x *Index) base() flows.Base {
 	b := flows.Base{
-		Membership: x.snoops(),
+		Membership: x.Snoops(),
 		Locate4:    slices.ContainsFunc(x.hosts, netip.Addr.Is4),
 		Locate6:    slices.ContainsFunc(x.hosts, netip.Addr.Is6),
 	}

@@ -131,7 +131,7 @@ func (in *Intent) Configure(index *Index, changed []netip.Addr) {
 			}
 		}
 	}
-	if newPolicy || old.snoops() != index.snoops() || slices.ContainsFunc(changed, func(addr netip.Addr) bool {
+	if newPolicy || old.Snoops() != index.Snoops() || slices.ContainsFunc(changed, func(addr netip.Addr) bool {
 		// Hosts are asked again if they can now join; their word is dropped if they no longer can.
 		was, is := old.joinable(addr), index.joinable(addr)
 		return is && !was || was && !is && len(in.members.Members(addr)) > 0

@@ -45,7 +45,7 @@ func PortOf(p membership.Port) topology.Endpoint {
 
 // Report takes an IGMP or MLD frame.
 func (in *Intent) Report(at topology.Endpoint, frame []byte) {
-	if !in.index.snoops() || in.Resolver().Check(at) != Usable {
+	if !in.index.Snoops() || in.Resolver().Check(at) != Usable {
 		return
 	}
 	out := in.members.Receive(in.clock.Wall(), memberPort(at), frame)
@@ -72,8 +72,19 @@ func (in *Intent) followMembers(out membership.Output) {
 
 // query asks the hosts on a port, if it is an edge, what they have joined.
 func (in *Intent) query(at topology.Endpoint) {
-	if in.index.snoops() && in.edges.known[at] {
+	if in.index.Snoops() && in.edges.known[at] {
 		in.followMembers(in.members.PortUp(in.clock.Wall(), memberPort(at)))
+	}
+}
+
+// QueryAgain soon queries the hosts of a switch, as if its ports had just come up.
+func (in *Intent) QueryAgain(dpid openflow.DPID) {
+	if sw := in.net.Switch(dpid); sw != nil {
+		for _, p := range sw.Ports {
+			if at := (topology.Endpoint{Switch: dpid, Port: p.No}); in.edges.known[at] {
+				in.edges.unsure.At(at, in.clock.In(schedule.NewPortWait))
+			}
+		}
 	}
 }
 
@@ -91,7 +102,7 @@ func (in *Intent) membershipSettings() membership.Settings {
 
 // reconfigureMembers queries the hosts too, who may have joined groups that were not allowed before.
 func (in *Intent) reconfigureMembers() {
-	if !in.index.snoops() {
+	if !in.index.Snoops() {
 		for _, addr := range in.members.Groups() {
 			in.reconsider(addr, schedule.Change)
 		}

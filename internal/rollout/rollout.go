@@ -105,6 +105,17 @@ func (r *Rollout) Streams() iter.Seq[*Stream] { return maps.Values(r.streams) }
 // Lacking returns the streams whose route is route.Lacking.
 func (r *Rollout) Lacking() iter.Seq[*Stream] { return maps.Keys(r.lacking) }
 
+// HeldUp returns the running streams that wait for a stalled switch. A new link may lead round it.
+func (r *Rollout) HeldUp() iter.Seq[*Stream] {
+	return func(yield func(*Stream) bool) {
+		for s := range r.unconfirmed {
+			if s.Live != nil && len(s.stalled) > 0 && !yield(s) {
+				return
+			}
+		}
+	}
+}
+
 // Busy counts the trees that wait for their switches, for removal or for adoption.
 func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() + r.inherited.looks.Len() }
 

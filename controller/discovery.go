@@ -44,6 +44,7 @@ func (p *pipeline) followTopology() {
 func (p *pipeline) redraw(events []topology.Change) {
 	before := p.graph
 	p.graph = route.NewGraph(p.tracker.Snapshot(), p.set.caps)
+	p.schedule.Switches = len(p.graph.Net.Switches)
 	change := route.Compare(before, p.graph, events)
 	p.rollout.Follow(change)
 	p.sweep.note(change)

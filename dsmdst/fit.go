@@ -34,9 +34,14 @@ func (s *solver) fill(toward float64) (added int) {
 	return added
 }
 
+// sparseTree is the size up to which a hasty search does not look around for the tree.
+// In a large network it would visit hundreds of nodes before it met one of so few.
+const sparseTree = 9
+
 func (s *solver) fillOne(t Node, relaxed bool, toward float64) bool {
 	if !relaxed {
-		return s.serve(t, s.bound(t), style{depthWeight: toward, keepArcs: s.keepArcs, splice: true, brief: true})
+		direct := s.effortDivisor > 1 && !s.keepArcs && len(s.members) <= sparseTree
+		return s.serve(t, s.bound(t), style{depthWeight: toward, keepArcs: s.keepArcs, splice: true, brief: true, direct: direct})
 	}
 	if !s.serve(t, inf, style{depthWeight: 1, urgent: true, splice: true}) {
 		return false

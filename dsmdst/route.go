@@ -36,6 +36,8 @@ type style struct {
 	// brief stops soon after the first route without overload or change. Far from the
 	// source, making sure of the best one would take a search in proportion to the distance.
 	brief bool
+	// direct heads straight for the source, and ends on the tree wherever it meets it.
+	direct bool
 	// ceiling, unless 0, is the score that a route must stay below.
 	ceiling float64
 }
@@ -78,6 +80,9 @@ func (s *solver) route(r Node, latest float64, st style) int32 {
 	salt, scale, dist := s.random.next(), s.costScale(r), s.dist
 	pull, lastArc := float64(st.depthWeight*scale), float64((1-st.depthWeight)*scale*s.g.cheapest)
 	lean := pull + float64(onward*scale)
+	if st.direct {
+		lean = float64((1 + onward) * scale)
+	}
 	best, slop, end := inf, 4*onward, label{next: -1}
 	if st.ceiling != 0 {
 		best = st.ceiling

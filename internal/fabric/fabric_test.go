@@ -136,7 +136,7 @@ func TestSwitchThatHangsAsItArrivesIsNotWaitedFor(t *testing.T) {
 }
 
 func TestRushGathersOnlyPlannedEdits(t *testing.T) {
-	for pace, gather := range map[schedule.Pace]time.Duration{schedule.Rushed: schedule.MinGather, schedule.Yielding: 4 * schedule.MinGather} {
+	for pace, gather := range map[schedule.Pace]time.Duration{schedule.Rushed: schedule.MinGather, schedule.Yielding: schedule.MinGather + schedule.YieldFor} {
 		connected(t, 2, func(r *rig) {
 			r.pace = pace
 			for v := range flows.Version(2) {

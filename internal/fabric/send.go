@@ -54,7 +54,7 @@ const writesPerFlush = 4
 func (f *Fabric) Flush(pace schedule.Pace) {
 	gather := min(max(schedule.MinGather, time.Duration(len(f.devices))*schedule.GatherPerSwitch), schedule.MaxGather)
 	if pace == schedule.Yielding {
-		gather *= 4
+		gather += schedule.YieldFor
 	}
 	for writes := 0; ; writes++ {
 		d, u := f.outbox.Peek()

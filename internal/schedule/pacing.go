@@ -19,6 +19,7 @@ const (
 	// MaxSolving is how many jobs each kind of worker may have. A few waiting keep it busy, and more would delay urgent ones.
 	MaxSolving = 4
 	// MaxUnderway bounds the planned updates that wait for switches, so that a repair finds short queues.
+	// A network of more switches than that may have one for each.
 	MaxUnderway = 256
 	// Crowd is how many waiting searches make each one hasty, and how many streams make reviews so.
 	Crowd = 100
@@ -48,9 +49,11 @@ const (
 	LastRetry  = 8 * time.Second
 	// In a rush a switch's planned changes are gathered, since a write and a barrier for each hop would cost more than
 	// its tree's search. The more switches share the trees, the longer each takes to gather as many hops.
-	GatherPerSwitch = 200 * time.Microsecond
+	GatherPerSwitch = 400 * time.Microsecond
 	MinGather       = 100 * time.Millisecond
-	MaxGather       = 200 * time.Millisecond
+	MaxGather       = 400 * time.Millisecond
+	// YieldFor is how much longer they wait while a repair or a join is being solved.
+	YieldFor = 300 * time.Millisecond
 	// A switch is stalled when a request has gone unanswered for StalledAfter, plus StalledPerMessage for each
 	// message that any switch had yet to answer: bridges that share one Open vSwitch wait for each other.
 	StalledAfter      = 150 * time.Millisecond

@@ -5,6 +5,8 @@ import "time"
 // Scheduler is the queue of streams, with the rules for when a stream's work may start.
 type Scheduler[K comparable] struct {
 	*Queue[K]
+	// Switches is the size of the network.
+	Switches int
 	// Until discovery has settled all but quick work waits, so that trees are not built on half a topology.
 	settled     bool
 	unsettledAt Instant
@@ -40,7 +42,7 @@ func (s *Scheduler[K]) Ready() bool {
 	switch _, u := s.Peek(); {
 	case u.Quick():
 		return s.quick < MaxSolving
-	case u == None || !s.settled || s.quick > 0 || s.planned >= MaxSolving || s.Underway(Change, Polish) >= MaxUnderway:
+	case u == None || !s.settled || s.quick > 0 || s.planned >= MaxSolving || s.Underway(Change, Polish) >= max(MaxUnderway, s.Switches):
 		return false
 	case u == Change:
 		return true

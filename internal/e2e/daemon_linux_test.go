@@ -78,7 +78,9 @@ func startDaemon(t testing.TB, p place, toml string) *daemon {
 		if strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic:") {
 			t.Error("the daemon raced or panicked")
 		}
-		if t.Failed() {
+		if _, benchmark := t.(*testing.B); t.Failed() && benchmark {
+			t.Logf("the end of the daemon's log:\n%s", log[max(0, len(log)-500):])
+		} else if t.Failed() {
 			t.Logf("the end of the daemon's log:\n%s", log[max(0, len(log)-12000):])
 		}
 	})

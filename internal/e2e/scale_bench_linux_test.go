@@ -12,7 +12,7 @@ import (
 	"github.com/mcastd/mcastd/internal/schedule"
 )
 
-var scaleRounds = flag.Int("rounds", 3, "how many times BenchmarkScaleSimulated measures each network, with a new daemon each time")
+var scaleRounds = flag.Int("rounds", 3, "how many times BenchmarkScaleSimulated measures each figure")
 
 // BenchmarkScaleSimulated runs the daemon against simulated switches over TCP, at two
 // sizes, and fails if the median of the rounds misses a target. Run it with -benchtime 1x.
@@ -27,29 +27,47 @@ func BenchmarkScaleSimulated(b *testing.B) {
 	} {
 		b.Run(shape.name, func(b *testing.B) {
 			var all figures
-			for range *scaleRounds {
-				scaleRound(b, &all, shape.small, shape.large)
+			var large *fleet
+			for round := range *scaleRounds {
+				if round > 0 {
+					large.close()
+				}
+				large = compareSizes(b, &all, shape.small, shape.large)
 			}
+			defer large.close()
+			large.verify()
+			large.spread(&all)
+			for round := range *scaleRounds {
+				large.failures(&all, round)
+			}
+			large.verify()
+			for range *scaleRounds {
+				large.reconnect(&all)
+			}
+			large.readEverything()
+			all.always("peak memory, MB", large.d.peakMegabytes(), 1000)
 			all.judge(b)
 		})
 		b.Run("churn-"+shape.name, func(b *testing.B) {
 			f := newFleet(b, shape.small, 1000)
 			defer f.close()
 			f.install()
+			f.verify()
 			f.churn()
 		})
 	}
 }
 
-// scaleRound measures the two sizes one after the other, so that a machine whose speed drifts is the same for both.
-func scaleRound(b *testing.B, all *figures, small, large layout) {
+// compareSizes starts a daemon at each size, one after the other, so that a machine whose speed drifts is the same for both.
+// It leaves the large one running.
+func compareSizes(b *testing.B, all *figures, small, large layout) *fleet {
 	s := newFleet(b, small, 1000)
 	smallInstall := s.install()
 	smallJoin, smallJoinCPU := s.joins(s.idle())
+	s.verify()
 	s.close()
 
 	l := newFleet(b, large, 10_000)
-	defer l.close()
 	install := l.install()
 	idle := l.idle()
 	join, joinCPU := l.joins(idle)
@@ -64,11 +82,7 @@ func scaleRound(b *testing.B, all *figures, small, large layout) {
 	all.median("time of a join, large over small", float64(join)/float64(smallJoin), 2)
 	all.note("processor time of a join, small, ms", milliseconds(smallJoinCPU))
 	all.median("processor time of a join, large over small", float64(joinCPU)/float64(smallJoinCPU), 2)
-	l.spread(all)
-	l.failures(all)
-	l.reconnect(all)
-	l.readEverything()
-	all.always("peak memory, MB", l.d.peakMegabytes(), 1000)
+	return l
 }
 
 type installation struct {
@@ -83,7 +97,6 @@ func (f *fleet) install() (in installation) {
 	in.slowestAnswer = f.d.poll("the groups", 200*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(f.groups) && atRest(s) })
 	cpu, in.took, in.entries = f.d.cpu()-cpu, time.Since(start), f.entries()-before
 	in.cpuPerEntry = cpu / time.Duration(in.entries)
-	f.verify()
 	return in
 }
 
@@ -126,7 +139,7 @@ func (f *fleet) joins(idle float64) (latency, cpu time.Duration) {
 }
 
 // failures cuts links at rest and during a reload that replaces half of the groups.
-func (f *fleet) failures(all *figures) {
+func (f *fleet) failures(all *figures, round int) {
 	// A cut at rest takes seconds, since it waits for the trees to move back.
 	const calmCuts, busyCuts = 5, 15
 	half := len(f.groups) / 2
@@ -148,7 +161,7 @@ func (f *fleet) failures(all *figures) {
 	all.median("solves after its return, per tree that was on the link", float64(returnSolves)/float64(trees), 3)
 
 	reloads := f.d.status().Counters.Reloads
-	copy(f.groups[half:], f.layout.groups(half, 2, f.random))
+	copy(f.groups[half:], f.layout.groups(half, byte(2+round), f.random))
 	f.d.write(f.head + groupTables(f.groups))
 	f.d.poll("the reload", 50*time.Millisecond, func(s controller.Status) bool { return s.Counters.Reloads > reloads })
 	var busy []time.Duration
@@ -165,7 +178,6 @@ func (f *fleet) failures(all *figures) {
 		v.link.SetCarrier(true)
 	}
 	f.settle()
-	f.verify()
 }
 
 func (f *fleet) reconnect(all *figures) {
@@ -189,7 +201,7 @@ func (f *fleet) reconnect(all *figures) {
 	all.median("solves then, per group", float64(after.Solves-before.Solves)/float64(len(f.groups)), 0.01)
 	all.note("entries that polishing sent meanwhile", float64(polished))
 	all.median("other entries sent then", float64(after.EntriesSent-before.EntriesSent-polished), 0)
-	all.always("link failures beyond those made", float64(after.LinkFailures)-2*float64(f.cuts), 0)
+	all.always("link failures beyond those made", float64(after.LinkFailures)-2*float64(len(f.wasCut)), 0)
 }
 
 // readEverything fetches the largest answer that the API has, so that it counts towards the peak of memory.

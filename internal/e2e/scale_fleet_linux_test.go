@@ -27,9 +27,9 @@ type fleet struct {
 	groups []plannedGroup
 	d      *daemon
 	// head is the configuration without its groups.
-	head  string
-	cuts  int
-	wires wires
+	head   string
+	wasCut map[simswitch.Link]bool
+	wires  wires
 	// discovery is how long the daemon took to find every link.
 	discovery time.Duration
 	// arrived and applied, if set, hear of flow and group messages.
@@ -39,7 +39,7 @@ type fleet struct {
 type hook = func(*simswitch.Switch, openflow.Message)
 
 func newFleet(b *testing.B, l layout, groups int) *fleet {
-	f := &fleet{b: b, layout: l, random: rand.New(rand.NewPCG(1, 2))}
+	f := &fleet{b: b, layout: l, random: rand.New(rand.NewPCG(1, 2)), wasCut: map[simswitch.Link]bool{}}
 	through := func(p *atomic.Pointer[hook]) hook {
 		return func(s *simswitch.Switch, m openflow.Message) {
 			if hear := p.Load(); hear != nil {
@@ -169,7 +169,7 @@ type victim struct {
 	groups map[netip.Addr]bool
 }
 
-// victims picks links, no two on one switch, that carry at least one of the first so many groups.
+// victims picks links that have never failed, no two on one switch, that carry at least one of the first so many groups.
 func (f *fleet) victims(count, first int) (victims []victim) {
 	users := map[simswitch.Link][]int{}
 	for i, g := range f.groups {
@@ -181,7 +181,7 @@ func (f *fleet) victims(count, first int) (victims []victim) {
 	for _, i := range f.random.Perm(len(f.links)) {
 		l := f.links[i]
 		on := slices.Concat(users[l], users[l.Reverse()])
-		if len(victims) == count || len(on) < 4 || slices.Min(on) >= first || taken[l.A] || taken[l.B] {
+		if len(victims) == count || len(on) < 4 || slices.Min(on) >= first || taken[l.A] || taken[l.B] || f.wasCut[l] {
 			continue
 		}
 		v := victim{l, map[netip.Addr]bool{}}
@@ -195,7 +195,7 @@ func (f *fleet) victims(count, first int) (victims []victim) {
 
 // cut returns the time on the wire from a link's first port event to the first new entry for one of its groups.
 func (f *fleet) cut(v victim) time.Duration {
-	f.cuts++
+	f.wasCut[v.link] = true
 	stamps := make(chan time.Time, 1<<16)
 	hear := func(s *simswitch.Switch, m openflow.Message) {
 		mod, ok := m.(openflow.FlowMod)

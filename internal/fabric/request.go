@@ -1,6 +1,7 @@
 package fabric
 
 import (
+	"log/slog"
 	"slices"
 	"time"
 
@@ -83,6 +84,7 @@ func (f *Fabric) Ask(dpid openflow.DPID, msgs []openflow.Message, done func([]op
 func (f *Fabric) Tick() {
 	for d := range f.overdue.Due() {
 		f.discount(d)
+		f.server.journal.Note(slog.LevelDebug, "switch %s is late with an answer", d.link.name())
 		if d.link.stalled = true; d.link.ready {
 			f.handler.Stalled(d.dpid, true)
 		}

@@ -68,9 +68,9 @@ func (f *Fabric) Flush(pace schedule.Pace) {
 	f.startReadings()
 }
 
-// flush sends nothing to a stalled switch. When that wakes it gets what is wanted then, and none of what was wanted meanwhile.
+// flush sends a stalled switch only what somebody waits for. Planned changes would pile up; when it wakes it gets what is wanted then.
 func (f *Fabric) flush(d *device) {
-	if d.link.loaded && !d.link.stalled && d.urgency != schedule.None {
+	if d.link.loaded && d.urgency != schedule.None && (d.urgency.Quick() || !d.link.stalled) {
 		f.send(d, nil)
 	}
 }

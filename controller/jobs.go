@@ -83,7 +83,8 @@ func (p *pipeline) solved(j *rollout.Job, next *route.Route, err error, took tim
 	if p.ended {
 		return
 	}
-	if p.schedule.Solved(j.Urgency, took); j.Urgency == schedule.Polish {
+	defer func(start time.Time) { p.schedule.Solved(j.Urgency, took+time.Since(start)) }(time.Now())
+	if j.Urgency == schedule.Polish {
 		p.counters.Polishes++
 	} else {
 		p.counters.Solves++

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"reflect"
+	"runtime"
 	"slices"
 	"time"
 
@@ -76,6 +77,9 @@ func (s *settings) succeed(cfg *config.Config) (next *settings, needsRestart boo
 func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 	old := p.set
 	p.set, p.rollout.Grace, p.untallied = set, set.OpenFlow.Grace, nil
+	if p.schedule.Gentle = 0; p.rollout.Crowded() {
+		p.schedule.Gentle = runtime.GOMAXPROCS(0)
+	}
 	if p.intent.Configure(set.index, changed); !set.index.SameBase(old.index) {
 		p.fabric.RebaseAll()
 		p.fabric.Flush(schedule.Calm)

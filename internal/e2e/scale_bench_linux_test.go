@@ -4,6 +4,7 @@ import (
 	"flag"
 	"io"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -119,9 +120,20 @@ func (f *fleet) spread(figures *figures) {
 	figures.median("trees on the busiest core switch, over the mean", float64(most*f.layout.cores)/float64(total), 2)
 }
 
+// holdCollector stops the benchmark's own garbage collector, up to a limit. Marking the simulated
+// switches' million entries takes both cores for seconds, which real switches would not take from the daemon.
+func holdCollector() (release func()) {
+	percent, limit := debug.SetGCPercent(-1), debug.SetMemoryLimit(6<<30)
+	return func() {
+		debug.SetGCPercent(percent)
+		debug.SetMemoryLimit(limit)
+	}
+}
+
 // joins returns the median time from a host's report until its port is served, and the processor time of one.
 func (f *fleet) joins(idle float64) (latency, cpu time.Duration) {
 	const count = 500
+	defer holdCollector()()
 	var samples []time.Duration
 	var undo []func()
 	start, used := time.Now(), f.d.cpu()
@@ -144,6 +156,8 @@ func (f *fleet) failures(all *figures, round int) {
 	const calmCuts, busyCuts = 5, 15
 	half := len(f.groups) / 2
 	victims := f.victims(calmCuts+busyCuts, half)
+
+	defer holdCollector()()
 
 	var calm []time.Duration
 	trees, solves, returnSolves := 0, uint64(0), uint64(0)

@@ -45,6 +45,8 @@ type Fabric struct {
 	// outbox has the switches with something to send, readings those to compare with their tables, and overdue
 	// the time at which each counts as stalled.
 	outbox, readings, overdue *schedule.Queue[*device]
+	// plannedFrom is when the head start of the last repair or join ends.
+	plannedFrom schedule.Instant
 	// unanswered counts the messages that the switches have yet to answer.
 	unanswered int
 }

@@ -114,13 +114,23 @@ func TestStalledSwitchGetsOnlyWhatIsWantedWhenItWakes(t *testing.T) {
 		r.put(2, 1, schedule.Join)
 		r.hears(schedule.StalledAfter-atOnce, "s2 confirmed 1")
 		r.hears(2*atOnce, "s1 stalled true")
-		r.put(1, 2, schedule.Repair)
+		r.put(1, 2, schedule.Change)
 		r.hears(atOnce)
 		r.Edit(1, schedule.Change).Remove(2)
 		r.hears(atOnce)
 		r.sw(1).Stall(false)
 		r.hears(atOnce, "s1 stalled false", "s1 confirmed 1", "s1 confirmed 2")
 		r.equal("group messages", r.sw(1).Stats().GroupMods, 1)
+	})
+}
+
+func TestRepairHasAHeadStartOnRemovals(t *testing.T) {
+	connected(t, 2, func(r *rig) {
+		r.put(1, 1, schedule.Repair)
+		r.put(2, 1, schedule.Change)
+		r.Flush(schedule.Calm)
+		r.equal("unsent at s1 and s2", []bool{r.Table(1).Dirty(), r.Table(2).Dirty()}, []bool{false, true})
+		r.hears(atOnce, "s1 confirmed 1", "s2 confirmed 1")
 	})
 }
 

@@ -58,8 +58,10 @@ func (f *Fabric) Flush(pace schedule.Pace) {
 	}
 	for writes := 0; ; writes++ {
 		d, u := f.outbox.Peek()
-		if u == schedule.None || !u.Quick() && pace != schedule.Calm &&
-			(f.clock.Since(d.dirtySince) < gather || writes >= writesPerFlush || len(f.server.inbox.Express) > 0) {
+		if u.Quick() {
+			f.plannedFrom = f.clock.In(schedule.HeadStart)
+		} else if u == schedule.None || f.clock.Now() < f.plannedFrom && f.clock.Since(d.dirtySince) < schedule.HeadStart ||
+			pace != schedule.Calm && (f.clock.Since(d.dirtySince) < gather || writes >= writesPerFlush || len(f.server.inbox.Express) > 0) {
 			break
 		}
 		f.outbox.Remove(d)

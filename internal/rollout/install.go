@@ -31,7 +31,7 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 	}
 	j := &Job{Stream: s, live: s.Live, Request: route.Request{
 		Demand: s.Demand, Graph: r.graph, Previous: s.certain(nil), Urgency: u, Now: r.clock.Wall(),
-		Refusing: s.refusing, Crowded: len(r.streams) >= schedule.Crowd,
+		Refusing: s.refusing, Crowded: r.Crowded(),
 	}}
 	if u.Quick() {
 		j.Stalled, j.Certain = s.stalled, s.certain(s.stalled)

@@ -1,6 +1,7 @@
 package rollout_test
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -82,7 +83,7 @@ func (r *rig) answer(switches ...openflow.DPID) {
 			if _, barrier := m.(openflow.BarrierRequest); barrier {
 				continue
 			}
-			if code, refused := s.Edit(m).(openflow.ErrorCode); refused {
+			if code, refused := errors.AsType[openflow.ErrorCode](s.Edit(m)); refused {
 				refusals = append(refusals, openflow.Refusal{Index: i, Error: openflow.Error{Code: code}})
 			}
 		}

@@ -116,6 +116,9 @@ func (r *Rollout) HeldUp() iter.Seq[*Stream] {
 	}
 }
 
+// Crowded reports whether there are so many streams that searches are to be spared.
+func (r *Rollout) Crowded() bool { return len(r.streams) >= schedule.Crowd }
+
 // Busy counts the trees that wait for their switches, for removal or for adoption.
 func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() + r.inherited.looks.Len() }
 

@@ -147,10 +147,11 @@ func (c *Change) Spoils(r *Route) bool {
 // Damage returns the work that a route needs if it has lost a link, has one that weighs differently, or now breaks a cap.
 func (c *Change) Damage(r *Route) schedule.Urgency {
 	u := schedule.None
-	for i := 0; r != nil && (len(c.links) > 0 || c.capLowered) && i < len(r.Tree.Hops); i++ {
+	for i := 0; r != nil && u != schedule.Repair && (len(c.links) > 0 || c.capLowered) && i < len(r.Tree.Hops); i++ {
 		h := &r.Tree.Hops[i]
-		for _, port := range h.Children {
-			if need, changed := c.links[topology.Endpoint{Switch: h.Switch, Port: port}]; changed {
+		if i > 0 {
+			from, _ := r.Tree.Link(h)
+			if need, changed := c.links[from]; changed {
 				u = min(u, need)
 			}
 		}

@@ -32,7 +32,10 @@ const (
 	// While searches are waiting, a large reload resolves a group address every
 	// ResolveEvery, or removes a stream every RemoveEvery. That keeps up with the solvers.
 	ResolveEvery = 200 * time.Microsecond
-	RemoveEvery  = 2 * time.Millisecond
+	RemoveEvery  = 4 * time.Millisecond
+	// GentleShare keeps a large reload of a running network to one part in so many of the machine. Sending
+	// its entries and collecting its garbage take as much again, and a repair must still find a core free.
+	GentleShare = 6
 	// SweepEvery is how often at most the trees are searched for those that the network's changes might help.
 	SweepEvery = 100 * time.Millisecond
 	// MaxLinger bounds the time for which an unwanted stream stays while its successor is installed.
@@ -52,6 +55,8 @@ const (
 	GatherPerSwitch = 400 * time.Microsecond
 	MinGather       = 100 * time.Millisecond
 	MaxGather       = 400 * time.Millisecond
+	// HeadStart is how long other changes, such as the removal of unused hops, leave the switches to a repair or a join.
+	HeadStart = 10 * time.Millisecond
 	// YieldFor is how much longer they wait while a repair or a join is being solved.
 	YieldFor = 300 * time.Millisecond
 	// A switch is stalled when a request has gone unanswered for StalledAfter, plus StalledPerMessage for each

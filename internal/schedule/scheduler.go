@@ -7,13 +7,15 @@ type Scheduler[K comparable] struct {
 	*Queue[K]
 	// Switches is the size of the network.
 	Switches int
+	// Gentle, unless zero, is the number of cores that a reload has to share with the repairs of running streams.
+	Gentle int
 	// Until discovery has settled all but quick work waits, so that trees are not built on half a topology.
 	settled     bool
 	unsettledAt Instant
 	// quick and planned count the jobs that the two kinds of worker have.
 	quick, planned       int
 	calmFrom, polishFrom Instant
-	chores               Throttle
+	chores, searches     Throttle
 }
 
 // NewScheduler returns a scheduler that is not yet settled.
@@ -45,7 +47,7 @@ func (s *Scheduler[K]) Ready() bool {
 	case u == None || !s.settled || s.quick > 0 || s.planned >= MaxSolving || s.Underway(Change, Polish) >= max(MaxUnderway, s.Switches):
 		return false
 	case u == Change:
-		return true
+		return s.searches.Open(s.clock)
 	default:
 		return s.clock.now >= s.calmFrom && (u == Review || s.planned == 0 && s.clock.now >= s.polishFrom)
 	}
@@ -63,10 +65,12 @@ func (s *Scheduler[K]) Solving(u Urgency) {
 	}
 }
 
-// Solved notes the end of that job.
+// Solved notes the end of that job, and the time that it took to compute and to enter in the tables.
 func (s *Scheduler[K]) Solved(u Urgency, took time.Duration) {
 	if u == Polish {
 		s.polishFrom = s.clock.In(took * PolishShare)
+	} else if u == Change && s.Gentle > 0 && s.Waiting(Change, Change) >= Crowd {
+		s.searches.Spend(s.clock, took*GentleShare/time.Duration(s.Gentle))
 	}
 	if u.Quick() {
 		s.quick--

@@ -56,6 +56,7 @@ func TestWhatMayStart(t *testing.T) {
 		"polishing has rested":      {solved(Polish, Tick, PolishShare*Tick), None},
 		"many updates under way":    {underway(MaxUnderway, Change), Change},
 		"one of them stalled":       {func(s *scheduler) { underway(MaxUnderway, Change)(s); s.Discount(0) }, None},
+		"as many as the switches":   {func(s *scheduler) { s.Switches = MaxUnderway + 1; underway(MaxUnderway, Change)(s) }, None},
 		"many joins under way":      {underway(MaxUnderway, Join), None},
 	} {
 		for u := range None + 1 {
@@ -64,6 +65,28 @@ func TestWhatMayStart(t *testing.T) {
 			if s.Add(-1, u); s.Ready() != (u < c.held) {
 				t.Errorf("%s: Ready is %t at urgency %d", name, s.Ready(), u)
 			}
+		}
+	}
+}
+
+func TestLargeReloadOfARunningNetworkTakesItsShare(t *testing.T) {
+	for cores, want := range map[int]int{0: 1000, 2: 333, GentleShare: 1000} {
+		s, searches := settled(), 0
+		s.Gentle = cores
+		add(s, 2000, Change)
+		// Each search takes a millisecond, and there is one worker.
+		for range 1000 {
+			if s.Ready() {
+				key, _ := s.Next()
+				s.Solving(Change)
+				s.Solved(Change, time.Millisecond)
+				s.Done(key)
+				searches++
+			}
+			pass(s.clock, time.Millisecond)
+		}
+		if searches < want || searches > want+10 {
+			t.Errorf("with %d cores to share, %d searches in a second, want %d", cores, searches, want)
 		}
 	}
 }

@@ -20,7 +20,7 @@ func (c *Controller) Status() Status {
 }
 
 func (c *Controller) status() Status {
-	p, e, net := c.pipeline, c.election, c.network().Net
+	p, e, net := c.pipeline, c.election, c.pipeline.graph.Net
 	s := Status{
 		Role: Active, Started: c.started, Listen: c.Addr().String(), Settled: p.schedule.Settled(),
 		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters,
@@ -43,7 +43,7 @@ func (c *Controller) status() Status {
 	n.TableReads, n.OpenFlowErrors = wire.TableReads, wire.OpenFlowErrors
 	n.PacketIns, n.DroppedPacketIns = wire.PacketIns.Load(), n.DroppedPacketIns+wire.DroppedPacketIns.Load()
 	if !e.active {
-		s.Role, s.Busy, s.Settled = Standby, 0, true
+		s.Role, s.Switches, s.Busy, s.Settled = Standby, len(c.server.Switches()), 0, true
 	}
 	if p.set.Cluster != nil {
 		s.Cluster = &Cluster{Name: e.Name, Leader: e.Leader, Generation: e.Generation, ConfigDiffers: e.ConfigDiffers, EtcdReachable: e.EtcdReachable}

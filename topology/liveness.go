@@ -11,9 +11,9 @@ const (
 	// checkRounds is how many probes must be provably lost before a link is down.
 	checkRounds = 4
 	// unresponsiveTicks is how long a connected switch may owe an answer before its neighbours vouch for its links.
-	unresponsiveTicks = 50
+	unresponsiveTicks = int(500 * time.Millisecond / TickInterval)
 	// forgetTicks is how long a disconnected switch stays when no neighbour can tell whether it forwards.
-	forgetTicks = 1000
+	forgetTicks = int(10 * time.Second / TickInterval)
 )
 
 // syncs counts the barriers sent to a switch and answered by it.

@@ -6,7 +6,7 @@ import (
 )
 
 // quietTicks is how long nothing new must show before discovery has settled.
-const quietTicks = 30
+const quietTicks = int(300 * time.Millisecond / TickInterval)
 
 // fastShare is the part of the budget that links in use may take.
 const fastShare = 0.75
@@ -15,7 +15,7 @@ const fastShare = 0.75
 // burstTicks. They then come back together, and wake the daemon less often.
 const (
 	slowRound  = time.Second
-	burstTicks = 5
+	burstTicks = int(50 * time.Millisecond / TickInterval)
 )
 
 // schedule spreads routine probes over time, a switch's ports together so that they share a write.

@@ -1,6 +1,8 @@
 package rollout
 
 import (
+	"maps"
+
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -8,10 +10,26 @@ import (
 // ledger has every link that a stream may occupy, by where it starts: from the first message that
 // could send packets there, until its switch has confirmed the change that stops them, or is taken off the tree.
 type ledger struct {
-	// users counts the hops that hold a link for each stream. Two versions may share it.
-	users map[topology.Endpoint]map[*Stream]int
+	links map[topology.Endpoint]*booking
 	// changed lists the links that have got their first user, or lost their last.
 	changed []topology.Endpoint
+}
+
+// booking is one link's part of the ledger.
+type booking struct {
+	// users counts the hops that hold the link for each stream. Two versions may share it.
+	users map[*Stream]int
+	peak  int
+}
+
+// remove gives back the room of a detour that has ended, which a map never does by itself.
+func (b *booking) remove(s *Stream) {
+	b.peak = max(b.peak, len(b.users))
+	if delete(b.users, s); b.peak > len(b.users)*3/2+8 {
+		users := make(map[*Stream]int, len(b.users))
+		maps.Copy(users, b.users)
+		b.users, b.peak = users, len(users)
+	}
 }
 
 // hold books a hop's outgoing links for a stream, and release undoes that. A nil hop has none.
@@ -24,19 +42,19 @@ func (l *ledger) add(s *Stream, h *flows.Hop, n int) {
 	}
 	for _, port := range h.Children {
 		from := topology.Endpoint{Switch: h.Switch, Port: port}
-		users := l.users[from]
-		if users == nil {
-			users = map[*Stream]int{}
-			l.users[from], l.changed = users, append(l.changed, from)
+		b := l.links[from]
+		if b == nil {
+			b = &booking{users: map[*Stream]int{}}
+			l.links[from], l.changed = b, append(l.changed, from)
 		}
-		if held := users[s] + n; held > 0 {
-			users[s] = held
-		} else if delete(users, s); len(users) == 0 {
-			delete(l.users, from)
+		if held := b.users[s] + n; held > 0 {
+			b.users[s] = held
+		} else if b.remove(s); len(b.users) == 0 {
+			delete(l.links, from)
 			l.changed = append(l.changed, from)
 		}
 	}
 }
 
 // InUse reports whether any stream may be on the link that leaves by a port.
-func (r *Rollout) InUse(from topology.Endpoint) bool { return r.ledger.users[from] != nil }
+func (r *Rollout) InUse(from topology.Endpoint) bool { return r.ledger.links[from] != nil }

@@ -82,7 +82,7 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.
 		Grace: grace, clock: clock, journal: j, tables: tables, graph: graph,
 		streams: map[flows.Stream]*Stream{}, unconfirmed: map[*Stream]bool{}, lacking: map[*Stream]bool{},
 		switches:  map[openflow.DPID]*target{},
-		ledger:    ledger{users: map[topology.Endpoint]map[*Stream]int{}},
+		ledger:    ledger{links: map[topology.Endpoint]*booking{}},
 		versions:  versions{taken: map[flows.Version]bool{}},
 		inherited: newInheritance(clock),
 		pauses:    schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[retirement](clock),
@@ -193,10 +193,10 @@ func (r *Rollout) closeEntrance(key flows.Stream) {
 // Follow takes a change of the graph, and asks for work on the streams that it has damaged.
 func (r *Rollout) Follow(change *route.Change) {
 	r.graph = change.After
-	users := map[*Stream]bool{}
+	users := map[*Stream]int{}
 	for from := range change.Links() {
-		for s := range r.ledger.users[from] {
-			users[s] = true
+		if b := r.ledger.links[from]; b != nil {
+			maps.Copy(users, b.users)
 		}
 	}
 	suspects := maps.Keys(users)

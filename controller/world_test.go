@@ -322,6 +322,8 @@ func (w *world) planned(n int) {
 		s.SetLag(lag)
 	case n < 33:
 		s, stalled := pick(w, w.net.Switches()...), pick(w, true, false)
+		// After a restart, a switch that neither connects nor can bounce a probe looks just like a dead one.
+		stalled = stalled && !slices.ContainsFunc(w.working(), func(l simswitch.Link) bool { return l.B == s && !l.Reverse().Carries() })
 		w.did("stall %s: %v", s, stalled)
 		s.Stall(stalled)
 	case n < 38:

@@ -150,3 +150,27 @@ func TestHostileFilesCostLittle(t *testing.T) {
 		}
 	}
 }
+
+func TestUnclosedTripleQuotesAreReportedWhereTheyOpen(t *testing.T) {
+	for text, want := range map[string][]string{
+		"[api]\ntoken_file = \"\"\"a\"\n[defaults]\nstretch = 0\n":                      {`c:2: "token_file": not valid TOML: the closing quote is missing`, "c:4: [defaults]: stretch 0"},
+		"[snooping]\nranges = [\n'239.0.0.0/8',\n'''ff05::/16',\n]\nrobustness = 0\n\n": {"c:4: \"ranges\": not valid TOML: the closing quote is missing", "c:6: [snooping]: robustness 0"},
+	} {
+		_, err := Parse("c", []byte(text))
+		wantProblems(t, err, want...)
+	}
+}
+
+// The keys below a header must not be blamed for standing in the table before it.
+func TestSyntaxErrorHidesNoHeader(t *testing.T) {
+	for text, want := range map[string][]string{
+		"[api]\ntoken = {'a'\n[defaults]\nstretch = 0\n":         {`c:2: "token": not valid TOML`, "c:4: [defaults]: stretch 0"},
+		"api = {token = 'a',\n\n[defaults]\nstretch = 0\n":       {`c:1: "api": not valid TOML: the value is not closed before line 3`, "c:4: [defaults]: stretch 0"},
+		"[api]\n\u3000[defaults]\nstretch = 2\nmax_fanout = 2\n": {"c:2: not valid TOML"},
+	} {
+		t.Run(want[0], func(t *testing.T) {
+			_, err := Parse("c", []byte(text))
+			wantProblems(t, err, want...)
+		})
+	}
+}

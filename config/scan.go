@@ -67,7 +67,7 @@ func scan(text []byte, from int, room []mark) statement {
 		case c == ' ', c == '\t', c == '\n':
 		case c == '#':
 			s.end = lineEnd(text, at)
-		case (c == ']' || c == '}') && len(open) > 0:
+		case (c == ']' && !inKey || c == '}') && len(open) > 0: // a header's bracket closes no braces
 			add(markEnd)
 			open, inKey = open[:len(open)-1], false
 			if len(open) > 0 {

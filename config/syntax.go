@@ -16,6 +16,8 @@ import (
 type syntaxError struct {
 	offset int // in the file
 	cause  string
+	// runaway is set for quotes that are never closed, and so took the rest of the file.
+	runaway bool
 }
 
 // newSyntaxError places the TOML package's error for the text from start to the end of last.
@@ -26,13 +28,18 @@ func newSyntaxError(err error, start int, last statement) *syntaxError {
 		offset++ // it points at the byte before
 	}
 	if last.tooDeep && (err == nil || offset >= last.end-1) {
-		return &syntaxError{last.end, "the keys are too long, or nested too deeply"}
+		return &syntaxError{offset: last.end, cause: "the keys are too long, or nested too deeply"}
 	}
 	cause := reword(refusal.Message)
+	if n := len(last.marks); cause == noClosingQuote && n > 0 {
+		if m := last.marks[n-1]; m.kind == markString && int(m.end) == last.end && int(m.start) <= offset {
+			return &syntaxError{offset: int(m.start), cause: cause, runaway: true}
+		}
+	}
 	if last.unclosed && offset >= last.end-1 && cause != noClosingQuote {
 		cause = "the closing bracket is missing"
 	}
-	return &syntaxError{max(start, min(offset, last.end-1)), cause}
+	return &syntaxError{offset: max(start, min(offset, last.end-1)), cause: cause}
 }
 
 const noClosingQuote = "the closing quote is missing"
@@ -82,7 +89,7 @@ func (d *document) resume(s statement, syntax *syntaxError) int {
 	}
 
 	next := line + 1
-	closed := !s.unclosed && !s.tooDeep
+	closed := !s.unclosed && !s.tooDeep && !syntax.runaway
 	if closed {
 		next = d.lineAt(s.end-1) + 1 // the rest of its lines would pass for statements
 	}
@@ -104,7 +111,7 @@ func (d *document) resume(s statement, syntax *syntaxError) int {
 	// Leave a mark, so that what could not be read is not also reported as missing.
 	if name := foldKey(string(key)); name != "" && d.current.keys[name] == nil {
 		d.current.keys[name] = &node{kind: kindInvalid, line: first}
-	} else if s.header {
+	} else if bytes.HasPrefix(bytes.TrimSpace(d.lineText(first)), []byte("[")) { // also after a space that TOML refuses
 		d.current = newTable(first)
 	}
 	for d.lineStart(next) < len(d.text) && !statementStart.Match(d.lineText(next)) {

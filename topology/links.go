@@ -50,6 +50,23 @@ type candidateLink struct {
 // confirmWithin is how soon that second probe must arrive.
 const confirmWithin = 900 * time.Millisecond
 
+// replayFloor has the stamps up to which a port's probes count no more. Bounced
+// ones return on another connection than the rest, so the two kinds keep no order.
+type replayFloor struct{ direct, bounced stamp }
+
+func floorAt(s stamp) replayFloor { return replayFloor{s, s} }
+
+// raise reports whether a probe is fresh, which from then on it is not.
+func (f *replayFloor) raise(pr probe) bool {
+	floor := &f.direct
+	if pr.bounce {
+		floor = &f.bounced
+	}
+	fresh := pr.stamp > *floor
+	*floor = max(*floor, pr.stamp)
+	return fresh
+}
+
 // Receive takes a frame that a switch handed over. It reports whether that was
 // a fresh probe of ours, seen for the first time.
 func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
@@ -65,10 +82,9 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	if !pr.bounce && age <= maxProbeAge {
 		t.recordReach(now, from, to)
 	}
-	if pr.stamp <= from.replayFloor {
+	if !from.replayFloor.raise(pr) {
 		return false
 	}
-	from.replayFloor = pr.stamp
 	if age > maxProbeAge {
 		// It is too old to make a link, but it was not lost: the delay may well be ours.
 		if l := from.out; l != nil && (pr.bounce || l.to == to) {
@@ -142,7 +158,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 
 // unplug removes both directions at a port.
 func (t *Tracker) unplug(now time.Time, p *port, cause string) {
-	p.replayFloor, p.candidateLink, p.echoed, p.segment.reachedPorts = t.signer.last, candidateLink{}, false, nil
+	p.replayFloor, p.candidateLink, p.echoed, p.segment.reachedPorts = floorAt(t.signer.last), candidateLink{}, false, nil
 	if p.out != nil {
 		t.disconnect(now, p.out, cause)
 	}
@@ -155,7 +171,7 @@ func (t *Tracker) disconnect(now time.Time, l *link, cause string) {
 	l.from.out, l.to.in = nil, nil
 	l.from.probeArrived()
 	// A probe still on its way must not bring the link back.
-	l.from.replayFloor = t.signer.last
+	l.from.replayFloor = floorAt(t.signer.last)
 	for _, n := range []*node{l.from.node, l.to.node} {
 		if !n.connected {
 			n.cut, t.reap = true, true

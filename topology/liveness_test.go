@@ -168,6 +168,24 @@ func TestSwitchWithoutWitnessIsForgotten(t *testing.T) {
 	}
 }
 
+// A bounced probe returns on its own switch's connection, and any other on the neighbour's.
+func TestProbesAndBouncesMayOvertakeEachOther(t *testing.T) {
+	for _, slow := range []of.DPID{1, 2} {
+		r := newRig(t, defaults(), 2, 1)
+		r.cable(at(1, 1), at(2, 1))
+		r.box(slow).latency = 20 * ms
+		r.connect(1)
+		r.connect(2)
+		for i := range 1000 {
+			r.Sound(r.now, at(1, 1))
+			if r.run(ms); i > 50 && !r.Echoed(at(1, 1)) {
+				t.Fatalf("with s%d slow, no echo after %d ms", slow, i)
+			}
+		}
+		r.wantTruth()
+	}
+}
+
 func TestSoundFindsASwitchThatNeverConnected(t *testing.T) {
 	r := newRig(t, defaults(), 2, 2)
 	r.cable(at(1, 1), at(2, 1))

@@ -128,11 +128,10 @@ type node struct {
 }
 
 type port struct {
-	node    *node
-	info    openflow.Port
-	out, in *link
-	// replayFloor is the stamp up to which this port's probes count no more.
-	replayFloor stamp
+	node        *node
+	info        openflow.Port
+	out, in     *link
+	replayFloor replayFloor
 	// unanswered is when the oldest probe that has not come back was sent.
 	unanswered    time.Time
 	candidateLink candidateLink
@@ -240,7 +239,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		if len(n.ports) >= MaxPorts {
 			return
 		}
-		n.ports = slices.Insert(n.ports, i, &port{node: n, replayFloor: t.signer.last})
+		n.ports = slices.Insert(n.ports, i, &port{node: n, replayFloor: floorAt(t.signer.last)})
 	}
 	p := n.ports[i]
 	if p.info == info {

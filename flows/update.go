@@ -138,7 +138,7 @@ func (u *Update) Undo(s Step, t *Table) error {
 	}
 	switch {
 	case !s.admit:
-	case u.Old == nil:
+	case u.Old == nil, s.put && s.was == nil: // there is no first hop to go back to
 		t.Close(u.New.Stream)
 	default:
 		return t.Admit(u.Old)

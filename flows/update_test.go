@@ -151,3 +151,23 @@ func TestRandomUpdates(t *testing.T) {
 		})
 	}
 }
+
+func TestRefillOfTheFirstSwitch(t *testing.T) {
+	m, tree := newMesh(t), newTree(video, 1, via(2, 3))
+	first := flows.Plan(nil, tree, m.snapshot())
+	m.take(first.Prepare[1:], first.Do)
+	m.sync()
+	others := m.net.Stats()
+
+	u := flows.Plan(tree, tree, m.snapshot())
+	u.Refill(func(dpid of.DPID) bool { return dpid != 1 })
+	m.take(u.Prepare, u.Do)
+	m.sync()
+	m.wantServed(video, 3)
+
+	m.take(u.Prepare, u.Undo)
+	m.sync()
+	if got := m.net.Stats(); got.Flows != others.Flows || got.Groups != others.Groups {
+		t.Errorf("undone, %d flows and %d groups are left; want %d and %d", got.Flows, got.Groups, others.Flows, others.Groups)
+	}
+}

@@ -123,7 +123,7 @@ func (f *Fabric) attach(s *session) {
 				f.server.journal.Warn("switch %s has no controller roles, so it cannot refuse a deposed daemon: %v", s.name(), refusal.Error.Code)
 			}
 		}
-		if d.known {
+		if d.known && !d.table.HasRefusals() {
 			f.readings.Add(d, recheck)
 		} else {
 			f.readings.Add(d, read)

@@ -2,6 +2,7 @@ package fabric_test
 
 import (
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
@@ -174,6 +175,34 @@ func TestAuditReadsOnlyASwitchThatDiffers(t *testing.T) {
 		r.hears(schedule.AuditEvery)
 		r.holds(1, 1)
 		r.equal("readings, and entries restored", []uint64{r.server.Counters.TableReads, r.server.Counters.EntriesRestored}, "[2 1]")
+	})
+}
+
+func TestReturningSwitchesWithRefusedEntriesAreReadInTurn(t *testing.T) {
+	const switches = 2 * schedule.MaxReadings
+	connected(t, switches, func(r *rig) {
+		for sw := 1; sw <= switches; sw++ {
+			r.sw(sw).SetLimits(simswitch.NoLimit, 0)
+			r.put(openflow.DPID(sw), 1, schedule.Join)
+		}
+		r.run(atOnce)
+		for _, s := range r.net.Switches() {
+			s.Disconnect()
+		}
+		r.run(time.Second)
+		for _, s := range r.net.Switches() {
+			s.Reconnect()
+		}
+		for range reconnected / schedule.Tick {
+			// Each step hears the answers to what the one before has asked.
+			time.Sleep(schedule.Tick)
+			synctest.Wait()
+			before := r.server.Counters.TableReads
+			if r.step(); r.server.Counters.TableReads-before > schedule.MaxReadings {
+				r.t.Fatalf("%d switches were read at once", r.server.Counters.TableReads-before)
+			}
+		}
+		r.equal("all are read again", r.server.Counters.TableReads >= 2*switches, true)
 	})
 }
 

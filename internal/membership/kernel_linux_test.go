@@ -177,7 +177,7 @@ func TestLinuxAnswersQueries(t *testing.T) {
 
 			table := New(Settings{Querier: true, MAC: ourMAC, LastMemberInterval: 300 * time.Millisecond})
 			member := func() bool {
-				return len(table.Listeners(x.group, x.a)) == 1 && time.Until(table.Members(x.group)[0].Expires) > time.Minute
+				return len(listeners(table, x.group, x.a)) == 1 && time.Until(table.Members(x.group)[0].Expires) > time.Minute
 			}
 			wire.serve(table, table.PortUp(time.Now(), p1), "answer to a general query", member)
 			equal(t, "version", table.Members(x.group)[0].Version, c.version)

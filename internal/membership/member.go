@@ -36,13 +36,6 @@ type member struct {
 	reported         bool
 }
 
-func (m *member) wants(source netip.Addr) bool {
-	if s := m.sources[source]; s != nil {
-		return s.running()
-	}
-	return m.groupTimer.running()
-}
-
 // version is the compatibility mode.
 func (m *member) version(t *Table) Version {
 	switch {

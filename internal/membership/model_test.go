@@ -129,7 +129,7 @@ func compareWithModel(t *testing.T, seed uint64) {
 						want, listening[port] = append(want, port), true
 					}
 				}
-				if got := r.Listeners(group, source); !slices.Equal(got, want) {
+				if got := listeners(r.Table, group, source); !slices.Equal(got, want) {
 					t.Fatalf("seed %d at %v: listeners of %v are %v, want %v", seed, r.at.Sub(epoch), source, got, want)
 				}
 			}

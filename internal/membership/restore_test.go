@@ -15,7 +15,7 @@ func TestRestoredMemberLastsUntilHostsCouldAnswer(t *testing.T) {
 		equal(t, "changed", len(r.Restore(r.at, p1, v4.group, source).Changed), 1)
 		equal(t, "changed again", len(r.Restore(r.at, p1, v4.group, source).Changed), 0)
 		equal(t, "restored", r.Members(v4.group)[0].Restored, true)
-		equal(t, "other sources", len(r.Listeners(v4.group, v4.b)) > 0, source == anyone)
+		equal(t, "other sources", len(listeners(r.Table, v4.group, v4.b)) > 0, source == anyone)
 		r.expectFor(learning, v4.group, v4.a)
 	}
 }

@@ -102,9 +102,19 @@ func (r *rig) queries(f family, group netip.Addr) []sentQuery {
 	return slices.DeleteFunc(sent, func(q sentQuery) bool { return q.Version.family() != f || q.Group != group })
 }
 
+// listeners returns the ports whose filter admits a source or, with none, the sources that it does not name.
+func listeners(t *Table, group, source netip.Addr) (ports []Port) {
+	for _, m := range t.Members(group) {
+		if slices.Contains(m.Sources, source) == (m.Mode == Include) {
+			ports = append(ports, m.Port)
+		}
+	}
+	return ports
+}
+
 func (r *rig) expect(group, source netip.Addr, want ...Port) {
 	r.t.Helper()
-	if got := r.Listeners(group, source); !slices.Equal(got, want) {
+	if got := listeners(r.Table, group, source); !slices.Equal(got, want) {
 		r.t.Fatalf("at %v, listeners of (%v, %v) are %v, want %v", r.at.Sub(epoch), source, group, got, want)
 	}
 }

@@ -283,18 +283,6 @@ func (t *Table) refuse(l *link, limit Limit, group netip.Addr) {
 	*ends = t.clock.add(l.timing(t).lifetime())
 }
 
-// Listeners returns, sorted, the ports that want what source sends to group.
-// With no source, it returns those that want sources they have not named.
-func (t *Table) Listeners(group, source netip.Addr) []Port {
-	var ports []Port
-	for _, m := range t.groups[group] {
-		if m.wants(source) {
-			ports = append(ports, m.link.port.id)
-		}
-	}
-	return ports
-}
-
 // Groups returns, sorted, the groups that have members.
 func (t *Table) Groups() []netip.Addr {
 	return slices.SortedFunc(maps.Keys(t.groups), netip.Addr.Compare)

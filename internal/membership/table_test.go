@@ -202,7 +202,7 @@ func BenchmarkScale(b *testing.B) {
 		}{
 			{"tick", func() { table.Tick(now) }},
 			{"refresh", func() { table.Receive(now, Port{}, report) }},
-			{"listeners", func() { table.Listeners(v4.group, v4.a) }},
+			{"members", func() { table.Members(v4.group) }},
 		} {
 			b.Run(fmt.Sprintf("%s/%d", c.name, table.Len()), func(b *testing.B) {
 				b.ReportAllocs()

@@ -15,7 +15,7 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// entry is a group that is yet to be described.
+// entry is a group that is yet to be described: a declared one, or else the one that the hosts have formed.
 type entry struct {
 	name     string
 	address  *addressPicture
@@ -49,20 +49,18 @@ func (p *picture) entries() (all []entry) {
 func (p *picture) groups(detail bool) []Group {
 	groups := make([]Group, 0, len(p.addresses))
 	for _, e := range p.entries() {
-		groups = append(groups, p.describe(e.address, e.declared, detail))
+		groups = append(groups, p.describe(e, detail))
 	}
 	return groups
 }
 
-// describe is the one place that decides a group's state. It describes a declared group, or with none the
-// group that the hosts have formed.
-func (p *picture) describe(a *addressPicture, declared *config.Group, detail bool) Group {
-	g := Group{Address: a.Addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
+// describe is the one place that decides a group's state.
+func (p *picture) describe(e entry, detail bool) Group {
+	a, declared := e.address, e.declared
+	g := Group{Name: e.name, Address: a.Addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
 	policy, owner := p.set.Snooping.Policy, ""
 	if declared != nil {
-		g.Name, g.Declared, g.Open, policy, owner = declared.Name, true, declared.Open, declared.Policy, declared.Name
-	} else {
-		g.Name = a.Addr.String()
+		g.Declared, g.Open, policy, owner = true, declared.Open, declared.Policy, declared.Name
 	}
 	g.Stretch, g.Algorithm = min(policy.Stretch, route.MaxWeight), policy.Algorithm.String()
 	if p.standby {

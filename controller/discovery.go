@@ -96,6 +96,7 @@ func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver)
 
 func (p *pipeline) forget(dpid openflow.DPID) {
 	p.fabric.Forget(dpid)
+	p.adopter.Forget(dpid)
 	p.rollout.Forget(dpid)
 }
 

@@ -45,8 +45,7 @@ func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
 	for i, a := range addresses {
 		first := len(streams)
 		for _, d := range a.Demands {
-			// The demand of a group that a reload has just removed is no longer shown.
-			if s := p.rollout.Stream(d.Stream); s != nil && (d.Idle > 0 || !a.Stale || p.set.index.Groups(a.Addr) != nil) {
+			if s := p.rollout.Stream(d.Stream); s != nil {
 				streams = append(streams, p.pictureOf(s, refusing))
 			}
 		}
@@ -63,7 +62,11 @@ func (p *pipeline) pictureOf(s *rollout.Stream, refusing []openflow.DPID) stream
 	if dpid, ok := s.Awaits(rollout.Disconnected); ok {
 		sp.outdated = fmt.Sprintf("switch %s has lost its controller connection, and forwards as it did before the last change", names.SwitchName(dpid))
 	}
-	heldAt, inherited := p.rollout.Inherited(s.Key)
+	heldAt, inherited := p.adopter.Inherited(s.Key)
+	if inherited {
+		// Its route, if it has one, knows nothing of the receivers beyond the absent switch.
+		sp.live = nil
+	}
 	stalledAt, stalled := s.Awaits(rollout.Stalled)
 	_, changing := p.changedAt[s]
 	switch {

@@ -31,6 +31,7 @@ type pipeline struct {
 	// jobs has what route is working on.
 	jobs    map[*rollout.Stream]*rollout.Job
 	rollout *rollout.Rollout
+	adopter *rollout.Adopter
 	fabric  *fabric.Fabric
 	// changedAt has, for a stream whose switches have yet to confirm a change, when the oldest such came.
 	changedAt map[*rollout.Stream]time.Time
@@ -50,6 +51,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
 	p.fabric = fabric.New(p.server, p.clock, switchEvents{p, deposed}, generation)
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
+	p.adopter = rollout.NewAdopter(p.rollout, p.tracker, p.intent.Locating)
 	return p
 }
 
@@ -60,7 +62,7 @@ func (p *pipeline) tick() {
 	p.intent.Tick(p.schedule.Settled())
 	p.pass()
 	if p.schedule.Settled() {
-		p.rollout.Adopt(p.tracker, p.intent.Locating)
+		p.adopter.Tick()
 	}
 	p.rollout.Tick()
 	p.fabric.Tick()

@@ -78,6 +78,11 @@ func (w *world) live(events int) {
 	for events > 0 {
 		w.history = nil
 		kind := pick(w, onlyPlanned, onlyPlanned, withFaults, withFaults, withFaults, withFaults, aroundStalls)
+		// A switch that has lost its entry for reports cannot show a join in time.
+		for kind == aroundStalls && time.Now().Before(w.auditedBy) {
+			w.chatter()
+			time.Sleep(time.Second)
+		}
 		w.promise(kind == onlyPlanned)
 		var stalled []string
 		for n := 1 + w.rand.IntN(2); kind == aroundStalls && n > 0; n-- {
@@ -229,10 +234,18 @@ func (w *world) sound() error {
 
 // countsAgree holds Status, which counts only what has changed, against a snapshot, which counts afresh.
 func (w *world) countsAgree() error {
-	if quick, full := w.c.Status(), w.c.Snapshot().Status; quick.Groups != full.Groups || quick.Trees != full.Trees || quick.UnservedReceivers != full.UnservedReceivers {
-		return fmt.Errorf("the status is %+v, and in a snapshot %+v", quick, full)
+	for range 100 {
+		// A read wakes the loop, which may then find work due.
+		revision := w.c.Revision()
+		quick, full := w.c.Status(), w.c.Snapshot().Status
+		if quick.Groups == full.Groups && quick.Trees == full.Trees && quick.UnservedReceivers == full.UnservedReceivers {
+			return nil
+		}
+		if w.c.Revision() == revision {
+			return fmt.Errorf("the status is %+v, and in a snapshot %+v", quick, full)
+		}
 	}
-	return nil
+	return errors.New("the status never agrees with a snapshot")
 }
 
 func (w *world) served(f flow, topology controller.Topology) error {

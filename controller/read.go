@@ -53,15 +53,20 @@ func describeTopology(g *route.Graph) Topology {
 }
 
 // Groups returns every group, by name.
-func (c *Controller) Groups() []Group { return c.groups(true) }
+func (c *Controller) Groups() []Group { return c.read(true).groups(true) }
+
+// read takes a picture from off the loop.
+func (c *Controller) read(detail bool, only ...netip.Addr) (p *picture) {
+	c.call(func() { p = c.picture(detail, only...) })
+	return p
+}
 
 // EachGroup is Groups one at a time, which takes far less memory when there are thousands.
 func (c *Controller) EachGroup() iter.Seq[Group] {
-	var p *picture
-	c.call(func() { p = c.picture(true) })
+	p := c.read(true)
 	return func(yield func(Group) bool) {
 		for _, e := range p.entries() {
-			if !yield(p.describe(e.address, e.declared, true)) {
+			if !yield(p.describe(e, true)) {
 				return
 			}
 		}
@@ -69,12 +74,13 @@ func (c *Controller) EachGroup() iter.Seq[Group] {
 }
 
 // Summaries is Groups without trees and members.
-func (c *Controller) Summaries() []Group { return c.groups(false) }
-
-func (c *Controller) groups(detail bool) []Group {
-	var p *picture
-	c.call(func() { p = c.picture(detail) })
-	return p.groups(detail)
+func (c *Controller) Summaries() []Group {
+	p := c.read(false)
+	for i, a := range p.addresses {
+		// An address that waits to be resolved may lack an endpoint too. Status, which only counts, is spared that look.
+		p.addresses[i].Incomplete = a.Incomplete || a.Stale
+	}
+	return p.groups(false)
 }
 
 // Group finds a group by its name, or else by its address.
@@ -93,8 +99,7 @@ func (c *Controller) group(name string) (*picture, Group, bool) {
 	if !addr.IsValid() {
 		return nil, Group{}, false
 	}
-	var p *picture
-	c.call(func() { p = c.picture(true, addr) })
+	p := c.read(true, addr)
 	groups := p.groups(true)
 	if len(groups) == 0 {
 		return nil, Group{}, false

@@ -58,6 +58,25 @@ func TestJoinWaitsForNoJoinOnAStalledSwitch(t *testing.T) {
 	}
 }
 
+func TestRevisionGrowsWhenAStallEndsBeforeTheChangeIsDone(t *testing.T) {
+	simulate(t, 4, fan, func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s3:1") + "open = true\n")
+		r.sw(4).Stall(true)
+		r.join("s4:1")
+		time.Sleep(noticed)
+		r.sw(2).SetLag(100 * time.Millisecond)
+		r.join("s2:1")
+		time.Sleep(atOnce / 2)
+		r.expectState("video", controller.Pending, "switch s4 does not answer")
+		before := r.c.Revision()
+		r.sw(4).Stall(false)
+		time.Sleep(atOnce / 2)
+		if r.expectState("video", controller.Pending, "being computed and installed"); r.c.Revision() == before {
+			r.t.Error("the group's reason has changed, and the revision has not")
+		}
+	})
+}
+
 func TestSecondRepairWaitsForNoStalledSwitch(t *testing.T) {
 	links := [][2]int{{1, 2}, {2, 3}, {2, 4}, {1, 5}, {5, 3}, {5, 4}, {1, 6}, {6, 3}}
 	toml := declare("video", video, "s1:1", "s3:1", "s4:1") + "[[link]]\nfrom = \"s1\"\nto = \"s6\"\nweight = 1.2\n"

@@ -25,7 +25,7 @@ func (c *Controller) status() Status {
 		Role: Active, Started: c.started, Listen: c.Addr().String(), Settled: p.schedule.Settled(),
 		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters,
 		Warnings:   append([]string{}, c.journal.Warnings()...),
-		Busy:       p.intent.Backlog() + p.schedule.Waiting(schedule.Repair, schedule.Review) + p.schedule.Deferred() + p.rollout.Busy(),
+		Busy:       p.intent.Backlog() + p.schedule.Waiting(schedule.Repair, schedule.Review) + p.schedule.Deferred() + p.rollout.Busy() + p.adopter.Busy(),
 		Unpolished: p.schedule.Waiting(schedule.Polish, schedule.Polish),
 	}
 	for _, j := range p.jobs {

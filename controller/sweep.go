@@ -41,8 +41,8 @@ func (p *pipeline) sweepIfDue() {
 				p.rollout.Need(s, w.recent.Helps(s.Live))
 			}
 		}
-		for s := range p.rollout.HeldUp() {
-			p.rollout.Need(s, w.recent.Helps(nil))
+		if w.recent.Opens() {
+			p.rollout.GoRoundAgain()
 		}
 		if w.recent.Wide() {
 			w.wide = w.wide.Then(w.recent)

@@ -20,7 +20,7 @@ func (p switchEvents) Base(dpid openflow.DPID) flows.Base { return p.intent.Base
 func (p switchEvents) Idle(key flows.Stream)              { p.intent.Idle(key) }
 
 func (p switchEvents) Found(dpid openflow.DPID, contents *flows.Contents) {
-	p.rollout.Inherit(dpid, contents)
+	p.adopter.Inherit(dpid, contents)
 }
 
 func (p switchEvents) SwitchUp(sw fabric.Switch) {

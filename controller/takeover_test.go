@@ -2,7 +2,6 @@ package controller_test
 
 import (
 	"fmt"
-	"net/netip"
 	"testing"
 	"time"
 
@@ -119,38 +118,6 @@ func TestTakeoverWaitsForNoStalledSwitch(t *testing.T) {
 		r.join("s3:1")
 		r.within(1500*time.Millisecond, func() error { return r.reaches("s1:1", video, "s2:1", "s3:1") })
 	})
-}
-
-func TestJoinsGoOnWhileATreeWaitsForAStalledSwitch(t *testing.T) {
-	for name, toml := range map[string]string{"declared": declare("video", video, "s1:1", "s4:1") + "open = true\n", "learned": ""} {
-		t.Run(name, func(t *testing.T) {
-			simulate(t, 5, [][2]int{{1, 2}, {2, 3}, {3, 4}, {2, 5}}, func(r *rig) {
-				group := netip.MustParseAddr(video)
-				r.startPair(clusterTable + toml)
-				r.join("s4:1")
-				r.send("s1:1", group)
-				r.reachesWithin(time.Second, "s4:1")
-				r.keepsDelivering("s1:1", video, "s4:1")
-				r.sw(3).Stall(true)
-				r.takeOver(clusterTable+toml, true)
-				time.Sleep(2 * time.Second)
-				served := []string{"s4:1"}
-				for _, h := range []host{"s1:2", "s2:1", "s5:1", "s4:2"} {
-					r.join(h)
-					served = append(served, string(h))
-					r.reachesWithin(noticed, served...)
-				}
-				r.igmp("s5:1", igmpLeave, group)
-				r.reachesWithin(3*time.Second, "s4:1", "s1:2", "s2:1", "s4:2")
-				r.keepsDelivering("s1:1", video, "s4:1", "s1:2", "s2:1", "s4:2")
-				r.expectState(video, controller.Pending, "until the switch beyond s2:4 connects")
-				r.sw(3).Stall(false)
-				r.rest()
-				r.expectState(video, controller.Installed, "")
-				r.must(r.tidy())
-			})
-		})
-	}
 }
 
 func TestRefusalFromAnEarlierTermDeposesNobody(t *testing.T) {

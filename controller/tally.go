@@ -56,7 +56,7 @@ func (t *tally) update(p *picture, all bool) {
 	for i := range p.addresses {
 		a, sum := &p.addresses[i], summary{}
 		for e := range p.entriesAt(a) {
-			g := p.describe(a, e.declared, false)
+			g := p.describe(e, false)
 			sum.unserved += len(g.Unserved)
 			switch g.State {
 			case Pending:

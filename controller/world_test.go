@@ -26,6 +26,8 @@ type world struct {
 	caps    map[int]int
 	dead    map[*simswitch.Switch]bool
 	history []string
+	// auditedBy is when the entries that were deleted by hand must be back.
+	auditedBy time.Time
 
 	// mu guards what follows, which the switches' goroutines read.
 	mu     sync.Mutex
@@ -280,7 +282,24 @@ func (w *world) anyLink() simswitch.Link {
 }
 
 // plannedEvent does something that must cost those who stay no packet.
-func (w *world) plannedEvent() { w.planned(w.rand.IntN(40)) }
+func (w *world) plannedEvent() {
+	if n := w.rand.IntN(42); n < 40 {
+		w.planned(n)
+		return
+	}
+	// The next daemon then has to keep the trees through a switch that it cannot read.
+	w.stall(true)
+	w.planned(38 + w.rand.IntN(2))
+	time.Sleep(pick[time.Duration](w, 400, 600, 1500) * time.Millisecond)
+}
+
+func (w *world) stall(stalled bool) {
+	s := pick(w, w.net.Switches()...)
+	// After a restart, a switch that neither connects nor can bounce a probe looks just like a dead one.
+	stalled = stalled && !slices.ContainsFunc(w.working(), func(l simswitch.Link) bool { return (l.A == s || l.B == s) && !l.Reverse().Carries() })
+	w.did("stall %s: %v", s, stalled)
+	s.Stall(stalled)
+}
 
 // demandOrCut changes who wants what, or which links there are, and leaves the switches and the daemon alone.
 func (w *world) demandOrCut() {
@@ -321,11 +340,7 @@ func (w *world) planned(n int) {
 		w.did("slow %s down by %v", s, lag)
 		s.SetLag(lag)
 	case n < 33:
-		s, stalled := pick(w, w.net.Switches()...), pick(w, true, false)
-		// After a restart, a switch that neither connects nor can bounce a probe looks just like a dead one.
-		stalled = stalled && !slices.ContainsFunc(w.working(), func(l simswitch.Link) bool { return l.B == s && !l.Reverse().Carries() })
-		w.did("stall %s: %v", s, stalled)
-		s.Stall(stalled)
+		w.stall(pick(w, true, false))
 	case n < 38:
 		l := w.anyLink()
 		w.did("mend %s", l)
@@ -391,6 +406,7 @@ func (w *world) fault() {
 }
 
 func (w *world) vandalise(s *simswitch.Switch) {
+	w.auditedBy = time.Now().Add(10 * time.Second)
 	if groups := s.Groups(); len(groups) > 0 && w.rand.IntN(2) == 0 {
 		id := pick(w, groups...).ID
 		w.did("delete group %#x of %s", id, s)

@@ -80,21 +80,17 @@ func (t *hosts) ask(edges map[topology.Endpoint]bool) (frames []Frame) {
 		}
 		t.askIn(addr, min(schedule.HostAnswer<<min(max(0, h.misses-missesBeforeSearch), 8), schedule.HostSearch))
 		question := hostframe.Ask(topology.SourceMAC, addr)
-		if at, ok := t.located[addr]; ok && edges[at] && h.misses < missesBeforeSearch && question != nil {
+		if at, ok := t.located[addr]; ok && edges[at] && h.misses < missesBeforeSearch {
 			frames = append(frames, Frame{at, question})
 		} else {
 			for at := range edges {
-				if question != nil {
-					frames = append(frames, Frame{at, question})
-				}
+				frames = append(frames, Frame{at, question})
 			}
 			if !h.searched {
 				h.searched, h.searchedAt = true, t.clock.Now()
 			}
 		}
-		if question != nil {
-			h.misses++
-		}
+		h.misses++
 		if t.budget.Spend(t.clock, schedule.AskEvery*time.Duration(len(frames)-sent)); !t.budget.Open(t.clock) {
 			break
 		}

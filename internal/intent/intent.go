@@ -222,6 +222,10 @@ func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 				c.Senders = slices.Collect(maps.Keys(a.senders))
 			}
 		}
+		if c.Stale && in.index.groups[addr] == nil {
+			// The demands of a group that a reload has just removed are no longer shown.
+			c.Demands = slices.DeleteFunc(slices.Clone(c.Demands), func(d *Demand) bool { return d.Idle == 0 })
+		}
 		if detail || len(c.Demands) == 0 {
 			c.Members = in.members.Members(addr)
 		}

@@ -101,7 +101,7 @@ func (r *Rollout) Confirmed(dpid openflow.DPID, n int) {
 			}
 			r.advance(s)
 		}
-		if !s.Underway() || e.commit {
+		if !s.Underway() || e.commit || e.state != Answering {
 			r.report(s, schedule.None)
 		}
 	}
@@ -136,9 +136,22 @@ func (s *Stream) stages(e edit) bool {
 // goRound asks for a way round a stalled switch. Each is gone round once, or two slow ones would take turns for ever.
 func (r *Rollout) goRound(s *Stream, dpid openflow.DPID) {
 	if !slices.Contains(s.stalled, dpid) {
-		if s.stalled = append(slices.Clip(s.stalled), dpid); s.Live != nil {
-			r.report(s, schedule.Join)
-		}
+		s.stalled = append(slices.Clip(s.stalled), dpid)
+		r.detour(s)
+	}
+}
+
+// GoRoundAgain asks for work on the running streams that wait for a stalled switch, since a new link may lead round it.
+func (r *Rollout) GoRoundAgain() {
+	for s := range r.unconfirmed {
+		r.detour(s)
+	}
+}
+
+// detour asks for what can be done for a running stream without the stalled switches that it waits for.
+func (r *Rollout) detour(s *Stream) {
+	if _, held := s.Awaits(Stalled); held && s.Live != nil {
+		r.report(s, schedule.Join)
 	}
 }
 

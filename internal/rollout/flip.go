@@ -32,14 +32,14 @@ type versions struct {
 }
 
 // next follows the clock, in steps of 10 µs, so that a later process does not repeat an earlier one's.
-func (v *versions) next(now time.Time, inherited map[flows.Version]*inheritedTree) flows.Version {
+func (v *versions) next(now time.Time) flows.Version {
 	clock := flows.Version(now.UnixMicro()/10) & flows.MaxVersion
 	if ahead := (clock - v.last) & flows.MaxVersion; v.last == 0 || ahead < flows.MaxVersion/2 {
 		v.last = clock
 	}
 	for {
 		v.last = (v.last + 1) & flows.MaxVersion
-		if v.last != 0 && !v.taken[v.last] && inherited[v.last] == nil {
+		if v.last != 0 && !v.taken[v.last] {
 			v.taken[v.last] = true
 			return v.last
 		}
@@ -48,7 +48,7 @@ func (v *versions) next(now time.Time, inherited map[flows.Version]*inheritedTre
 
 // stage builds a whole tree under a new version.
 func (r *Rollout) stage(s *Stream, next *route.Route, u schedule.Urgency) {
-	next.Tree.Version = r.versions.next(r.clock.Wall(), r.inherited.byVersion)
+	next.Tree.Version = r.versions.next(r.clock.Wall())
 	plan := flows.Plan(nil, next.Tree, r.graph.Net)
 	s.staged = &staged{route: next, graph: r.graph, plan: plan, urgency: u}
 	r.count(s, plan)
@@ -104,9 +104,7 @@ func (r *Rollout) commit(s *Stream) {
 	first := st.plan.Commit[0]
 	r.ledger.hold(s, first.Hop)
 	r.take(s, st.plan, first, edit{before: first.Hop, urgency: st.urgency, commit: true})
-	if _, held := s.Awaits(Stalled); held {
-		r.report(s, schedule.Join)
-	}
+	r.detour(s)
 	r.report(s, since.Helps(st.route))
 }
 

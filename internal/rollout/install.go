@@ -2,6 +2,7 @@ package rollout
 
 import (
 	"log/slog"
+	"maps"
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
@@ -25,16 +26,24 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 		// A switch that refused a new version may well take a change in place.
 		s.refusing = nil
 	}
-	first := r.graph.Net.Switch(s.Key.In.Switch)
-	if s.Demand == nil || r.inherited.firsts[s.Key] != nil || first == nil || s.Live == nil && (!first.Connected || slices.Contains(s.refusing, first.DPID)) {
+	first, inherited := r.graph.Net.Switch(s.Key.In.Switch), r.inherited[s.Key]
+	if s.Demand == nil || first == nil || s.Live == nil && (inherited != nil || !first.Connected || slices.Contains(s.refusing, first.DPID)) {
 		return nil
 	}
 	j := &Job{Stream: s, live: s.Live, Request: route.Request{
 		Demand: s.Demand, Graph: r.graph, Previous: s.certain(nil), Urgency: u, Now: r.clock.Wall(),
 		Refusing: s.refusing, Crowded: r.Crowded(),
 	}}
-	if u.Quick() {
+	if u.Quick() && len(s.stalled) > 0 {
 		j.Stalled, j.Certain = s.stalled, s.certain(s.stalled)
+	}
+	if inherited != nil {
+		// With no loose end left, the Adopter is about to let go of it.
+		if j.Loose = route.LooseEnds(s.Live.Tree); len(j.Loose) == 0 {
+			return nil
+		}
+		// The hops beyond the loose ends must keep their ports, so their switches are not to be used.
+		j.Refusing = slices.AppendSeq(slices.Clip(j.Refusing), maps.Keys(inherited.stranded))
 	}
 	return j
 }
@@ -42,11 +51,10 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 // Install takes a job's result to the switches, or asks for the job again if that is out of date.
 func (r *Rollout) Install(j *Job, next *route.Route) {
 	s, since := j.Stream, route.Compare(j.Graph, r.graph, nil)
-	if s.Demand == nil || s.Live != j.live || s.Demand.Policy != next.Demand.Policy || r.inherited.firsts[s.Key] != nil || since.Spoils(next) {
+	if s.Demand == nil || s.Live != j.live || s.Demand.Policy != next.Demand.Policy || s.Live == nil && r.inherited[s.Key] != nil || since.Spoils(next) {
 		r.report(s, j.Urgency)
 		return
 	}
-	changes := r.out.TreeChanges
 	// A branch that a stalled switch has yet to confirm may be moved in place, as if it had failed.
 	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(j.Stalled).Tree, next.Tree, r.graph.Net))
 	if st := s.staged; st != nil && j.Urgency.Quick() {
@@ -61,13 +69,14 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 		}
 		r.abandon(s)
 	}
+	changed := true
 	if r.unstage(s); inPlace {
-		r.patch(s, next, j.Urgency)
+		changed = r.patch(s, next, j.Urgency)
 	} else {
 		r.stage(s, next, j.Urgency)
 	}
-	if _, held := s.Awaits(Stalled); held && !j.Urgency.Quick() && s.Live != nil && r.out.TreeChanges > changes {
-		r.report(s, schedule.Join)
+	if changed && !j.Urgency.Quick() {
+		r.detour(s)
 	}
 	r.report(s, since.Helps(next))
 	// A search would only lead back through the switch that has just been gone round.
@@ -84,7 +93,7 @@ func (r *Rollout) Fail(j *Job, err error) {
 
 // patch changes the live version in place. Each switch takes a version from one port, and those who stay keep their
 // paths, so the edits need no order, neither among themselves nor after earlier ones that are still unconfirmed.
-func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) {
+func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) (changed bool) {
 	if u.Quick() {
 		r.hurry(s)
 	}
@@ -102,12 +111,13 @@ func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) {
 	r.count(s, plan)
 	for _, step := range slices.Concat(plan.Prepare, plan.Commit) {
 		r.ledger.hold(s, step.Hop)
-		r.take(s, plan, step, edit{before: hopAt(old, step.Hop.Switch), urgency: u})
+		r.take(s, plan, step, edit{before: route.HopAt(old, step.Hop.Switch), urgency: u})
 	}
 	for _, dpid := range plan.Retire {
-		r.removeHop(s, old.Version, hopAt(old, dpid), u)
+		r.removeHop(s, old.Version, route.HopAt(old, dpid), u)
 	}
 	r.dropEdits(s, func(e edit) bool { return e.version == old.Version && slices.Contains(plan.Retire, e.dpid) })
+	return !plan.Empty()
 }
 
 // hurry has a stream's planned edits sent at once, since somebody now waits for them.

@@ -70,7 +70,8 @@ type Rollout struct {
 	forgotten int
 	ledger    ledger
 	versions  versions
-	inherited inheritance
+	// inherited has the streams whose trees an Adopter has yet to hand over whole.
+	inherited map[flows.Stream]*inheritedTree
 
 	pauses, retries *schedule.Queue[*Stream]
 	retiring        *schedule.Queue[retirement]
@@ -84,7 +85,7 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.
 		switches:  map[openflow.DPID]*target{},
 		ledger:    ledger{links: map[topology.Endpoint]*booking{}},
 		versions:  versions{taken: map[flows.Version]bool{}},
-		inherited: newInheritance(clock),
+		inherited: map[flows.Stream]*inheritedTree{},
 		pauses:    schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[retirement](clock),
 	}
 }
@@ -105,22 +106,11 @@ func (r *Rollout) Streams() iter.Seq[*Stream] { return maps.Values(r.streams) }
 // Lacking returns the streams whose route is route.Lacking.
 func (r *Rollout) Lacking() iter.Seq[*Stream] { return maps.Keys(r.lacking) }
 
-// HeldUp returns the running streams that wait for a stalled switch. A new link may lead round it.
-func (r *Rollout) HeldUp() iter.Seq[*Stream] {
-	return func(yield func(*Stream) bool) {
-		for s := range r.unconfirmed {
-			if s.Live != nil && len(s.stalled) > 0 && !yield(s) {
-				return
-			}
-		}
-	}
-}
-
 // Crowded reports whether there are so many streams that searches are to be spared.
 func (r *Rollout) Crowded() bool { return len(r.streams) >= schedule.Crowd }
 
-// Busy counts the trees that wait for their switches, for removal or for adoption.
-func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() + r.inherited.looks.Len() }
+// Busy counts the trees that wait for their switches, or for removal.
+func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() }
 
 func (r *Rollout) stream(key flows.Stream) *Stream {
 	s := r.streams[key]
@@ -164,6 +154,14 @@ func (r *Rollout) Entrance(key flows.Stream, start *flows.Tree) []openflow.Actio
 // Remove takes a stream out of the switches; gently, if packets on their way should still arrive.
 func (r *Rollout) Remove(s *Stream, gently bool) {
 	s.Demand = nil
+	if t := r.inherited[s.Key]; t != nil && t.stream == s {
+		if gently {
+			// No successor can reach the receivers beyond the absent switch. The stream is found again when that connects.
+			r.report(s, schedule.None)
+			return
+		}
+		r.release(t)
+	}
 	r.clear(s, gently)
 	r.retries.Remove(s)
 	delete(r.streams, s.Key)
@@ -218,7 +216,6 @@ func (r *Rollout) Follow(change *route.Change) {
 // Forget takes note of a switch whose table has been dropped. A stream that enters there starts afresh.
 func (r *Rollout) Forget(dpid openflow.DPID) {
 	r.forgotten++
-	r.inherited.forget(dpid)
 	for _, w := range r.target(dpid).waiters {
 		if w.stream != nil {
 			r.dropEdits(w.stream, func(e edit) bool { return e.dpid == dpid })

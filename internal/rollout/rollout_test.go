@@ -219,12 +219,13 @@ func TestTreeIsAdoptedAndLeftoversAreRemoved(t *testing.T) {
 	r.holds(2, 2, 1)
 
 	r.restart()
+	adopter := rollout.NewAdopter(r.Rollout, silence{}, func(netip.Addr) bool { return false })
 	for dpid, s := range r.switches {
 		contents, err := layout.Read([]openflow.Message{openflow.FlowStatsReply{Flows: s.Flows()}, openflow.GroupDescReply{Groups: s.Groups()}})
 		if err != nil {
 			t.Fatal(err)
 		}
-		r.Inherit(dpid, contents)
+		adopter.Inherit(dpid, contents)
 		s.table.Load(contents)
 	}
 	if r.want(2); r.NewJob(r.Stream(video), schedule.Change) != nil {
@@ -232,12 +233,12 @@ func TestTreeIsAdoptedAndLeftoversAreRemoved(t *testing.T) {
 	}
 	for range 2 * grace / schedule.Tick {
 		r.wait(schedule.Tick)
-		r.Adopt(silence{}, func(netip.Addr) bool { return false })
+		adopter.Tick()
 	}
 	r.answerAll()
 	r.holds(1, 1, 0)
 	r.ledger("1>2")
-	if found := r.Drain().Found; len(found) != 1 || found[0].Version.MAC() != version || r.admitted() != version || r.Busy() != 0 {
+	if found := r.Drain().Found; len(found) != 1 || found[0].Version.MAC() != version || r.admitted() != version || r.Busy()+adopter.Busy() != 0 {
 		t.Errorf("found %v, with %v admitted and %d trees busy", found, r.admitted(), r.Busy())
 	}
 }

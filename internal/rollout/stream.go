@@ -104,11 +104,9 @@ func (s *Stream) certain(also []openflow.DPID) *route.Route {
 			continue
 		}
 		if r == s.Live {
-			r = new(*s.Live)
-			r.Tree = new(*r.Tree)
-			r.Tree.Hops = slices.Clone(r.Tree.Hops)
+			r = r.Clone()
 		}
-		h, before := hopAt(r.Tree, e.dpid), e.before
+		h, before := route.HopAt(r.Tree, e.dpid), e.before
 		if before == nil || before.In != h.In {
 			h.Via, before = 0, &flows.Hop{}
 		}
@@ -124,13 +122,4 @@ func (s *Stream) certain(also []openflow.DPID) *route.Route {
 
 func common(a, b []openflow.PortNo) []openflow.PortNo {
 	return slices.DeleteFunc(slices.Clone(a), func(port openflow.PortNo) bool { return !slices.Contains(b, port) })
-}
-
-func hopAt(tree *flows.Tree, dpid openflow.DPID) *flows.Hop {
-	for i := range tree.Hops {
-		if tree.Hops[i].Switch == dpid {
-			return &tree.Hops[i]
-		}
-	}
-	return nil
 }

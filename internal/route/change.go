@@ -101,6 +101,9 @@ func (c *Change) Links() iter.Seq[topology.Endpoint] { return maps.Keys(c.links)
 // MayHelp reports whether the change may help a lacking route.
 func (c *Change) MayHelp() bool { return c.altered }
 
+// Opens reports whether a link or a switch has come, so that there may be a path where there was none.
+func (c *Change) Opens() bool { return c.opened }
+
 // LowersCap reports whether it may damage a route on none of its Links.
 func (c *Change) LowersCap() bool { return c.capLowered }
 

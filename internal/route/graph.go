@@ -79,7 +79,7 @@ func NewGraph(net *topology.Snapshot, caps *Caps) *Graph {
 	return g
 }
 
-// arcs leaves out the switches that take no entries, save for the arcs in keep.
+// arcs leaves out the switches that take no entries, and the damped links unless asked for them, save for the arcs in keep.
 func (g *Graph) arcs(damped bool, avoid []openflow.DPID, keep []dsmdst.Arc) *arcs {
 	usable := make([]bool, len(g.Net.Switches))
 	size := len(keep)

@@ -28,6 +28,8 @@ type Request struct {
 	// then Previous without what they have yet to confirm.
 	Stalled []openflow.DPID
 	Certain *Route
+	// Loose lists the ports at which Previous leads on to switches that the graph lacks. They pin the route.
+	Loose []topology.Endpoint
 	// Hasty cuts a search short, because many others are waiting. Crowded says that there are many streams.
 	Hasty, Crowded bool
 }
@@ -53,13 +55,13 @@ func (q Request) Solve(ctx context.Context) (*Route, error) {
 	return r, nil
 }
 
-func (q Request) solve(ctx context.Context) (_ *Route, err error) {
-	if q.Urgency.Quick() && q.Previous != nil && len(q.Stalled) > 0 {
-		if q.Previous, err = q.goRound(); err != nil {
-			return nil, err
-		}
+func (q Request) solve(ctx context.Context) (*Route, error) {
+	switch {
+	case len(q.Loose) > 0:
+		return q.keepLoose()
+	case q.Urgency.Quick() && q.Previous != nil && len(q.Stalled) > 0:
 		// A search would move the tree, and a move waits for every one of its switches.
-		return q.Graft()
+		return q.mend()
 	}
 	s, err := newSolver(q)
 	if err != nil {
@@ -93,8 +95,13 @@ func (q Request) solve(ctx context.Context) (_ *Route, err error) {
 	return s.route(best, true), nil
 }
 
-// Graft mends Previous, and searches for nothing better.
-func (q Request) Graft() (*Route, error) {
+// mend keeps what works of Previous, attaches the rest, and searches for nothing better.
+func (q Request) mend() (_ *Route, err error) {
+	if len(q.Stalled) > 0 {
+		if q.Previous, err = q.goRound(); err != nil {
+			return nil, err
+		}
+	}
 	s, err := newSolver(q)
 	if err != nil {
 		return nil, err
@@ -110,8 +117,8 @@ func (q Request) Graft() (*Route, error) {
 // have no other way keep their branches of Previous, and are served as soon as that switch wakes.
 func (q Request) goRound() (*Route, error) {
 	previous := q.Previous
-	q.Previous, q.Refusing = q.Certain, slices.Concat(q.Refusing, q.Stalled)
-	r, err := q.Graft()
+	q.Previous, q.Refusing, q.Stalled = q.Certain, slices.Concat(q.Refusing, q.Stalled), nil
+	r, err := q.mend()
 	if err != nil {
 		return nil, err
 	}

@@ -54,7 +54,7 @@ func TestFullSwitch(t *testing.T) {
 	r := newRig(t, star, 1)
 	r.policy.MaxFanout = 2
 	r.gives(schedule.Change, "1>3 1>4 31 41", 31, 41)
-	grafted, err := route.Request{Demand: r.demand(12, 31, 41), Graph: r.graph, Previous: r.live}.Graft()
+	grafted, err := route.Request{Demand: r.demand(12, 31, 41), Graph: r.graph, Previous: r.live, Stalled: []openflow.DPID{5}, Certain: r.live}.Solve(t.Context())
 	if err != nil || describe(grafted) != "1>3 1>4 31 41 capped:12" {
 		t.Errorf("a graft for a newcomer gave %+v, %v", grafted, err)
 	}
@@ -91,6 +91,21 @@ func TestFlappingLinkIsALastResort(t *testing.T) {
 	r.Cut(1, 3)
 	r.gives(schedule.Repair, "unreachable:31", 31)
 	r.explains("no path leads from s1 to s3")
+}
+
+func TestGraftKeepsAPathOverAFlappingLink(t *testing.T) {
+	r := newRig(t, append(triangle, [2]int{1, 4}), 1)
+	for range 2 {
+		r.Cut(1, 3)
+		r.Plug(1, 3)
+	}
+	r.gives(schedule.Change, "")
+	certain := r.live
+	r.gives(schedule.Join, "1>2 2>3 31", 31)
+	r.solve(route.Request{Urgency: schedule.Join, Demand: r.demand(31), Stalled: []openflow.DPID{2}, Certain: certain})
+	r.has("1>3 31")
+	r.gives(schedule.Join, "1>3 1>4 31 41", 31, 41)
+	r.gives(schedule.Review, "1>2 1>4 2>3 31 41", 31, 41)
 }
 
 func TestSwitchThatTakesNoEntriesPinsTheTree(t *testing.T) {

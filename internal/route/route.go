@@ -58,6 +58,27 @@ const (
 	TooLong
 )
 
+// Clone returns a copy with hops of its own, or nil for nil. Their lists of ports are shared.
+func (r *Route) Clone() *Route {
+	if r == nil {
+		return nil
+	}
+	r = new(*r)
+	r.Tree = new(*r.Tree)
+	r.Tree.Hops = slices.Clone(r.Tree.Hops)
+	return r
+}
+
+// HopAt returns a tree's hop at a switch, or nil.
+func HopAt(tree *flows.Tree, dpid openflow.DPID) *flows.Hop {
+	for i := range tree.Hops {
+		if tree.Hops[i].Switch == dpid {
+			return &tree.Hops[i]
+		}
+	}
+	return nil
+}
+
 // Lacking reports whether a better network could help a route, which is nil for a stream that has none.
 func (r *Route) Lacking() bool { return r == nil || r.Pinned || len(r.Shortfalls) > 0 }
 

@@ -58,13 +58,13 @@ func newSolver(q Request) (*solver, error) {
 	fmt.Fprint(h, key.In.Switch, key.In.Port, key.Group, key.Source)
 	s.seed = h.Sum64()
 
-	frozenArcs := s.recall()
+	fixed := s.recall()
 	s.gather()
 
 	choose := func(damped bool, shared func() *arcs) {
 		s.damped = damped
-		if len(s.frozen)+len(s.Refusing) > 0 {
-			s.arcs = g.arcs(damped, s.Refusing, frozenArcs)
+		if len(s.frozen)+len(s.Refusing)+len(fixed) > 0 {
+			s.arcs = g.arcs(damped, s.Refusing, fixed)
 		} else {
 			s.arcs = shared()
 		}
@@ -87,8 +87,9 @@ func (s *solver) takesEntries(v dsmdst.Node) bool {
 	return sw.Connected && !slices.Contains(s.Refusing, sw.DPID)
 }
 
-// recall puts the previous tree in the graph's terms, and returns its arcs that touch frozen switches.
-func (s *solver) recall() (frozenArcs []dsmdst.Arc) {
+// recall puts the previous tree in the graph's terms, and returns those of its arcs that may stay though
+// no new path would take them: at a frozen switch or, for a quick request, over a damped link.
+func (s *solver) recall() (fixed []dsmdst.Arc) {
 	if s.Previous == nil {
 		return nil
 	}
@@ -117,11 +118,11 @@ func (s *solver) recall() (frozenArcs []dsmdst.Arc) {
 		// A dead link counts too: a parallel one may stand in for it.
 		arc := dsmdst.Arc{From: from, To: v, Cost: min(l.Weight, MaxWeight)}
 		s.kept = append(s.kept, arc)
-		if alive && (s.frozen[from] || s.frozen[v]) {
-			frozenArcs = append(frozenArcs, arc)
+		if alive && (s.frozen[from] || s.frozen[v] || l.Damped && s.Urgency.Quick()) {
+			fixed = append(fixed, arc)
 		}
 	}
-	return frozenArcs
+	return fixed
 }
 
 func (s *solver) served(v dsmdst.Node, port openflow.PortNo) bool {

@@ -118,7 +118,7 @@ func (s *solver) link(e dsmdst.Arc, exact bool) topology.Link {
 			continue
 		}
 		inUse := was != nil && was.In == l.To.Port && was.Via == l.From.Port
-		usable := s.damped || !l.Damped
+		usable := s.damped || !l.Damped || inUse && s.Urgency.Quick()
 		if inUse && (len(s.frozen) > 0 || usable && (!exact || l.Weight <= e.Cost*(1+tolerance))) {
 			return l
 		}

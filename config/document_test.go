@@ -174,3 +174,21 @@ func TestSyntaxErrorHidesNoHeader(t *testing.T) {
 		})
 	}
 }
+
+func TestRepeatedTablesShareNothing(t *testing.T) {
+	const ports = 100
+	var receivers strings.Builder
+	for port := range ports {
+		fmt.Fprintf(&receivers, "'s2:%d', 's2:%[1]d', ", port+1)
+	}
+	group := "[[group]]\naddress = '239.1.1.%d'\nsource = 's1:1'\nreceivers = [" + receivers.String() + "]\n"
+	cfg, err := Parse("c", []byte(fmt.Sprintf(group, 1)+"open = true\nmax_fanout = 3\n"+fmt.Sprintf(group, 2)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, g := range cfg.Groups {
+		if first := i == 0; len(g.Receivers) != ports || len(g.Sources) != 1 || g.Open != first || (g.MaxFanout == 3) != first {
+			t.Errorf("group %d has %d sources, %d receivers, open %v and max_fanout %d", i+1, len(g.Sources), len(g.Receivers), g.Open, g.MaxFanout)
+		}
+	}
+}

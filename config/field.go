@@ -104,6 +104,9 @@ func list[T comparable](key, item string, p *[]T, parse func(string) (T, error),
 		if err := check(v); err != nil {
 			return err
 		}
+		if len(*p) == 0 {
+			seen = nil // it was an earlier table's
+		}
 		// Searching beats a map for the short lists that most groups have.
 		const short = 32
 		if len(*p) <= short && slices.Contains(*p, v) || seen[v] {

@@ -41,9 +41,10 @@ func (a aliases) resolve(sw string) string {
 
 func (v *validator) switches() aliases {
 	known, names, dpids := aliases{}, map[string]place{}, map[uint64]place{}
+	checkFields := fieldChecker(v, (*Switch).fields)
 	for i := range v.config.Switches {
 		p, s := place{table: "switch", index: i}, &v.config.Switches[i]
-		v.fields(p, s.fields())
+		checkFields(p, s)
 		if s.Name == "" && !s.HasDPID && v.unreported(p, "name", "dpid") {
 			v.problem(p, "it needs a name, a dpid or both")
 		}
@@ -69,10 +70,10 @@ func (v *validator) switches() aliases {
 }
 
 func (v *validator) links(known aliases) {
-	weighed := map[[2]LinkEnd]place{}
+	weighed, checkFields := map[[2]LinkEnd]place{}, fieldChecker(v, (*Link).fields)
 	for i := range v.config.Links {
 		p, l := place{table: "link", index: i}, &v.config.Links[i]
-		v.fields(p, l.fields())
+		checkFields(p, l)
 		if !v.unreported(p, "from", "to") {
 			continue
 		}
@@ -96,13 +97,14 @@ func (v *validator) links(known aliases) {
 }
 
 func (v *validator) groups(known aliases) {
-	names, taken := map[string]place{}, claims{}
+	names, taken, checkFields := map[string]place{}, claims{}, fieldChecker(v, (*Group).fields)
 	sharers := map[netip.Addr]int{}
 	for i := range v.config.Groups {
 		sharers[v.config.Groups[i].Address]++
 	}
 	for i := range v.config.Groups {
 		p, g := place{table: "group", index: i}, &v.config.Groups[i]
+		checkFields(p, g)
 		v.group(p, g, known)
 		first, repeated := names[g.Name]
 		switch {
@@ -126,7 +128,6 @@ func (v *validator) groups(known aliases) {
 }
 
 func (v *validator) group(p place, g *Group, known aliases) {
-	v.fields(p, g.fields())
 	if len(g.Sources) == 0 && !g.Open && v.unreported(p, "source", "open") {
 		v.problem(p.at("source"), `source is missing; name one like "s1:1", or set open = true to let any host send`)
 	}

@@ -153,13 +153,15 @@ func readTables[T any](v *validator, root *node, name string, limit int, blank T
 		return nil
 	}
 	var all []T
+	var value T
+	bound := fields(&value)
 	for _, item := range items {
 		if item == n || item.kind != kindTable {
 			v.addf(item.line, "start each %s with a line [[%s]], in double brackets", name, name)
 			continue
 		}
-		value := blank
-		v.readFields(place{table: name, index: len(all)}, item, fields(&value))
+		value = blank
+		v.readFields(place{table: name, index: len(all)}, item, bound)
 		all = append(all, value)
 	}
 	return all

@@ -139,6 +139,16 @@ func (v *validator) fields(p place, fields []field) {
 	}
 }
 
+// fieldChecker is fields for a repeated table. Binding its keys anew for each would cost more than checking them.
+func fieldChecker[T any](v *validator, fields func(*T) []field) func(place, *T) {
+	var value T
+	bound := fields(&value)
+	return func(p place, table *T) {
+		value = *table
+		v.fields(p, bound)
+	}
+}
+
 func (v *validator) validate() {
 	c := v.config
 	v.openFlow(place{table: "openflow"}, &c.OpenFlow)

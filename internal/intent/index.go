@@ -15,8 +15,8 @@ type Index struct {
 	Snooping config.Snooping
 	declared []config.Group
 	groups   map[netip.Addr][]*config.Group
-	// users has the group addresses that name each source or receiver.
-	users map[config.Endpoint][]netip.Addr
+	// users has, for each source or receiver, the places in declared of the groups that name it.
+	users map[config.Endpoint][]int32
 	// hosts are the endpoints that are named by address, and open the addresses of open groups.
 	hosts, open []netip.Addr
 }
@@ -25,7 +25,7 @@ type Index struct {
 func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
 	x := &Index{
 		Snooping: snooping, declared: groups,
-		groups: make(map[netip.Addr][]*config.Group, len(groups)), users: map[config.Endpoint][]netip.Addr{},
+		groups: make(map[netip.Addr][]*config.Group, len(groups)), users: map[config.Endpoint][]int32{},
 	}
 	for i := range groups {
 		g := &groups[i]
@@ -39,7 +39,7 @@ func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
 				if e.Addr.IsValid() && x.users[e] == nil {
 					x.hosts = append(x.hosts, e.Addr)
 				}
-				x.users[e] = append(x.users[e], g.Address)
+				x.users[e] = append(x.users[e], int32(i))
 			}
 		}
 	}

@@ -206,8 +206,8 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 }
 
 func (in *Intent) revisit(e config.Endpoint, u schedule.Urgency) {
-	for _, addr := range in.index.users[e] {
-		in.reconsider(addr, u)
+	for _, i := range in.index.users[e] {
+		in.reconsider(in.index.declared[i].Address, u)
 	}
 }
 

@@ -53,7 +53,7 @@ func (c contestants) carrierLoss(b *testing.B) {
 
 // join times a new branch of two links, from the host's report on the wire to its first packet.
 func (c contestants) join(b *testing.B) {
-	const rounds, joins = 10, 12
+	const rounds, joins = 30, 12
 	l := labtest.Up(b, lab.Network(3, [2]int{1, 2}, [2]int{2, 3}).WithHost("h4", "s1", 4))
 	group, h := netip.MustParseAddr("239.1.1.1"), l.Host("h3")
 	wire, delay := tapHost(b, h), samples{}
@@ -85,7 +85,7 @@ func (c contestants) join(b *testing.B) {
 
 // install times 2,000 groups on 200 bridges from the write of the file, and takes the daemon's peak memory by then.
 func (c contestants) install(b *testing.B) {
-	const rounds = 7
+	const rounds = 30
 	random := rand.New(rand.NewPCG(7, 7))
 	mesh := meshLayout(200, 1, random)
 	spec := lab.Network(len(mesh.hosts), mesh.cables...)

@@ -35,10 +35,12 @@ func work(ctx context.Context, jobs <-chan func(context.Context), rest time.Dura
 			return nil
 		case job := <-jobs:
 			job(ctx)
-			// The loop, which the result has woken, must not wait behind the next job.
-			if runtime.Gosched(); rest > 0 && time.Since(rested) > schedule.SearchStint {
+			// The loop, which the result has woken, must not wait behind the next job. A rest lets it run too.
+			if rest > 0 && time.Since(rested) > schedule.SearchStint {
 				time.Sleep(rest)
 				rested = time.Now()
+			} else {
+				runtime.Gosched()
 			}
 		}
 	}

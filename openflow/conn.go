@@ -16,6 +16,9 @@ var (
 	ErrTimeout   = errors.New("the switch does not answer")
 )
 
+// queues hold what waits for a writer. They start small, since a round of probes takes one for every switch at once.
+var queues = sync.Pool{New: func() any { return new(make([]byte, 0, 4096)) }}
+
 // Conn is a connection to a switch. Its methods may be called from any
 // goroutine, and from its own callbacks, except that Request would deadlock there.
 //
@@ -126,7 +129,7 @@ func (c *Conn) enqueue(xid, stride uint32, msgs []Message) error {
 		return c.err
 	}
 	if c.out == nil {
-		c.out = buffers.Get().(*[]byte)
+		c.out = queues.Get().(*[]byte)
 		*c.out = (*c.out)[:0]
 	}
 	b := *c.out
@@ -164,8 +167,8 @@ func (c *Conn) flush() {
 		if err := c.write(*batch); err != nil {
 			_ = c.fail(err)
 		}
-		if cap(*batch) == bufferLen {
-			buffers.Put(batch)
+		if cap(*batch) <= bufferLen {
+			queues.Put(batch)
 		}
 	}
 }

@@ -26,7 +26,7 @@ func BenchmarkBesideRelease(b *testing.B) {
 // carrierLoss widens the kite to six ways from s1 to s4, so that a daemon can mend
 // five cuts, each of a link that it has no earlier failure to hold against.
 func (c contestants) carrierLoss(b *testing.B) {
-	const rounds = 14
+	const rounds = 30
 	ways := []int{2, 3, 7, 8, 9, 10}
 	cables := [][2]int{{4, 5}, {1, 6}}
 	for _, via := range ways {

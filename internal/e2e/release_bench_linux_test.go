@@ -17,7 +17,7 @@ import (
 // BenchmarkBesideRelease runs the latest release and today's build in turns on
 // the same switches. Run it with -benchtime 1x, and without -race.
 func BenchmarkBesideRelease(b *testing.B) {
-	builds := contestants{theRelease: release.Latest().Need(b).Program, todaysBuild: program(b)}
+	builds := contestants{theRelease: copyOf(b, release.Latest().Need(b).Program), todaysBuild: copyOf(b, program(b))}
 	b.Run("carrier", builds.carrierLoss)
 	b.Run("join", builds.join)
 	b.Run("install", builds.install)

@@ -21,6 +21,16 @@ const (
 // contestants holds the path of each one's program.
 type contestants map[contestant]string
 
+// copyOf puts the programs on equal terms. One that the linker has just written
+// counts some 5 MB more of its file as resident than the same one does later.
+func copyOf(b *testing.B, program string) string {
+	content, err := os.ReadFile(program)
+	must(b, err)
+	path := filepath.Join(b.TempDir(), "mcastd")
+	must(b, os.WriteFile(path, content, 0o700))
+	return path
+}
+
 // alternate gives each contestant so many turns, each with a new daemon on empty
 // switches. Who goes first alternates too, so that a drift favours neither.
 func (c contestants) alternate(b *testing.B, l *lab.Lab, rounds int, toml string, turn func(contestant, *daemon)) {

@@ -31,6 +31,7 @@ type Config struct {
 	Discovery Discovery
 	Defaults  Policy
 	Snooping  Snooping
+	Unicast   Unicast
 	Cluster   *Cluster // nil when mcastd runs alone
 	Switches  []Switch
 	Links     []Link
@@ -127,6 +128,14 @@ type Snooping struct {
 	MaxPacketInsPerPort   int // a second
 }
 
+// Unicast configures the forwarding of all that is not a multicast group's: unicast, broadcast and link-local multicast.
+type Unicast struct {
+	Enabled         bool
+	MaxHosts        int // Ethernet addresses in the whole network
+	MaxHostsPerPort int
+	HostTimeout     time.Duration // how long a silent host is remembered; whole seconds
+}
+
 // Cluster configures the election of an active daemon through etcd.
 type Cluster struct {
 	Etcd         []string // URLs
@@ -197,6 +206,7 @@ func Default() *Config {
 			MaxSourcesPerPort:     1024,
 			MaxPacketInsPerPort:   1000,
 		},
+		Unicast: Unicast{MaxHosts: 4096, MaxHostsPerPort: 256, HostTimeout: 5 * time.Minute},
 	}
 }
 

@@ -21,6 +21,10 @@ func (c *Config) Digest() string {
 		fmt.Sprint("defaults ", c.Defaults),
 		fmt.Sprint("snooping ", s, setOf(c.Snooping.Ranges)),
 	}
+	// A file without unicast keeps its digest, so that a cluster can be upgraded one daemon at a time.
+	if c.Unicast.Enabled {
+		lines = append(lines, fmt.Sprint("unicast ", c.Unicast))
+	}
 	for _, sw := range c.Switches {
 		lines = append(lines, fmt.Sprintf("switch %q %d %t %d", sw.Name, sw.DPID, sw.HasDPID, sw.MaxFanout))
 	}

@@ -102,6 +102,7 @@ func (v *validator) read(root *node) {
 	inherited.MaxFanout = 0
 	c.Snooping.Policy = inherited
 	v.readTable(root, "snooping", c.Snooping.fields())
+	v.readTable(root, "unicast", c.Unicast.fields())
 	if cluster := DefaultCluster(); v.readTable(root, "cluster", cluster.fields()) {
 		c.Cluster = cluster
 	}

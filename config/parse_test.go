@@ -64,6 +64,7 @@ func full() *Config {
 			QueryInterval: time.Minute, QueryResponseInterval: 5 * time.Second, LastMemberInterval: 200 * time.Millisecond,
 			SourceTimeout: 30 * time.Second, MaxGroupsPerPort: 11, MaxSourcesPerGroup: 12, MaxSourcesPerPort: 13, MaxPacketInsPerPort: 14,
 		},
+		Unicast: Unicast{true, 500, 20, time.Minute},
 		Cluster: &Cluster{
 			Etcd: []string{"https://127.0.0.1:2379", "https://[::1]:2379"}, Name: "left", Prefix: "/video",
 			TTL: 5 * time.Second, Username: "mcastd", Password: "secret", TLSCA: "/etc/m/etcd-ca.pem",

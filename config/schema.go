@@ -15,7 +15,7 @@ import (
 )
 
 // tableNames lists the tables that a file may have.
-var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "cluster", "switch", "link", "group"}
+var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "cluster", "switch", "link", "group"}
 
 func isRepeatable(table string) bool { return table == "switch" || table == "link" || table == "group" }
 
@@ -30,7 +30,7 @@ func header(table string) string {
 func keysOf(table string) []string {
 	fields := map[string]func() []field{
 		"openflow": new(OpenFlow).fields, "api": new(API).fields, "discovery": new(Discovery).fields,
-		"defaults": new(Policy).fields, "snooping": new(Snooping).fields, "cluster": new(Cluster).fields,
+		"defaults": new(Policy).fields, "snooping": new(Snooping).fields, "unicast": new(Unicast).fields, "cluster": new(Cluster).fields,
 		"switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
 	}[table]()
 	keys := make([]string, len(fields))
@@ -114,6 +114,16 @@ func (s *Snooping) fields() []field {
 		whole("max_sources_per_port", &s.MaxSourcesPerPort, 1, many),
 		whole("max_packet_ins_per_port", &s.MaxPacketInsPerPort, 1, many),
 	}, s.Policy.fields()...)
+}
+
+func (u *Unicast) fields() []field {
+	const many = 1_000_000
+	return []field{
+		boolean("enabled", &u.Enabled),
+		whole("max_hosts", &u.MaxHosts, 1, many),
+		whole("max_hosts_per_port", &u.MaxHostsPerPort, 1, many),
+		duration("host_timeout", &u.HostTimeout, time.Second, math.MaxUint16*time.Second, time.Second),
+	}
 }
 
 func (c *Cluster) fields() []field {

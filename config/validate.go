@@ -166,6 +166,10 @@ func (v *validator) validate() {
 		v.problem(p.at("query_response_interval"), "query_response_interval %q: want less than query_interval, which is %q",
 			s.QueryResponseInterval, s.QueryInterval)
 	}
+	// A program that fills a Config in by hand need not know of this table.
+	if p = (place{table: "unicast"}); c.Unicast != (Unicast{}) || v.tables[p] != nil {
+		v.fields(p, c.Unicast.fields())
+	}
 	if c.Cluster != nil {
 		v.cluster(place{table: "cluster"}, c.Cluster)
 	}

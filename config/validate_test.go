@@ -177,6 +177,8 @@ func TestDigest(t *testing.T) {
 		func(c *Config) { c.Snooping.Ranges = nil },
 		func(c *Config) { c.Snooping.SourceTimeout += time.Second },
 		func(c *Config) { c.Snooping.Stretch++ },
+		func(c *Config) { c.Unicast.Enabled = false },
+		func(c *Config) { c.Unicast.MaxHosts++ },
 		func(c *Config) { c.Switches[0].MaxFanout++ },
 		func(c *Config) { c.Links[0].Both = false },
 		func(c *Config) { c.Groups[0].Open = true },

@@ -200,14 +200,6 @@ func (p *picture) tree(s streamPicture, name func(topology.Endpoint) string) Tre
 	return t
 }
 
-func describeLink(r intent.Resolver, l topology.Link) Link {
-	return Link{
-		From: r.SwitchName(l.From.Switch), FromPort: uint32(l.From.Port),
-		To: r.SwitchName(l.To.Switch), ToPort: uint32(l.To.Port),
-		Weight: l.Weight, Damped: l.Damped,
-	}
-}
-
 func (p *picture) member(m membership.Member) Member {
 	out := Member{
 		Port: p.PortName(intent.PortOf(m.Port)), Host: m.Reporter, Protocol: m.Version.String(),

@@ -36,6 +36,7 @@ type pipeline struct {
 	// changedAt has, for a stream whose switches have yet to confirm a change, when the oldest such came.
 	changedAt map[*rollout.Stream]time.Time
 	untallied changedAddresses
+	unmatched unmatchedTables
 }
 
 func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *pipeline {
@@ -67,6 +68,7 @@ func (p *pipeline) tick() {
 	p.rollout.Tick()
 	p.fabric.Tick()
 	p.sweepIfDue()
+	p.reportUnmatched()
 }
 
 // choresPerStep keeps a large reload from holding the loop for long.

@@ -11,7 +11,6 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -28,28 +27,6 @@ func (c *Controller) Snapshot() Snapshot {
 	whole.update(p, true)
 	whole.addTo(&s.Status)
 	return s
-}
-
-// Topology returns the switches and links.
-func (c *Controller) Topology() Topology {
-	var graph *route.Graph
-	c.call(func() { graph = c.network() })
-	return describeTopology(graph)
-}
-
-func describeTopology(g *route.Graph) Topology {
-	t := Topology{Switches: []Switch{}, Links: []Link{}}
-	for _, sw := range slices.SortedFunc(slices.Values(g.Net.Switches), func(a, b *topology.Switch) int { return compareNames(a.Name, b.Name) }) {
-		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, MaxFanout: g.Cap(sw.DPID, 0), Ports: make([]Port, len(sw.Ports))}
-		for i, p := range sw.Ports {
-			out.Ports[i] = Port{Number: uint32(p.No), Name: p.Name, Up: p.Up(), SpeedKbps: p.SpeedKbps}
-		}
-		t.Switches = append(t.Switches, out)
-		for _, l := range sw.Links {
-			t.Links = append(t.Links, describeLink(intent.Resolver{Net: g.Net}, l))
-		}
-	}
-	return t
 }
 
 // Groups returns every group, by name.

@@ -45,6 +45,7 @@ type Status struct {
 	MaxStretch   float64      `json:"max_stretch"`
 	Config       ConfigStatus `json:"config"`
 	Cluster      *Cluster     `json:"cluster,omitempty"`
+	Unicast      Unicast      `json:"unicast"`
 	// Warnings are standing problems, each naming the way out.
 	Warnings []string `json:"warnings"`
 	Counters Counters `json:"counters"`
@@ -75,6 +76,15 @@ type Cluster struct {
 	EtcdReachable bool   `json:"etcd_reachable"`
 }
 
+// Unicast sums up the forwarding of unicast and broadcast.
+type Unicast struct {
+	Enabled bool `json:"enabled"`
+	// Hosts counts the Ethernet addresses that have been learned.
+	Hosts int `json:"hosts"`
+	// Advice says how to enable unicast, while there are hosts and nothing forwards between them.
+	Advice string `json:"advice,omitempty"`
+}
+
 // Counters only ever grow.
 type Counters struct {
 	Reloads       uint64 `json:"reloads"`
@@ -98,44 +108,6 @@ type Counters struct {
 	LinkFailures     uint64 `json:"link_failures"`
 	// Refusals counts joins and sources turned away by a [snooping] limit.
 	Refusals uint64 `json:"refusals"`
-}
-
-// Topology is the network as discovered, sorted by switch name.
-type Topology struct {
-	Switches []Switch `json:"switches"`
-	Links    []Link   `json:"links"`
-}
-
-// Switch is one switch.
-type Switch struct {
-	Name string `json:"name"`
-	// DPID is the datapath id as 16 hexadecimal digits.
-	DPID  string `json:"dpid"`
-	Ports []Port `json:"ports"`
-	// Connected is false for a switch that lost its controller connection but may still forward.
-	Connected bool `json:"connected"`
-	// MaxFanout is the switch's cap on copies of one packet.
-	MaxFanout int `json:"max_fanout"`
-}
-
-// Port is one port of a switch.
-type Port struct {
-	Number uint32 `json:"number"`
-	Name   string `json:"name"`
-	Up     bool   `json:"up"`
-	// SpeedKbps is 0 if unknown.
-	SpeedKbps uint32 `json:"speed_kbps"`
-}
-
-// Link is one direction between two switches.
-type Link struct {
-	From     string  `json:"from"`
-	FromPort uint32  `json:"from_port"`
-	To       string  `json:"to"`
-	ToPort   uint32  `json:"to_port"`
-	Weight   float64 `json:"weight"`
-	// Damped is true while a link that flapped is used only as a last resort.
-	Damped bool `json:"damped,omitempty"`
 }
 
 // State is how far a group's delivery has come.

@@ -28,6 +28,8 @@ func (e Endpoint) Compare(o Endpoint) int {
 type Link struct {
 	From, To Endpoint
 	Weight   float64
+	// Origin says where the weight came from.
+	Origin WeightOrigin
 	// Damped is set for a while on a link that has failed repeatedly.
 	Damped bool
 }
@@ -37,6 +39,8 @@ type Port struct {
 	openflow.Port
 	// Linked is set if a link starts or ends here, or several switches share the port's medium. Other ports lead to hosts.
 	Linked bool
+	// Peer is the name of the interface at the cable's other end, such as "h1-eth0", where the daemon's machine can tell.
+	Peer string
 }
 
 // Switch is a switch with its ports and outgoing links, both by port number.

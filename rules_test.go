@@ -34,7 +34,7 @@ func TestImportRules(t *testing.T) {
 		"internal/route":    {own: append(stageBasics, "config", "dsmdst", "internal/intent"), never: stateMachine},
 		"internal/rollout":  {own: append(stageBasics, "internal/intent", "internal/route"), never: stateMachine},
 		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe"), never: process},
-		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/fabric"), never: process},
+		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/fabric", "internal/netdev", "internal/unicast"), never: process},
 		"internal/labcheck": {own: []string{"config", "controller", "dsmdst", "lab"}},
 		"lab":               {own: []string{"internal/graphfile"}},
 	} {

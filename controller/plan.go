@@ -19,18 +19,22 @@ import (
 // one. It changes nothing.
 func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []string) (Plan, error) {
 	plan := Plan{Changes: []Change{}, Warnings: []string{}}
-	set := c.current.Load()
+	running := c.current.Load()
+	set := running
 	if cfg != nil {
 		// The files that it names are not ours to open.
 		unsecured := *cfg
 		unsecured.OpenFlow.TLSCert, unsecured.OpenFlow.TLSKey, unsecured.OpenFlow.TLSCA = "", "", ""
 		var needsRestart bool
 		var err error
-		if set, needsRestart, err = set.succeed(&unsecured); err != nil {
+		if set, needsRestart, err = running.succeed(&unsecured); err != nil {
 			return plan, err
 		}
 		if needsRestart {
 			plan.Warnings = append(plan.Warnings, restartWarning)
+		}
+		if running.Unicast.Enabled && !set.Unicast.Enabled {
+			plan.Warnings = append(plan.Warnings, "this file turns unicast off, so hosts would reach each other only if another controller forwards for them")
 		}
 	}
 

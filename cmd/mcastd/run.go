@@ -26,12 +26,15 @@ func newRunCommand() *cobra.Command {
 	var file configFlag
 	var logging logFlags
 	var asJSON bool
+	var flags overrides
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the controller",
 		Long: "Run serves switches and the HTTP API until it is stopped. It reloads its configuration when the\n" +
-			"file changes, and on SIGHUP. Stopping it stops no stream: the switches keep their entries.",
-		Example: "  mcastd run\n  mcastd run --config config.toml --log-format json",
+			"file changes, and on SIGHUP. Stopping it stops no stream: the switches keep their entries.\n\n" +
+			"mcastd forwards only multicast unless you give --unicast, or set enabled = true in [unicast].\n" +
+			"Do that when the switches have no other controller, as in Mininet, or hosts cannot ping each other.",
+		Example: "  mcastd run --unicast\n  mcastd run --config config.toml --log-format json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if asJSON {
@@ -45,7 +48,7 @@ func newRunCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			err = runDaemon(cmd.Context(), path, log)
+			err = runDaemon(cmd.Context(), path, flags, log)
 			// Whatever reads a JSON log must find the reason for the end there too.
 			if _, isJSON := log.Handler().(*slog.JSONHandler); isJSON && err != nil {
 				log.Error(err.Error())
@@ -56,6 +59,7 @@ func newRunCommand() *cobra.Command {
 	}
 	file.add(cmd)
 	logging.add(cmd)
+	cmd.Flags().BoolVar(&flags.unicast, "unicast", false, "also forward unicast and broadcast, whatever [unicast] enabled says")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "the same as --log-format json")
 	return cmd
 }
@@ -88,15 +92,36 @@ func loadConfig(path string) (*config.Config, error) {
 	return config.Check(path)
 }
 
+// overrides are the settings that flags give. They win over the file, at the start and at every reload.
+type overrides struct{ unicast bool }
+
+func (o overrides) applyTo(cfg *config.Config) {
+	cfg.Unicast.Enabled = cfg.Unicast.Enabled || o.unicast
+}
+
+// overriddenPlans makes plan foresee what a reload would do, which the flags have a part in.
+type overriddenPlans struct {
+	*controller.Controller
+	flags overrides
+}
+
+func (p overriddenPlans) Plan(ctx context.Context, cfg *config.Config, without []string) (controller.Plan, error) {
+	if cfg != nil {
+		p.flags.applyTo(cfg)
+	}
+	return p.Controller.Plan(ctx, cfg, without)
+}
+
 // service is a running daemon, as its reloads see it.
 type service struct {
 	path       string
+	flags      overrides
 	log        *slog.Logger
 	controller *controller.Controller
 	token      atomic.Pointer[string]
 }
 
-func runDaemon(ctx context.Context, path string, log *slog.Logger) error {
+func runDaemon(ctx context.Context, path string, flags overrides, log *slog.Logger) error {
 	// Both come before the file is read, so that no change is missed and an early SIGHUP does not kill.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
@@ -110,6 +135,7 @@ func runDaemon(ctx context.Context, path string, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
+	flags.applyTo(cfg)
 	token, err := cfg.API.ReadToken()
 	if err != nil {
 		return err
@@ -120,7 +146,7 @@ func runDaemon(ctx context.Context, path string, log *slog.Logger) error {
 	}
 	defer listener.Close()
 	metrics := api.NewMetrics()
-	s := &service{path: path, log: log}
+	s := &service{path: path, flags: flags, log: log}
 	s.token.Store(&token)
 	if s.controller, err = controller.New(cfg, controller.WithLogger(log), controller.WithTimings(metrics.Timings())); err != nil {
 		return err
@@ -136,7 +162,7 @@ func runDaemon(ctx context.Context, path string, log *slog.Logger) error {
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return s.controller.Run(ctx) })
 	tasks.Go(func() error {
-		return api.Serve(ctx, listener, s.controller, api.Options{
+		return api.Serve(ctx, listener, overriddenPlans{s.controller, flags}, api.Options{
 			Token: func() string { return *s.token.Load() }, Metrics: metrics, Log: log, Version: version(),
 		})
 	})
@@ -185,6 +211,7 @@ func (s *service) reload() {
 		s.controller.Reject(err)
 		return
 	}
+	s.flags.applyTo(cfg)
 	// Apply reports its own errors.
 	if s.controller.Apply(cfg) == nil {
 		s.token.Store(&token)

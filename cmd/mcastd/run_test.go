@@ -14,6 +14,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
@@ -179,7 +180,7 @@ func TestMetricsFollowTheNetwork(t *testing.T) {
 		}
 		return text
 	}
-	empty := scrape("switches 0", `groups{state="pending"} 2`)
+	empty := scrape("switches 0", "unicast_enabled 0", "unicast_hosts 0", `groups{state="pending"} 2`)
 	d.plugIn()
 	scrape("switches 8", "links 26", `groups{state="installed"} 2`, "unserved_receivers 0", "max_out_degree 2", "max_stretch_ratio 2",
 		`solve_duration_seconds_count [1-9]\d*`, `convergence_duration_seconds_count [1-9]\d*`)
@@ -194,5 +195,38 @@ func TestMetricsFollowTheNetwork(t *testing.T) {
 		"config_reload_failures_total 1", "config_last_reload_successful 0")
 	if a, b := strings.Count(empty, "\nmcastd_"), strings.Count(troubled, "\nmcastd_"); a != b {
 		t.Errorf("the series grew from %d to %d with the network", a, b)
+	}
+}
+
+func TestUnicastFlagWinsOverTheFile(t *testing.T) {
+	const on, off, warning = "[unicast]\nenabled = true\n", "[unicast]\nenabled = false\n", "turns unicast off"
+	// Plan warns of a file that turns unicast off, which shows whether it is on.
+	warns := func(d *operatorDesk) bool {
+		d.save(d.path+".next", off)
+		return strings.Contains(d.expect("plan --config "+d.path+".next", 0), warning)
+	}
+	if !warns(startOperatorDesk(t, on)) {
+		t.Errorf("without the flag, plan does not say %q", warning)
+	}
+	d := newOperatorDesk(t)
+	d.save(d.path, off)
+	d.start("--config", d.path, "--unicast")
+	if warns(d) {
+		t.Errorf("with the flag, plan says %q", warning)
+	}
+}
+
+func TestStatusShowsUnicast(t *testing.T) {
+	for want, unicast := range map[string]controller.Unicast{
+		`Unicast +off\n`:                       {},
+		`Unicast +on, 4 hosts learned\n`:       {Enabled: true, Hosts: 4},
+		`(?s)Unicast +off\n.*\nHint: run it\n`: {Advice: "run it"},
+	} {
+		var out strings.Builder
+		s := newScreen(&out)
+		showStatus(s, controller.Status{Switches: 1, Unicast: unicast}, time.Now())
+		if err := s.flush(); err != nil || !regexp.MustCompile(want).MatchString(out.String()) {
+			t.Errorf("%v; want %s in:\n%s", err, want, &out)
+		}
 	}
 }

@@ -57,6 +57,11 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 		network += ", still discovering"
 	}
 	add("Network", toneNone, "%s", network)
+	if status.Unicast.Enabled {
+		add("Unicast", toneNone, "on, %s learned", quantity(status.Unicast.Hosts, "host", "hosts"))
+	} else {
+		add("Unicast", toneNone, "off")
+	}
 	groups, t := status.Groups, toneNone
 	if groups.Degraded > 0 {
 		t = toneBad
@@ -86,6 +91,10 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 	}
 	for _, warning := range status.Warnings {
 		s.linef(toneWarn, "Warning: %s", warning)
+	}
+	if advice := status.Unicast.Advice; advice != "" {
+		s.blank()
+		s.linef(toneNone, "Hint: %s", advice)
 	}
 	if status.Switches == 0 {
 		s.blank()

@@ -88,6 +88,8 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("unserved_receivers", "Receivers that do not get their group.", float64(s.UnservedReceivers))
 	gauge("max_out_degree", "The most child switches that a switch has in any tree.", float64(s.MaxOutDegree))
 	gauge("max_stretch_ratio", "The worst receiver's path cost over its shortest path's.", s.MaxStretch)
+	flag("unicast_enabled", "Whether this controller forwards unicast and broadcast.", s.Unicast.Enabled)
+	gauge("unicast_hosts", "Ethernet addresses that unicast forwarding has learned.", float64(s.Unicast.Hosts))
 	gauge("warnings", "Standing problems that status lists.", float64(len(s.Warnings)))
 	flag("config_last_reload_successful", "Whether the configuration file was accepted when last read.", s.Config.Error == "")
 	if !s.Config.Loaded.IsZero() {

@@ -33,7 +33,8 @@ func TestImportRules(t *testing.T) {
 		"internal/intent":   {own: append(stageBasics, "config", "internal/hostframe", "internal/membership"), never: stateMachine},
 		"internal/route":    {own: append(stageBasics, "config", "dsmdst", "internal/intent"), never: stateMachine},
 		"internal/rollout":  {own: append(stageBasics, "internal/intent", "internal/route"), never: stateMachine},
-		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe"), never: process},
+		"internal/unicast":  {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
+		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast"), never: process},
 		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/fabric", "internal/netdev", "internal/unicast"), never: process},
 		"internal/labcheck": {own: []string{"config", "controller", "dsmdst", "lab"}},
 		"lab":               {own: []string{"internal/graphfile"}},
@@ -61,8 +62,8 @@ var (
 
 func TestStagesLeaveTimeToSchedule(t *testing.T) {
 	for rule, dirs := range map[*regexp.Regexp][]string{
-		readsTheClock: {"internal/intent", "internal/schedule", "internal/route", "internal/rollout"},
-		setsAPace:     {"internal/intent", "internal/route", "internal/rollout", "internal/fabric", "controller"},
+		readsTheClock: {"internal/intent", "internal/schedule", "internal/route", "internal/rollout", "internal/unicast"},
+		setsAPace:     {"internal/intent", "internal/route", "internal/rollout", "internal/unicast", "internal/fabric", "controller"},
 	} {
 		for _, dir := range dirs {
 			pkg, err := build.ImportDir(dir, 0)

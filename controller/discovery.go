@@ -47,7 +47,9 @@ func (p *pipeline) redraw(events []topology.Change) {
 	p.schedule.Switches = len(p.graph.Net.Switches)
 	change := route.Compare(before, p.graph, events)
 	p.rollout.Follow(change)
-	p.sweep.note(change)
+	if p.sweep.note(change); p.unicast != nil {
+		p.unicast.Follow(p.graph.Net, events)
+	}
 	if p.schedule.Settled() {
 		// A receiver whose port comes back should not queue behind a large reload.
 		p.intent.Follow(p.graph.Net, events, schedule.Join)
@@ -97,7 +99,9 @@ func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver)
 func (p *pipeline) forget(dpid openflow.DPID) {
 	p.fabric.Forget(dpid)
 	p.adopter.Forget(dpid)
-	p.rollout.Forget(dpid)
+	if p.rollout.Forget(dpid); p.unicast != nil && p.fabric.Table(dpid) == nil {
+		p.unicast.Forget(dpid)
+	}
 }
 
 // settle lets planned work begin once no more switches or links are showing up.

@@ -10,6 +10,7 @@ import (
 	"github.com/mcastd/mcastd/internal/rollout"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/internal/unicast"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -33,6 +34,9 @@ type pipeline struct {
 	rollout *rollout.Rollout
 	adopter *rollout.Adopter
 	fabric  *fabric.Fabric
+	// unicast is nil while that is off, and survey is then at work.
+	unicast *unicast.Forwarder
+	survey  unicast.Survey
 	// changedAt has, for a stream whose switches have yet to confirm a change, when the oldest such came.
 	changedAt map[*rollout.Stream]time.Time
 	untallied changedAddresses
@@ -40,20 +44,26 @@ type pipeline struct {
 }
 
 func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *pipeline {
-	key := make([]byte, 32)
-	rand.Read(key)
 	p := &pipeline{
 		shared: sh, set: set, clock: schedule.NewClock(time.Now()),
 		jobs: map[*rollout.Stream]*rollout.Job{}, changedAt: map[*rollout.Stream]time.Time{},
 	}
-	p.tracker = topology.NewTracker(p.clock.Wall(), key, set.discovery())
+	p.tracker = topology.NewTracker(p.clock.Wall(), newKey(), set.discovery())
 	p.graph = route.NewGraph(p.tracker.Snapshot(), set.caps)
 	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)
 	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
 	p.fabric = fabric.New(p.server, p.clock, switchEvents{p, deposed}, generation)
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
 	p.adopter = rollout.NewAdopter(p.rollout, p.tracker, p.intent.Locating)
+	p.configureUnicast()
 	return p
+}
+
+// newKey returns a key for signing the frames that we send to ourselves.
+func newKey() []byte {
+	key := make([]byte, 32)
+	rand.Read(key)
+	return key
 }
 
 func (p *pipeline) tick() {
@@ -66,6 +76,7 @@ func (p *pipeline) tick() {
 		p.adopter.Tick()
 	}
 	p.rollout.Tick()
+	p.tickUnicast()
 	p.fabric.Tick()
 	p.sweepIfDue()
 	p.reportUnmatched()
@@ -78,7 +89,11 @@ const choresPerStep = 8
 func (p *pipeline) step() {
 	p.advance()
 	chores := 0
-	for ; chores < choresPerStep && p.hasChore(); chores++ {
+	if p.unicastDue() {
+		p.unicast.Work()
+		chores++
+	}
+	for ; chores < choresPerStep && p.intentDue(); chores++ {
 		p.schedule.DidChore(p.intent.Work(func(key flows.Stream) bool { return !p.changedAt[p.rollout.Stream(key)].IsZero() }))
 		p.pass()
 	}
@@ -87,8 +102,11 @@ func (p *pipeline) step() {
 	}
 }
 
-// hasChore reports whether intent has a group address to work on now.
-func (p *pipeline) hasChore() bool {
+// hasChore reports whether step has work that no event will bring.
+func (p *pipeline) hasChore() bool { return p.intentDue() || p.unicastDue() }
+
+// intentDue reports whether intent has a group address to work on now.
+func (p *pipeline) intentDue() bool {
 	u := p.intent.Due()
 	return u.Quick() || u != schedule.None && len(p.inbox.Express) == 0 && p.schedule.MayDoChore()
 }
@@ -106,6 +124,7 @@ func (p *pipeline) pace() schedule.Pace { return p.schedule.Pace(p.intent.Backlo
 // pass hands each stage's output to the next.
 func (p *pipeline) pass() {
 	p.followTopology()
+	p.followUnicast()
 	p.followIntent()
 	// Progress can release a sender's first packets, and adoption can bring demands.
 	for p.followRollout() {
@@ -151,7 +170,7 @@ func (p *pipeline) followRollout() bool {
 	out := p.rollout.Drain()
 	p.counters.TreeChanges += out.TreeChanges
 	for _, from := range out.Links {
-		p.tracker.SetInUse(from, p.rollout.InUse(from))
+		p.setInUse(from)
 	}
 	for _, tree := range out.Found {
 		p.intent.Restore(tree)

@@ -96,4 +96,5 @@ func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 	if p.followTopology(); !reflect.DeepEqual(old.caps, set.caps) {
 		p.redraw(nil)
 	}
+	p.configureUnicast()
 }

@@ -23,7 +23,7 @@ func (c *Controller) status() Status {
 	p, e, net := c.pipeline, c.election, c.pipeline.graph.Net
 	s := Status{
 		Role: Active, Started: c.started, Listen: c.Addr().String(), Settled: p.schedule.Settled(),
-		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters,
+		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters, Unicast: p.unicastStatus(),
 		Warnings:   append([]string{}, c.journal.Warnings()...),
 		Busy:       p.intent.Backlog() + p.schedule.Waiting(schedule.Repair, schedule.Review) + p.schedule.Deferred() + p.rollout.Busy() + p.adopter.Busy(),
 		Unpolished: p.schedule.Waiting(schedule.Polish, schedule.Polish),
@@ -35,7 +35,7 @@ func (c *Controller) status() Status {
 			s.Busy++
 		}
 	}
-	if p.sweep.busy() || p.fabric.Busy() {
+	if p.sweep.busy() || p.fabric.Busy() || p.unicast != nil && p.unicast.Busy() {
 		s.Busy = max(s.Busy, 1)
 	}
 	n, wire := &s.Counters, &c.server.Counters

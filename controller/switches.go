@@ -17,10 +17,19 @@ type switchEvents struct {
 func (p switchEvents) Deposed()                           { p.deposed() }
 func (p switchEvents) Arriving()                          { p.schedule.Unsettle() }
 func (p switchEvents) Base(dpid openflow.DPID) flows.Base { return p.intent.Base(dpid) }
-func (p switchEvents) Idle(key flows.Stream)              { p.intent.Idle(key) }
 
-func (p switchEvents) Found(dpid openflow.DPID, contents *flows.Contents) {
-	p.adopter.Inherit(dpid, contents)
+func (p switchEvents) Idle(dpid openflow.DPID, m openflow.FlowRemoved) {
+	if key, ok := flows.StreamOf(dpid, m.Match); ok {
+		p.intent.Idle(key)
+	} else if p.unicast != nil {
+		p.unicast.Idle(dpid, m)
+	}
+}
+
+func (p switchEvents) Found(sw fabric.Device, contents *flows.Contents) {
+	if p.adopter.Inherit(sw.DPID, contents); p.unicast != nil {
+		p.unicast.Add(sw.DPID, contents, sw.OpenVSwitch, sw.Unconfirmed.Unicast)
+	}
 }
 
 func (p switchEvents) SwitchUp(sw fabric.Switch) {
@@ -46,11 +55,18 @@ func (p switchEvents) Stalled(dpid openflow.DPID, stalled bool) {
 	} else {
 		p.rollout.SetCondition(dpid, rollout.Answering)
 	}
+	if p.unicast != nil {
+		p.unicast.Stalled(dpid, stalled)
+	}
 }
 
-func (p switchEvents) Confirmed(dpid openflow.DPID, n int) {
-	p.followTopology()
-	p.rollout.Confirmed(dpid, n)
+func (p switchEvents) Confirmed(dpid openflow.DPID, n fabric.Edits) {
+	if p.followTopology(); n.Trees > 0 {
+		p.rollout.Confirmed(dpid, n.Trees)
+	}
+	if n.Unicast > 0 && p.unicast != nil {
+		p.unicast.Confirmed(dpid, n.Unicast)
+	}
 }
 
 func (p switchEvents) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {
@@ -67,6 +83,8 @@ func (p switchEvents) PacketIn(in fabric.PacketIn) {
 		return
 	}
 	switch p.followTopology(); {
+	case in.Exceeds > 0 && in.Kind == fabric.Sighting:
+		// The switch has forwarded these itself, so nothing is lost.
 	case in.Exceeds > 0:
 		names := p.intent.Resolver()
 		if (in.At.Port == openflow.PortLocal || names.Check(in.At) != intent.NoPort) && (in.Kind != fabric.Data || p.intent.Flooded(in.At, in.Frame)) {
@@ -76,7 +94,10 @@ func (p switchEvents) PacketIn(in fabric.PacketIn) {
 		p.intent.Report(in.At, in.Frame)
 	case in.Kind == fabric.Data:
 		p.intent.FirstPacket(in.At, in.Frame)
-	default:
+	case in.Kind == fabric.Other:
 		p.intent.Overhear(in.At, in.Frame)
+		p.unicastPacketIn(in)
+	default:
+		p.unicastPacketIn(in)
 	}
 }

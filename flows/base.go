@@ -83,11 +83,16 @@ const (
 	tapBit = 31
 )
 
-func (l Layout) base(b Base) []openflow.FlowMod {
-	var toUs openflow.Action = openflow.Output{Port: openflow.PortController, MaxLen: openflow.WholePacket}
+// ToController returns the action that hands a whole packet to us and, where the switch allows, to no other controller.
+func (b Base) ToController() openflow.Action {
 	if b.OpenVSwitch {
-		toUs = openflow.ToController{ID: ControllerID, MaxLen: openflow.WholePacket}
+		return openflow.ToController{ID: ControllerID, MaxLen: openflow.WholePacket}
 	}
+	return openflow.Output{Port: openflow.PortController, MaxLen: openflow.WholePacket}
+}
+
+func (l Layout) base(b Base) []openflow.FlowMod {
+	toUs := b.ToController()
 	probe := func(dst openflow.MAC, actions ...openflow.Action) openflow.FlowMod {
 		f := l.flow(0, openflow.Match{EthSrc: topology.SourceMAC, EthDst: dst, EthType: topology.EtherType}, actions...)
 		f.Priority = probePriority

@@ -181,10 +181,14 @@ func (t *Table) Refusal(tree *Tree) error {
 
 // BaseRefusal returns why the switch would not take one of the entries of SetBase, if it would not.
 func (t *Table) BaseRefusal() error {
-	// Always the same one, or the reason would seem to keep changing.
+	return t.firstRefusal(func(key openflow.Encoded) bool { return t.base[key] })
+}
+
+// firstRefusal always picks the same among the flows, or the reason would seem to keep changing.
+func (t *Table) firstRefusal(among func(key openflow.Encoded) bool) error {
 	var first openflow.Encoded
 	for key := range t.flows.refused {
-		if t.base[key] && (first == "" || key < first) {
+		if (first == "" || key < first) && among(key) {
 			first = key
 		}
 	}

@@ -117,6 +117,16 @@ func (c *Conn) step(handle func(Message)) error {
 // that the messages provoke go to Serve's handler.
 func (c *Conn) Send(msgs ...Message) error { return c.send(0, msgs...) }
 
+// Backlog returns how many bytes are waiting to be written.
+func (c *Conn) Backlog() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.out == nil {
+		return c.inFlight
+	}
+	return c.inFlight + len(*c.out)
+}
+
 func (c *Conn) send(xid uint32, msgs ...Message) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()

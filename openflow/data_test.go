@@ -179,6 +179,8 @@ func factsOf(msg of.Message) facts {
 			f.add("group_id", g.ID, "ref_count", g.References)
 			f.counters(g.Duration, g.Packets, g.Bytes)
 		}
+	case of.AggregateReply:
+		f.add("packet_count", m.Packets, "byte_count", m.Bytes, "flow_count", m.Flows)
 	case of.PortStatsRequest:
 		f.add("port_no", m.Port)
 	case of.PortStatsReply:
@@ -192,7 +194,7 @@ func factsOf(msg of.Message) facts {
 }
 
 func TestRyuMessages(t *testing.T) {
-	unused := []string{"meter", "queue", "table", "aggregate", "experimenter.", "experimenter_re", "get_config", "get_async", "port_mod", "group_features", "monitor"}
+	unused := []string{"meter", "queue", "table", "experimenter.", "experimenter_re", "get_config", "get_async", "port_mod", "group_features", "monitor"}
 	known := 0
 	for _, path := range must(filepath.Glob(filepath.Join(testenv.Data(t, "openflow13"), "*.packet"))) {
 		name := filepath.Base(path)

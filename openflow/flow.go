@@ -49,7 +49,13 @@ type FlowMod struct {
 	OtherInstructions string
 }
 
-const instructionApply = 4
+const (
+	instructionGoto  = 1
+	instructionApply = 4
+)
+
+// GotoTable returns the instruction that has a packet looked up in a later table, for FlowMod.OtherInstructions.
+func GotoTable(table uint8) string { return string([]byte{0, instructionGoto, 0, 8, table, 0, 0, 0}) }
 
 func (m FlowMod) appendBody(b []byte) ([]byte, uint8) {
 	b = be.AppendUint64(be.AppendUint64(b, m.Cookie), m.CookieMask)
@@ -150,10 +156,36 @@ type FlowStatsRequest struct {
 }
 
 func (m FlowStatsRequest) appendBody(b []byte) ([]byte, uint8) {
-	b = pad(append(appendPart(b, partFlowStats, false), m.Table), 3)
+	return m.append(appendPart(b, partFlowStats, false)), typeMultipartRequest
+}
+
+func (m FlowStatsRequest) append(b []byte) []byte {
+	b = pad(append(b, m.Table), 3)
 	b = pad(be.AppendUint32(be.AppendUint32(b, wildcard), wildcard), 4)
 	b = be.AppendUint64(be.AppendUint64(b, m.Cookie), m.CookieMask)
-	return m.Match.append(b), typeMultipartRequest
+	return m.Match.append(b)
+}
+
+func decodeFlowStatsRequest(r *reader) FlowStatsRequest {
+	return FlowStatsRequest{Table: r.take(16)[0], Cookie: r.u64(), CookieMask: r.u64(), Match: decodeMatch(r)}
+}
+
+// AggregateRequest counts the flows that a FlowStatsRequest would list (7.3.5.3).
+type AggregateRequest FlowStatsRequest
+
+func (m AggregateRequest) appendBody(b []byte) ([]byte, uint8) {
+	return FlowStatsRequest(m).append(appendPart(b, partAggregate, false)), typeMultipartRequest
+}
+
+// AggregateReply answers an AggregateRequest.
+type AggregateReply struct {
+	Packets, Bytes uint64
+	Flows          uint32
+}
+
+func (m AggregateReply) appendBody(b []byte) ([]byte, uint8) {
+	b = be.AppendUint64(be.AppendUint64(appendPart(b, partAggregate, false), m.Packets), m.Bytes)
+	return pad(be.AppendUint32(b, m.Flows), 4), typeMultipartReply
 }
 
 // FlowStats is an installed flow: the FlowMod that would add it, and its counters.

@@ -6,6 +6,7 @@ import "time"
 const (
 	partDesc       = 0
 	partFlowStats  = 1
+	partAggregate  = 2
 	partPortStats  = 4
 	partGroupStats = 6
 	partGroupDesc  = 7
@@ -37,7 +38,9 @@ func decodeMultipartRequest(r *reader) Message {
 	case partDesc:
 		return DescRequest{}
 	case partFlowStats:
-		return FlowStatsRequest{Table: r.take(16)[0], Cookie: r.u64(), CookieMask: r.u64(), Match: decodeMatch(r)}
+		return decodeFlowStatsRequest(r)
+	case partAggregate:
+		return AggregateRequest(decodeFlowStatsRequest(r))
 	case partPortStats:
 		return PortStatsRequest{Port: PortNo(be.Uint32(r.take(8)))}
 	case partGroupStats:
@@ -56,6 +59,8 @@ func decodeMultipartReply(r *reader) Message {
 		return DescReply{Desc{r.text(descLen), r.text(descLen), r.text(descLen), r.text(serialLen), r.text(descLen)}}
 	case partFlowStats:
 		return FlowStatsReply{More: more, Flows: decodeList(r, decodeFlowStats)}
+	case partAggregate:
+		return AggregateReply{Packets: r.u64(), Bytes: r.u64(), Flows: be.Uint32(r.take(8))}
 	case partPortStats:
 		return PortStatsReply{More: more, Ports: decodeList(r, decodePortStats)}
 	case partGroupStats:

@@ -3,7 +3,9 @@ package fabric
 import (
 	"time"
 
+	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/hostframe"
+	"github.com/mcastd/mcastd/internal/unicast"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -26,8 +28,28 @@ const (
 	Probe Kind = iota
 	Report
 	Data
+	// Sighting and Unrouted come from the tables of unicast: see [unicast.Forwarder.Sight] and [unicast.Forwarder.Relay].
+	Sighting
+	Unrouted
 	Other
 )
+
+func kindOf(m openflow.PacketIn, layout flows.Layout) Kind {
+	switch ours := m.Cookie == layout.Cookie; {
+	case topology.IsProbe(m.Data):
+		return Probe
+	case ours && m.Table == layout.Table+unicast.SourceTable:
+		return Sighting
+	case ours && m.Table == layout.Table+unicast.DestinationTable:
+		return Unrouted
+	case hostframe.IsMembership(m.Data):
+		return Report
+	}
+	if _, _, ok := hostframe.Flow(m.Data); ok {
+		return Data
+	}
+	return Other
+}
 
 // maxProbeRate is far above what one link carries.
 const maxProbeRate = 1000
@@ -63,14 +85,11 @@ func (a allowances) of(port openflow.PortNo, k Kind) *bucket {
 // admit passes a packet-in to the loop if its port is within its allowance. It runs on the connection's goroutine.
 func (srv *Server) admit(s *session, m openflow.PacketIn) {
 	srv.Counters.PacketIns.Add(1)
-	p := PacketIn{At: topology.Endpoint{Switch: s.conn.DPID(), Port: m.InPort}, Kind: Other, Frame: m.Data, Received: time.Now()}
-	rate := srv.settings.Load().PacketInRate
-	if topology.IsProbe(m.Data) {
-		p.Kind, rate = Probe, maxProbeRate
-	} else if hostframe.IsMembership(m.Data) {
-		p.Kind = Report
-	} else if _, _, ok := hostframe.Flow(m.Data); ok {
-		p.Kind = Data
+	p := PacketIn{At: topology.Endpoint{Switch: s.conn.DPID(), Port: m.InPort}, Frame: m.Data, Received: time.Now()}
+	settings := srv.settings.Load()
+	rate := settings.PacketInRate
+	if p.Kind = kindOf(m, settings.Layout); p.Kind == Probe {
+		rate = maxProbeRate
 	}
 	if b := s.allowances.of(m.InPort, p.Kind); !b.take(p.Received, float64(rate)) {
 		if srv.Counters.DroppedPacketIns.Add(1); p.Received.Sub(b.reported) < time.Second {

@@ -13,7 +13,7 @@ import (
 type Handler interface {
 	// Arriving is a switch on its way to SwitchUp, and Found what it held when it was first read.
 	Arriving()
-	Found(openflow.DPID, *flows.Contents)
+	Found(Device, *flows.Contents)
 	// Base returns the entries that a switch needs beside those of trees.
 	Base(openflow.DPID) flows.Base
 	// SwitchUp is a switch that has confirmed all that it should hold. SwitchDown may come without it.
@@ -21,12 +21,12 @@ type Handler interface {
 	SwitchDown(openflow.DPID)
 	// Stalled is a switch that is late with an answer, or that has at last given one.
 	Stalled(dpid openflow.DPID, stalled bool)
-	// Confirmed says that a switch has taken or refused its oldest n edits.
-	Confirmed(dpid openflow.DPID, n int)
+	// Confirmed says that a switch has taken or refused so many of its oldest edits.
+	Confirmed(openflow.DPID, Edits)
 	PortStatus(openflow.DPID, openflow.PortStatus)
 	PacketIn(PacketIn)
-	// Idle is a stream whose entry has timed out.
-	Idle(flows.Stream)
+	// Idle is one of our flows that has timed out.
+	Idle(openflow.DPID, openflow.FlowRemoved)
 	// Deposed says that a switch follows another daemon. The Fabric must be replaced at once.
 	Deposed()
 }
@@ -59,8 +59,10 @@ type device struct {
 	link *attachment
 	// known is set once the switch has been read, and what was in it handed to Found.
 	known bool
+	// extensions is whether it took Open vSwitch's on its latest connection.
+	extensions bool
 	// unsent counts the edits that are in no batch yet, and urgency is that of the most urgent.
-	unsent  int
+	unsent  Edits
 	urgency schedule.Urgency
 	// dirtySince is when it entered the outbox.
 	dirtySince schedule.Instant
@@ -71,7 +73,6 @@ type device struct {
 // attachment is a session's service in one term.
 type attachment struct {
 	*session
-	extensions bool
 	// loaded is set once the table has been read on this connection, and ready once it is in order.
 	loaded, ready, stalled bool
 	// requests are those that are unanswered, oldest first, and batches counts those among them that change entries.
@@ -97,7 +98,7 @@ func (f *Fabric) attach(s *session) {
 		d = &device{dpid: dpid, table: flows.NewTable(f.layout), urgency: schedule.None}
 		f.devices[dpid] = d
 	}
-	d.link, f.arriving[d] = &attachment{session: s, extensions: s.conn.IsOpenVSwitch()}, true
+	d.link, d.extensions, f.arriving[d] = &attachment{session: s}, s.conn.IsOpenVSwitch(), true
 	f.handler.Arriving()
 
 	const allPortEvents = 1<<openflow.PortAdded | 1<<openflow.PortDeleted | 1<<openflow.PortModified
@@ -111,14 +112,14 @@ func (f *Fabric) attach(s *session) {
 		PortStatus:  [2]uint32{allPortEvents, allPortEvents},
 		FlowRemoved: [2]uint32{1<<openflow.RemovedIdleTimeout | 1<<openflow.RemovedDelete},
 	})
-	if d.link.extensions {
+	if d.extensions {
 		setup = append(setup, openflow.SetControllerID{ID: flows.ControllerID})
 	}
 	f.do(d, setup, func(r openflow.Result) {
 		for _, refusal := range r.Refused {
 			switch setup[refusal.Index].(type) {
 			case openflow.SetControllerID:
-				d.link.extensions = false
+				d.extensions = false
 			case openflow.RoleRequest:
 				f.server.journal.Warn("switch %s has no controller roles, so it cannot refuse a deposed daemon: %v", s.name(), refusal.Error.Code)
 			}
@@ -135,7 +136,7 @@ func (f *Fabric) attach(s *session) {
 func (f *Fabric) loaded(d *device, contents *flows.Contents) {
 	if !d.known {
 		d.known = true
-		f.handler.Found(d.dpid, contents)
+		f.handler.Found(d.describe(), contents)
 	}
 	d.link.loaded = true
 	if f.Rebase(d.dpid); contents != nil {
@@ -195,7 +196,7 @@ func (f *Fabric) Rebase(dpid openflow.DPID) {
 		return
 	}
 	base := f.handler.Base(dpid)
-	base.OpenVSwitch = d.link.extensions
+	base.OpenVSwitch = d.extensions
 	if err := d.table.SetBase(base); err != nil {
 		f.server.journal.Warn("switch %s: %v", d.link.name(), err)
 	}
@@ -207,6 +208,33 @@ func (f *Fabric) RebaseAll() {
 	for dpid := range f.devices {
 		f.Rebase(dpid)
 	}
+}
+
+// Device is a switch for which there is a table.
+type Device struct {
+	DPID openflow.DPID
+	// OpenVSwitch is set if it allows that switch's extensions.
+	OpenVSwitch bool
+	Unconfirmed Edits
+}
+
+func (d *device) describe() Device {
+	t := Device{DPID: d.dpid, OpenVSwitch: d.extensions, Unconfirmed: d.unsent}
+	for i := 0; d.link != nil && i < len(d.link.requests); i++ {
+		edits := d.link.requests[i].edits
+		t.Unconfirmed.take(&edits)
+	}
+	return t
+}
+
+// Devices lists the switches that have been Found, and not forgotten.
+func (f *Fabric) Devices() (all []Device) {
+	for _, d := range f.devices {
+		if d.known {
+			all = append(all, d.describe())
+		}
+	}
+	return all
 }
 
 // Refusing lists the switches that have refused an entry that is still wanted.
@@ -237,10 +265,19 @@ func (f *Fabric) Send(dpid openflow.DPID, msgs ...openflow.Message) {
 	}
 }
 
-// flowRemoved hears of an idle sender, and reads a switch at once if it has lost the entry for probes, which we never delete.
+// maxRelayBacklog keeps hosts' frames from standing between a slow switch and its next repair.
+const maxRelayBacklog = 1 << 20
+
+// Relay is Send for a host's frame, which a switch that is far behind is spared. It reports whether it was sent.
+func (f *Fabric) Relay(dpid openflow.DPID, frame openflow.PacketOut) bool {
+	d := f.devices[dpid]
+	return d.ready() && d.link.conn.Backlog() < maxRelayBacklog && d.link.conn.Send(frame) == nil
+}
+
+// flowRemoved hears of an idle sender or host, and reads a switch at once if it has lost the entry for probes, which we never delete.
 func (f *Fabric) flowRemoved(d *device, m openflow.FlowRemoved) {
-	if key, ok := flows.StreamOf(d.dpid, m.Match); ok && m.Reason == openflow.RemovedIdleTimeout {
-		f.handler.Idle(key)
+	if m.Reason == openflow.RemovedIdleTimeout {
+		f.handler.Idle(d.dpid, m)
 	} else if m.Match.EthDst == topology.ProbeMAC {
 		f.Reread(d.dpid)
 	}

@@ -15,7 +15,7 @@ type request struct {
 	deadline schedule.Instant
 	messages int
 	// edits counts those that the answer will confirm.
-	edits int
+	edits Edits
 }
 
 // expect notes a request of so many messages. It returns the function that takes the outcome on the connection's goroutine,

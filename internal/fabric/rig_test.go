@@ -72,14 +72,18 @@ func (h handler) Base(openflow.DPID) flows.Base       { return h.d.base }
 func (h handler) SwitchUp(sw fabric.Switch)           { h.d.note(sw.DPID, "up") }
 func (h handler) SwitchDown(dpid openflow.DPID)       { h.d.note(dpid, "down") }
 func (h handler) Stalled(dpid openflow.DPID, is bool) { h.d.note(dpid, "stalled", is) }
-func (h handler) Confirmed(dpid openflow.DPID, n int) { h.d.note(dpid, "confirmed", n) }
 func (h handler) PacketIn(p fabric.PacketIn)          { h.d.packets = append(h.d.packets, p) }
-func (h handler) Idle(key flows.Stream)               { h.d.note(key.In.Switch, "idle", key.Group) }
 func (h handler) Deposed()                            { h.d.heard = append(h.d.heard, "deposed"); h.d.standBy() }
 
-func (h handler) Found(dpid openflow.DPID, contents *flows.Contents) {
+func (h handler) Confirmed(dpid openflow.DPID, n fabric.Edits) { h.d.note(dpid, "confirmed", n.Trees) }
+
+func (h handler) Idle(dpid openflow.DPID, m openflow.FlowRemoved) {
+	h.d.note(dpid, "idle", m.Match.IPDst)
+}
+
+func (h handler) Found(sw fabric.Device, contents *flows.Contents) {
 	_, groups := contents.Len()
-	h.d.note(dpid, "found", groups)
+	h.d.note(sw.DPID, "found", groups)
 }
 
 func (h handler) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {

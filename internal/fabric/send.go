@@ -16,13 +16,30 @@ func (f *Fabric) Table(dpid openflow.DPID) *flows.Table {
 	return nil
 }
 
-// Edit returns a switch's table for one change, or nil. The handler's Confirmed counts it, however many connections that takes.
+// Edits counts changes to a table, by whose they are.
+type Edits struct{ Trees, Unicast int }
+
+// take moves all of other's into e.
+func (e *Edits) take(other *Edits) {
+	*e, *other = Edits{e.Trees + other.Trees, e.Unicast + other.Unicast}, Edits{}
+}
+
+// Edit returns a switch's table for one change of a tree, or nil. The handler's Confirmed counts it, however many connections that takes.
 func (f *Fabric) Edit(dpid openflow.DPID, u schedule.Urgency) *flows.Table {
+	return f.edit(dpid, u, Edits{Trees: 1})
+}
+
+// EditUnicast is Edit for the entries of unicast.
+func (f *Fabric) EditUnicast(dpid openflow.DPID, u schedule.Urgency) *flows.Table {
+	return f.edit(dpid, u, Edits{Unicast: 1})
+}
+
+func (f *Fabric) edit(dpid openflow.DPID, u schedule.Urgency, one Edits) *flows.Table {
 	d := f.devices[dpid]
 	if d == nil {
 		return nil
 	}
-	d.unsent++
+	d.unsent.take(&one)
 	f.touch(d, u)
 	return d.table
 }
@@ -43,7 +60,7 @@ func (f *Fabric) touch(d *device, u schedule.Urgency) {
 // recall takes the edits that are on their way for unsent.
 func (f *Fabric) recall(d *device) {
 	for _, req := range d.link.requests {
-		d.unsent, req.edits = d.unsent+req.edits, 0
+		d.unsent.take(&req.edits)
 	}
 }
 
@@ -83,7 +100,7 @@ func (f *Fabric) send(d *device, confirmed func()) {
 	if counters.EntriesSent += uint64(batch.Changes); d.urgency == schedule.Polish {
 		counters.EntriesPolished += uint64(batch.Changes)
 	}
-	if d.urgency = schedule.None; batch.Changes == 0 && d.unsent == 0 && confirmed == nil {
+	if d.urgency = schedule.None; batch.Changes == 0 && d.unsent == (Edits{}) && confirmed == nil {
 		return
 	}
 	link.batches++
@@ -94,7 +111,7 @@ func (f *Fabric) send(d *device, confirmed func()) {
 			f.server.journal.Changed()
 			if d.table.Refused(batch, r.Refused) {
 				// The messages did not fit what the switch holds. Others follow, and confirm the edits in their place.
-				d.unsent, req.edits = d.unsent+req.edits, 0
+				d.unsent.take(&req.edits)
 				f.recall(d)
 				f.touch(d, schedule.Change)
 				f.Reread(d.dpid)
@@ -102,8 +119,11 @@ func (f *Fabric) send(d *device, confirmed func()) {
 			if err := d.table.BaseRefusal(); err != nil {
 				f.server.journal.Warn("switch %s refused one of the entries that discovery and snooping need: %v", link.name(), err)
 			}
+			if err := d.table.LooseRefusal(); err != nil {
+				f.server.journal.Warn("switch %s refused one of the entries that unicast needs, so some hosts may not reach each other: %v", link.name(), err)
+			}
 		}
-		if req.edits > 0 {
+		if req.edits != (Edits{}) {
 			f.handler.Confirmed(d.dpid, req.edits)
 		}
 		if confirmed != nil {
@@ -111,7 +131,7 @@ func (f *Fabric) send(d *device, confirmed func()) {
 		}
 		d.pack()
 	})
-	req.edits, d.unsent = d.unsent, 0
+	req.edits.take(&d.unsent)
 }
 
 func (d *device) pack() {

@@ -28,7 +28,7 @@ func (a *Adopter) beyond(at topology.Endpoint) (maybe, sure bool) {
 		return false, false
 	}
 	e, now := a.echoes[at], r.clock.Now()
-	if e == nil || r.clock.Since(e.sent) > schedule.EchoMemory {
+	if e == nil {
 		e = &echoTest{quietSince: now, sent: r.clock.In(-schedule.AdoptEvery)}
 		a.echoes[at] = e
 	}
@@ -46,6 +46,12 @@ func (a *Adopter) beyond(at topology.Endpoint) (maybe, sure bool) {
 	}
 	maybe = r.clock.Since(e.quietSince) < schedule.EchoSilence
 	return maybe, maybe && e.heard
+}
+
+// MayBeBeyond reports whether a switch that has not connected answers at a port, or may yet. It is to be asked on every tick.
+func (a *Adopter) MayBeBeyond(at topology.Endpoint) bool {
+	maybe, _ := a.beyond(at)
+	return maybe
 }
 
 // mayHaveSource reports whether the first switch of a version may be yet to connect.

@@ -107,3 +107,23 @@ const (
 	// ContestedFor is how soon a sender's address must be back at a port to count as never having left.
 	ContestedFor = time.Second
 )
+
+// Unicast.
+const (
+	// MovePause is the least time between two moves of a host, so that one address on two ports does not keep every switch busy.
+	MovePause = 100 * time.Millisecond
+	// EchoWindow is how long a flooded frame is remembered, so that a copy that comes back in is not flooded again.
+	EchoWindow = time.Second
+	// Ports that may be joined outside our switches are tested every LoopCheck, and count as joined until LoopMemory after the last proof.
+	LoopCheck  = time.Second
+	LoopMemory = 3500 * time.Millisecond
+	// A flooded frame takes a message to each switch. One port's frames get a message every RelayPerPort,
+	// and all ports' together one every RelayInAll. Either may save up for RelayBurst.
+	RelayPerPort = 50 * time.Microsecond
+	RelayInAll   = 20 * time.Microsecond
+	RelayBurst   = 2 * time.Second
+	// AskUnknownEvery is how often a port's frames to an unknown address make us ask for its owner.
+	AskUnknownEvery = 200 * time.Millisecond
+	// While unicast is off, a few switches are asked every SurveyEvery whether anybody else has entries in them.
+	SurveyEvery = time.Second
+)

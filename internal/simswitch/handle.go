@@ -154,6 +154,14 @@ func (c *session) report(xid uint32, msg openflow.Message) error {
 		sendParts(c, xid, s.flowStats(m), func(part []openflow.FlowStats, more bool) openflow.Message {
 			return openflow.FlowStatsReply{More: more, Flows: part}
 		})
+	case openflow.AggregateRequest:
+		var sum openflow.AggregateReply
+		for f := range s.within(m.Table, &m.Match) {
+			if f.hasCookie(m.Cookie, m.CookieMask) {
+				sum = openflow.AggregateReply{Packets: sum.Packets + f.packets, Bytes: sum.Bytes + f.bytes, Flows: sum.Flows + 1}
+			}
+		}
+		c.send(xid, sum)
 	case openflow.GroupDescRequest:
 		sendParts(c, xid, s.describeGroups(), func(part []openflow.GroupDesc, more bool) openflow.Message {
 			return openflow.GroupDescReply{More: more, Groups: part}

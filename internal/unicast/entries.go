@@ -1,0 +1,125 @@
+package unicast
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// The tables of unicast, as offsets from the layout's. Entries stored in switches depend on them.
+const (
+	// SourceTable shows the controller the frames whose senders it has yet to learn.
+	SourceTable = 1
+	// DestinationTable has a flow for each host.
+	DestinationTable = 2
+)
+
+// Priorities in those tables. They are low, so that an operator's own entries come first.
+// The lowest is 1, which leaves a table-miss entry of somebody else's in place.
+const (
+	priorityRest = 1 + iota
+	priorityFullPort
+	priorityHost
+	priorityAddresses
+	priorityTransit
+	priorityBlocked
+	priorityLoopTest
+)
+
+const (
+	typeARP  = 0x0806
+	typeIPv6 = 0x86dd
+
+	protoICMPv6            = 58
+	neighbourAdvertisement = 136
+)
+
+// entries builds the flows of unicast.
+type entries struct{ layout flows.Layout }
+
+func (e entries) flow(table uint8, priority uint16, match openflow.Match, actions ...openflow.Action) openflow.FlowMod {
+	return openflow.FlowMod{Command: openflow.FlowAdd, Table: e.layout.Table + table, Priority: priority, Cookie: e.layout.Cookie, Match: match, Actions: actions}
+}
+
+// pass is a flow of the source table that hands the frame on to the destination table.
+func (e entries) pass(priority uint16, match openflow.Match, actions ...openflow.Action) openflow.FlowMod {
+	f := e.flow(SourceTable, priority, match, actions...)
+	f.OtherInstructions = openflow.GotoTable(e.layout.Table + DestinationTable)
+	return f
+}
+
+// base returns the flows that every switch has.
+func (e entries) base(openVSwitch bool) []openflow.FlowMod {
+	toUs := flows.Base{OpenVSwitch: openVSwitch}.ToController()
+	// Multicast's entries come first, and take all that is a group's.
+	entrance := e.flow(0, min(priorityRest, e.layout.Priority-1), openflow.Match{})
+	entrance.OtherInstructions = openflow.GotoTable(e.layout.Table + SourceTable)
+	individual := openflow.MAC{1}
+	return []openflow.FlowMod{
+		e.flow(DestinationTable, priorityRest, openflow.Match{}, toUs),
+		e.flow(SourceTable, priorityLoopTest, openflow.Match{EthSrc: loopTestMAC}, toUs),
+		// A host that only ever answers shows its IP address nowhere else.
+		e.pass(priorityAddresses, openflow.Match{EthDstMask: individual, EthType: typeARP}, toUs),
+		e.pass(priorityAddresses, openflow.Match{EthDstMask: individual, EthType: typeIPv6, IPProto: protoICMPv6, ICMPv6Type: neighbourAdvertisement}, toUs),
+		e.pass(priorityRest, openflow.Match{}, toUs),
+		entrance,
+	}
+}
+
+// passage is what a port's own flow does with the frames that come in there.
+type passage int
+
+const (
+	// learning has no flow.
+	learning passage = iota
+	// transit and unlearned forward frames without showing their senders.
+	transit
+	unlearned
+	dropping
+)
+
+func (e entries) passage(no openflow.PortNo, p passage) openflow.FlowMod {
+	match := openflow.Match{InPort: no}
+	switch p {
+	case transit:
+		return e.pass(priorityTransit, match)
+	case unlearned:
+		return e.pass(priorityFullPort, match)
+	default:
+		return e.flow(SourceTable, priorityBlocked, match)
+	}
+}
+
+// source spares the controller a known host's frames, and tells it when they have stopped.
+func (e entries) source(host openflow.MAC, no openflow.PortNo, timeout time.Duration) openflow.FlowMod {
+	f := e.pass(priorityHost, openflow.Match{InPort: no, EthSrc: host})
+	f.IdleTimeout, f.Flags = uint16(timeout/time.Second), openflow.FlowSendRemoved
+	return f
+}
+
+func (e entries) destination(host openflow.MAC, no openflow.PortNo) openflow.FlowMod {
+	return e.flow(DestinationTable, priorityHost, openflow.Match{EthDst: host}, openflow.Output{Port: no})
+}
+
+// output is the port by which a switch sends to a host.
+type output struct {
+	host openflow.MAC
+	port openflow.PortNo
+}
+
+// read finds, among an earlier process's entries, the ports that led to other switches, and the hosts' routes.
+func (e entries) read(c *flows.Contents) (transitPorts []openflow.PortNo, outputs []output) {
+	isPort := func(no openflow.PortNo) bool { return no != 0 && no <= openflow.PortMax }
+	for f := range c.Flows() {
+		switch in, host := f.Match.InPort, f.Match.EthDst; {
+		case f.Table == e.layout.Table+SourceTable && f.Priority == priorityTransit && isPort(in):
+			transitPorts = append(transitPorts, in)
+		case f.Table == e.layout.Table+DestinationTable && f.Priority == priorityHost && isHost(host) && len(f.Actions) == 1:
+			if out, ok := f.Actions[0].(openflow.Output); ok && isPort(out.Port) && f.Match == (openflow.Match{EthDst: host}) {
+				outputs = append(outputs, output{host, out.Port})
+			}
+		}
+	}
+	return transitPorts, outputs
+}

@@ -1,0 +1,190 @@
+package unicast
+
+import (
+	"log/slog"
+
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// host is an Ethernet address. It lasts for as long as it has a port, or some switch may have a route to it.
+type host struct {
+	mac openflow.MAC
+	// port is where it is, or nil.
+	port *port
+	// heard is when we last saw a frame of its own, and stays when it may next move.
+	heard, stays schedule.Instant
+	route
+}
+
+// isHost reports whether a host can have an address.
+func isHost(mac openflow.MAC) bool {
+	return mac[0]&1 == 0 && mac != openflow.MAC{} && mac != topology.SourceMAC && mac != topology.BounceMAC && mac != loopTestMAC
+}
+
+// hosts learns where hosts are, within the limits.
+type hosts struct {
+	*network
+	routes *routes
+	count  int
+	// populated has the ports that have hosts.
+	populated map[*port]bool
+	// moving has where those were last seen that showed up on another port too soon after a move.
+	moving map[*host]*port
+}
+
+func newHosts(n *network, r *routes) *hosts {
+	return &hosts{network: n, routes: r, populated: map[*port]bool{}, moving: map[*host]*port{}}
+}
+
+// find returns a host's port, or nil.
+func (t *hosts) find(mac openflow.MAC) *port {
+	if h := t.routes.hosts[mac]; h != nil {
+		return h.port
+	}
+	return nil
+}
+
+// learn notes that a host has sent from a port, and reports whether it has moved there.
+func (t *hosts) learn(mac openflow.MAC, p *port) (moved bool) {
+	h := t.routes.hosts[mac]
+	switch {
+	case h == nil || h.port == nil:
+	case h.port == p:
+		h.heard = t.clock.Now()
+		delete(t.moving, h)
+		return false
+	case t.clock.Now() < h.stays:
+		t.moving[h] = p
+		t.journal.Warn("an Ethernet address keeps moving between ports %s; two hosts may have the same address", t.pair(h.port, p))
+		return false
+	default:
+		t.journal.Note(slog.LevelInfo, "host %s has moved from %s to %s", mac, t.name(h.port), t.name(p))
+		t.forget(h)
+		h.stays, moved = t.clock.In(schedule.MovePause), true
+	}
+	if !t.makeRoom(p) {
+		return moved
+	}
+	h = t.routes.host(mac)
+	h.port, h.heard, h.inherited = p, t.clock.Now(), false
+	if p.hosts == nil {
+		p.hosts = map[openflow.MAC]*host{}
+	}
+	p.hosts[mac], t.populated[p] = h, true
+	t.count++
+	t.put(p.device, schedule.Join, t.entries.source(mac, p.Port, t.settings.HostTimeout))
+	t.routes.revisit(h, schedule.Join)
+	t.journal.Changed()
+	return moved
+}
+
+func (t *hosts) pair(a, b *port) string {
+	if a.Compare(b.Endpoint) > 0 {
+		a, b = b, a
+	}
+	return t.name(a) + " and " + t.name(b)
+}
+
+// makeRoom reports whether a port may have one more host. When the network is full, the most crowded
+// port gives one up, so that a few ports that invent addresses cannot keep everybody else out.
+func (t *hosts) makeRoom(p *port) bool {
+	limit := "max_hosts_per_port"
+	if len(p.hosts) < t.settings.MaxHostsPerPort {
+		if t.count < t.settings.MaxHosts {
+			return true
+		}
+		if crowded := t.mostCrowded(); len(crowded.hosts) > len(p.hosts)+1 {
+			t.forget(quietest(crowded))
+			return true
+		}
+		limit = "max_hosts"
+	}
+	t.journal.Warn("port %s has more hosts than %s in [unicast] allows; frames to the others are flooded, which is slow", t.name(p), limit)
+	// A port with no host has none to time out, and so would stay full for ever.
+	p.full = len(p.hosts) > 0
+	t.setPassage(p)
+	return false
+}
+
+func (t *hosts) mostCrowded() (most *port) {
+	for p := range t.populated {
+		if most == nil || len(p.hosts) > len(most.hosts) {
+			most = p
+		}
+	}
+	return most
+}
+
+// quietest returns the host of a port that we have not heard for the longest time.
+func quietest(p *port) (q *host) {
+	for _, h := range p.hosts {
+		if q == nil || h.heard < q.heard {
+			q = h
+		}
+	}
+	return q
+}
+
+func (t *hosts) forget(h *host) {
+	p := h.port
+	t.remove(p.device, schedule.Join, t.entries.source(h.mac, p.Port, 0))
+	if delete(p.hosts, h.mac); len(p.hosts) == 0 {
+		delete(t.populated, p)
+	}
+	delete(t.moving, h)
+	h.port, p.full = nil, false
+	t.count--
+	t.setPassage(p)
+	t.routes.revisit(h, schedule.Join)
+	t.journal.Changed()
+}
+
+func (t *hosts) forgetAll(p *port) {
+	for _, h := range p.hosts {
+		t.forget(h)
+	}
+}
+
+// idle takes the end of a host's source entry. Frames that were shown to us have missed that entry, and still count.
+func (t *hosts) idle(mac openflow.MAC, at topology.Endpoint) {
+	switch h := t.routes.hosts[mac]; {
+	case h == nil || h.port == nil || h.port.Endpoint != at:
+	case t.clock.Since(h.heard) >= t.settings.HostTimeout:
+		t.forget(h)
+	default:
+		if table := t.edit(h.port.device, schedule.Change); table != nil {
+			table.RenewLoose(t.entries.source(mac, at.Port, 0))
+		}
+	}
+}
+
+func (t *hosts) tick() {
+	for h, p := range t.moving {
+		if t.clock.Now() >= h.stays {
+			if delete(t.moving, h); p.role == edge {
+				t.learn(h.mac, p)
+			}
+		}
+	}
+}
+
+// reconfigure applies the settings to the hosts that are known.
+func (t *hosts) reconfigure() {
+	for p := range t.populated {
+		for len(p.hosts) > t.settings.MaxHostsPerPort {
+			t.forget(quietest(p))
+		}
+	}
+	for t.count > t.settings.MaxHosts {
+		t.forget(quietest(t.mostCrowded()))
+	}
+	for p := range t.populated {
+		p.full = false
+		t.setPassage(p)
+		for mac := range p.hosts {
+			t.put(p.device, schedule.Change, t.entries.source(mac, p.Port, t.settings.HostTimeout))
+		}
+	}
+}

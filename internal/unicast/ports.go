@@ -1,0 +1,182 @@
+package unicast
+
+import (
+	"slices"
+
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// role is what a port is used for.
+type role int
+
+const (
+	down role = iota
+	// An unsure port has just come up, and may yet show a link. Frames from it are held.
+	unsure
+	// A doubtful port is unsure too, but was a link or blocked until now. Frames from it may be those of far hosts, and are dropped.
+	doubtful
+	// An edge leads to hosts.
+	edge
+	// A blocked port is joined to an edge by something that is not ours, so that using both would make a loop.
+	blocked
+	link
+	// A presumedLink was a link before a restart. The switch beyond it may still be forwarding, and yet to connect.
+	presumedLink
+)
+
+// facesHosts reports whether the port is an edge, or may become one.
+func (r role) facesHosts() bool { return r >= unsure && r <= blocked }
+
+type port struct {
+	topology.Endpoint
+	device  *device
+	role    role
+	passage passage
+	hosts   map[openflow.MAC]*host
+	// full is set while no more hosts can be learned here.
+	full bool
+	held []arrival
+	// relayed is its share of the messages for relaying, and asked spaces the questions that its frames cause.
+	relayed allowance
+	asked   schedule.Throttle
+}
+
+// ports keeps each port's role.
+type ports struct {
+	*network
+	hosts *hosts
+	loops *loops
+	// unsure has when each unsure or doubtful port becomes an edge, and presumed when each presumed link is given up.
+	unsure   *schedule.Queue[*port]
+	presumed map[*port]schedule.Instant
+}
+
+func newPorts(n *network, h *hosts, key []byte) *ports {
+	return &ports{network: n, hosts: h, loops: newLoops(n, key), unsure: schedule.NewQueue[*port](n.clock), presumed: map[*port]schedule.Instant{}}
+}
+
+// followSwitch looks at all ports of a switch, if that is in the graph.
+func (t *ports) followSwitch(d *device) {
+	sw := t.graph.Switch(d.dpid)
+	if sw == nil {
+		return
+	}
+	for _, p := range sw.Ports {
+		d.port(p.No)
+	}
+	for _, p := range d.ports {
+		t.follow(p)
+	}
+}
+
+// follow gives a port the role that the topology shows.
+func (t *ports) follow(p *port) {
+	info, exists := t.graph.Port(p.Endpoint)
+	_, starts := t.graph.Link(p.Endpoint)
+	switch {
+	case !exists:
+		t.become(p, down)
+		delete(p.device.ports, p.Port)
+	case !info.Up():
+		t.become(p, down)
+	case p.role == presumedLink && !starts:
+	case info.Linked:
+		t.become(p, link)
+	case p.role == down:
+		t.become(p, unsure)
+	case p.role == link:
+		t.become(p, doubtful)
+	}
+}
+
+func (t *ports) presume(p *port) {
+	t.become(p, presumedLink)
+	t.presumed[p] = t.clock.In(schedule.MaxHold)
+}
+
+func (t *ports) become(p *port, r role) {
+	old := p.role
+	p.role = r
+	delete(t.presumed, p)
+	if t.unsure.Remove(p); r == unsure || r == doubtful {
+		t.unsure.At(p, t.clock.In(schedule.NewPortWait))
+		t.loops.test(p)
+	}
+	if i, listed := slices.BinarySearch(p.device.edges, p.Port); r == edge && !listed {
+		p.device.edges = slices.Insert(slices.Clone(p.device.edges), i, p.Port)
+	} else if r != edge && listed {
+		p.device.edges = slices.Delete(slices.Clone(p.device.edges), i, i+1)
+	}
+	if r != unsure && r != edge {
+		p.held = nil
+		t.hosts.forgetAll(p)
+	}
+	if old.facesHosts() && !r.facesHosts() {
+		t.unblock(t.loops.forget(p))
+	}
+	t.setPassage(p)
+}
+
+// setPassage gives a port the flow that goes with its state.
+func (n *network) setPassage(p *port) {
+	next := learning
+	switch {
+	case p.role == link || p.role == presumedLink:
+		next = transit
+	case p.role == blocked:
+		next = dropping
+	case p.full:
+		next = unlearned
+	}
+	if next == p.passage {
+		return
+	}
+	if p.passage != learning {
+		n.remove(p.device, schedule.Change, n.entries.passage(p.Port, p.passage))
+	}
+	if p.passage = next; next != learning {
+		n.put(p.device, schedule.Change, n.entries.passage(p.Port, next))
+	}
+}
+
+// heardLoopTest blocks one of the two ports that a test frame has passed between.
+func (t *ports) heardLoopTest(at *port, frame []byte) {
+	if p := t.loops.heard(at, frame); p != nil && p.role == edge {
+		t.block(p)
+	}
+}
+
+func (t *ports) block(p *port) {
+	t.become(p, blocked)
+	t.loops.warn(p)
+}
+
+func (t *ports) unblock(freed []*port) {
+	for _, p := range freed {
+		if p.role == blocked {
+			t.become(p, doubtful)
+		}
+	}
+}
+
+// tick returns the ports that have become edges.
+func (t *ports) tick(switchBeyond func(topology.Endpoint) bool) (edges []*port) {
+	for p, until := range t.presumed {
+		if t.clock.Now() >= until || t.graph.Switch(p.Switch) != nil && !switchBeyond(p.Endpoint) {
+			t.become(p, link)
+			t.follow(p)
+		}
+	}
+	t.unblock(t.loops.tick())
+	for p := range t.unsure.Due() {
+		if t.loops.closesLoop(p) {
+			t.block(p)
+		} else {
+			t.become(p, edge)
+			edges = append(edges, p)
+		}
+	}
+	return edges
+}

@@ -1,0 +1,163 @@
+package unicast
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/hostframe"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// arrival is a frame that a switch has handed over. Unless it is unrouted, it is only a copy.
+type arrival struct {
+	frame    []byte
+	unrouted bool
+}
+
+const (
+	ethernetHeaderLen = 14
+	// maxHeld is how many frames are kept for a port that has just come up.
+	maxHeld = 32
+	// portsPerMessage leaves room in a message for a jumbo frame.
+	portsPerMessage = 512
+)
+
+// relay learns from the frames that reach the controller, and delivers those that no switch can.
+type relay struct {
+	*network
+	ports  *ports
+	hosts  *hosts
+	routes *routes
+	floods floods
+	total  allowance
+}
+
+func (r *relay) receive(at topology.Endpoint, a arrival) {
+	p := r.portAt(at)
+	if p == nil || len(a.frame) < ethernetHeaderLen {
+		return
+	}
+	to, from := openflow.MAC(a.frame), openflow.MAC(a.frame[6:])
+	switch {
+	case from == loopTestMAC:
+		r.ports.heardLoopTest(p, a.frame)
+	case !isHost(from):
+	case r.floods.isEcho(r.clock, p, a.frame):
+		r.ports.loops.suspected = r.ports.loops.suspected || p.role == edge
+	case p.role == unsure && len(p.held) < maxHeld:
+		p.held = append(p.held, a)
+	case p.role == edge:
+		// A loop shows as hosts that seem to move.
+		if r.hosts.learn(from, p) {
+			r.ports.loops.suspected = true
+		}
+		if r.out.Heard = append(r.out.Heard, Heard{at, a.frame}); a.unrouted {
+			r.deliver(p, a.frame)
+		}
+	case (p.role == link || p.role == presumedLink) && a.unrouted && isHost(to):
+		// The switch before had a route, and this one has none yet, or none any more.
+		r.deliver(p, a.frame)
+	}
+}
+
+// release takes the frames that a port has sent while it was unsure.
+func (r *relay) release(p *port) {
+	held := p.held
+	p.held = nil
+	for _, a := range held {
+		r.receive(p.Endpoint, a)
+	}
+}
+
+func (r *relay) deliver(from *port, frame []byte) {
+	if !mayRelay(frame) {
+		return
+	}
+	to, reach := openflow.MAC(frame), r.routes.paths().reach(from.Switch)
+	if p := r.hosts.find(to); p != nil {
+		if p != from && slices.Contains(reach, p.device) && r.spend(from, 1) {
+			r.send(p, frame)
+		}
+		return
+	}
+	if r.flood(from, reach, frame); isHost(to) && from.asked.Open(r.clock) {
+		// A host that only listens would have all its frames flooded, so it is made to speak.
+		if p, ok := hostframe.Parse(frame); ok {
+			if question := hostframe.Ask(topology.SourceMAC, p.Dst); question != nil {
+				from.asked.Spend(r.clock, schedule.AskUnknownEvery)
+				copy(question, to[:])
+				r.flood(from, reach, question)
+			}
+		}
+	}
+}
+
+// flood sends a frame out of every edge in reach but its sender's, or out of none.
+func (r *relay) flood(from *port, reach []*device, frame []byte) {
+	home := from
+	if from.role != edge {
+		home = r.hosts.find(openflow.MAC(frame[6:]))
+	}
+	before := len(r.out.Frames)
+	for _, d := range reach {
+		edges := d.edges
+		if home != nil && d == home.device {
+			edges = slices.DeleteFunc(slices.Clone(edges), func(no openflow.PortNo) bool { return no == home.Port })
+		}
+		for ports := range slices.Chunk(edges, portsPerMessage) {
+			r.out.Frames = append(r.out.Frames, Frame{d.dpid, ports, frame})
+		}
+	}
+	if !r.spend(from, len(r.out.Frames)-before) {
+		r.out.Frames = r.out.Frames[:before]
+	} else if r.floods.add(r.clock, from, frame) {
+		r.ports.loops.suspected = true
+	}
+}
+
+// spend reports whether so many messages may be sent for a port's frame.
+func (r *relay) spend(from *port, messages int) bool {
+	switch {
+	case !from.relayed.open(r.clock):
+		r.journal.Warn("port %s sends more broadcasts than mcastd can pass on; the excess is dropped", r.name(from))
+	case !r.total.open(r.clock):
+		r.journal.Warn("the hosts send more broadcasts than mcastd can pass on; the excess is dropped")
+	default:
+		from.relayed.spend(time.Duration(messages) * schedule.RelayPerPort)
+		r.total.spend(time.Duration(messages) * schedule.RelayInAll)
+		return true
+	}
+	r.out.Dropped++
+	return false
+}
+
+// allowance is a token bucket that holds schedule.RelayBurst. Its zero value is full.
+type allowance struct {
+	used time.Duration
+	at   schedule.Instant
+}
+
+func (a *allowance) open(clock *schedule.Clock) bool {
+	a.used, a.at = max(0, a.used-clock.Since(a.at)), clock.Now()
+	return a.used < schedule.RelayBurst
+}
+
+func (a *allowance) spend(d time.Duration) { a.used += d }
+
+// mayRelay reports whether a frame is for unicast to deliver. A group's packet never is, however it is addressed or tagged.
+func mayRelay(frame []byte) bool {
+	p, isIP := hostframe.Parse(frame)
+	switch to := openflow.MAC(frame); {
+	case isIP && hostframe.Routable(p.Dst):
+		return false
+	case to[0]&1 == 0:
+		return isHost(to)
+	case [3]byte(frame) == [3]byte{0x01, 0x00, 0x5e} && to[3] < 0x80, [2]byte(frame) == [2]byte{0x33, 0x33}:
+		return isIP
+	default:
+		// IEEE 802.1Q reserves 16 addresses for protocols that stop at the first switch, such as LACP and LLDP.
+		return [5]byte(frame) != [5]byte{0x01, 0x80, 0xc2} || to[5] > 0x0f
+	}
+}

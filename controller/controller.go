@@ -45,6 +45,7 @@ type Controller struct {
 	// The rest belongs to the loop.
 	config   ConfigStatus
 	election election
+	machine  machine
 	pipeline *pipeline
 }
 
@@ -90,6 +91,9 @@ func New(cfg *config.Config, options ...Option) (*Controller, error) {
 			return nil, fmt.Errorf("cannot listen for switches; stop the controller that has the port, or change listen in [openflow]: %w", err)
 		}
 	}
+	if c.machine.watch == nil {
+		c.machine.watch = watchFor(c.listener)
+	}
 	c.current.Store(set)
 	c.beginTerm(set)
 	c.owner <- struct{}{}
@@ -107,7 +111,9 @@ func (c *Controller) Run(ctx context.Context) error {
 	}
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return c.loop(ctx) })
-	tasks.Go(func() error { return c.server.Run(ctx, c.listener) })
+	firstReading := make(chan struct{})
+	tasks.Go(func() error { c.followInterfaces(ctx, firstReading); return nil })
+	tasks.Go(func() error { return c.serveSwitches(ctx, firstReading) })
 	c.workers.start(ctx, tasks)
 	if cluster := c.current.Load().Cluster; cluster != nil {
 		tasks.Go(func() error { return c.campaign(ctx, *cluster) })

@@ -55,6 +55,7 @@ func (c *Controller) beginTerm(set *settings) {
 		c.election.active, c.election.fenced = false, c.election.Generation
 		c.beginTerm(c.pipeline.set)
 	})
+	c.pipeline.tracker.SetInterfaces(c.machine.interfaces)
 	if c.election.active {
 		c.server.Assign(c.pipeline.fabric)
 	} else {

@@ -16,14 +16,15 @@ const (
 
 type link struct {
 	from, to *port
-	weight   float64
+	basis    basis
+	origin   WeightOrigin
 	delay    delay
 	// heldUntil is set while the link is damped, and absent is when it was last in full use.
 	heldUntil, absent time.Time
 }
 
 func (l *link) describe() Link {
-	return Link{From: l.from.endpoint(), To: l.to.endpoint(), Weight: l.weight, Damped: !l.heldUntil.IsZero()}
+	return Link{From: l.from.endpoint(), To: l.to.endpoint(), Weight: l.basis.weight, Origin: l.origin, Damped: !l.heldUntil.IsZero()}
 }
 
 func (l *link) key() [2]Endpoint { return [2]Endpoint{l.from.endpoint(), l.to.endpoint()} }
@@ -139,7 +140,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 	from.out, to.in, from.candidateLink = l, l, candidateLink{}
 	from.probeArrived()
 	l.time(now, age)
-	l.weight = t.settings.weigh(l, from.node.name, to.node.name)
+	t.weigh(l)
 
 	past, known := t.history[l.key()]
 	l.absent = past.absent
@@ -154,6 +155,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 	t.portChanged(from)
 	t.portChanged(to)
 	t.report(Change{Kind: LinkUp, At: from.endpoint(), Link: l.describe(), Absent: l.absent})
+	t.followReference()
 }
 
 // unplug removes both directions at a port.

@@ -226,11 +226,13 @@ func (t *Tracker) forgetDead(now time.Time) {
 	if gone && t.rename() {
 		t.reweighAll()
 	}
+	t.followReference()
 }
 
 func (t *Tracker) forget(now time.Time, n *node) {
 	for _, p := range n.ports {
 		t.unplug(now, p, "its switch is gone")
+		t.reference.setShare(p, 0)
 		t.portChanged(p)
 	}
 	delete(t.nodes, n.dpid)

@@ -175,6 +175,7 @@ func (t *Tracker) Snapshot() *Snapshot {
 // the links at some ports. It changes nothing.
 func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 	names := t.names(settings)
+	reference := t.referenceUnder(settings, names)
 	s := &Snapshot{Switches: make([]*Switch, len(t.order)), dir: new(directory)}
 	for i, n := range t.order {
 		sw := n.describe()
@@ -184,7 +185,8 @@ func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 		})
 		for j := range sw.Links {
 			l := n.port(sw.Links[j].From.Port).out
-			sw.Links[j].Weight = settings.weigh(l, names[n], names[l.to.node])
+			b, _ := settings.weigh(l, names[n], names[l.to.node], reference)
+			sw.Links[j].Weight, sw.Links[j].Origin = b.weight, b.origin()
 		}
 		for j := range sw.Ports {
 			if slices.Contains(without, Endpoint{n.dpid, sw.Ports[j].No}) {
@@ -199,7 +201,7 @@ func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 func (n *node) describe() *Switch {
 	sw := &Switch{DPID: n.dpid, Name: n.name, Connected: n.connected, Ports: make([]Port, len(n.ports))}
 	for i, p := range n.ports {
-		sw.Ports[i] = Port{Port: p.info, Linked: p.out != nil || p.in != nil || p.segment.until != 0}
+		sw.Ports[i] = Port{Port: p.info, Linked: p.out != nil || p.in != nil || p.segment.until != 0, Peer: p.local().Peer}
 		if p.out != nil {
 			sw.Links = append(sw.Links, p.out.describe())
 		}

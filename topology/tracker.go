@@ -50,8 +50,10 @@ const (
 	// SwitchGone is a disconnected switch that no longer shows any sign of life.
 	SwitchGone
 	SwitchRenamed
-	// PortChanged is a port that came, went, or changed its state, name or part in the graph.
+	// PortChanged is a port that came, went, or changed its state, name, peer or part in the graph.
 	PortChanged
+	// LinkOriginChanged is a link that weighs the same as before, for another reason.
+	LinkOriginChanged
 )
 
 // Change is one difference from the previous snapshot.
@@ -97,6 +99,9 @@ type Tracker struct {
 	out      Output
 	ticks    int
 
+	interfaces map[InterfaceID]Interface
+	reference  reference
+
 	schedule schedule
 	checks   []*port
 	newPorts []*port
@@ -140,6 +145,9 @@ type port struct {
 	check   check
 	retry   retry
 	segment segment
+	// iface is read through local, and share is the port's part in the reference.
+	iface *Interface
+	share float64
 }
 
 func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
@@ -147,13 +155,14 @@ func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
 // NewTracker returns an empty tracker whose probes are signed with key.
 func NewTracker(now time.Time, key []byte, settings Settings) *Tracker {
 	return &Tracker{
-		settings: settings,
-		signer:   newSigner(now, key),
-		nodes:    map[openflow.DPID]*node{},
-		byName:   map[string]*node{},
-		inUse:    map[Endpoint]bool{},
-		history:  map[[2]Endpoint]failures{},
-		schedule: schedule{last: now},
+		settings:  settings,
+		signer:    newSigner(now, key),
+		nodes:     map[openflow.DPID]*node{},
+		byName:    map[string]*node{},
+		inUse:     map[Endpoint]bool{},
+		history:   map[[2]Endpoint]failures{},
+		schedule:  schedule{last: now},
+		reference: reference{shares: map[float64]int{}},
 	}
 }
 
@@ -168,6 +177,13 @@ func (t *Tracker) report(c Change) { t.out.Changes = append(t.out.Changes, c) }
 
 // Configure applies new settings.
 func (t *Tracker) Configure(settings Settings) {
+	if settings.Metric != t.settings.Metric {
+		for _, n := range t.order {
+			for _, p := range n.ports {
+				t.reference.setShare(p, 0)
+			}
+		}
+	}
 	t.settings = settings
 	t.rename()
 	t.reweighAll()
@@ -247,6 +263,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 	}
 	old := p.info
 	p.info = info
+	p.findInterface(t.interfaces)
 	if !known || old.Name != info.Name {
 		t.dir = nil
 	}
@@ -256,8 +273,9 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		t.unplug(now, p, "the port is down")
 	case !known || !old.Up():
 		t.probeNewPort(now, p)
-	case p.out != nil:
-		t.reweigh(p.out)
+	default:
+		t.reweighAt(p)
+		t.followReference()
 	}
 }
 
@@ -277,6 +295,8 @@ func (t *Tracker) PortRemoved(now time.Time, dpid openflow.DPID, no openflow.Por
 	n.ports = slices.Delete(n.ports, i, i+1)
 	t.dir = nil
 	t.portChanged(p)
+	t.reference.setShare(p, 0)
+	t.followReference()
 }
 
 // SetInUse says whether the link that leaves by a port carries a tree, and so is worth probing fast.

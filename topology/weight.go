@@ -10,113 +10,183 @@ type Metric int
 
 // The metrics.
 const (
-	// Bandwidth is 10 Gb/s over the sending port's speed, or 1 if that is unknown.
+	// Bandwidth is 10 Gb/s over what the sending port can send. A link of unknown speed weighs
+	// twice as much as the slowest link of 100 Mb/s or more, and at least 1.
 	Bandwidth Metric = iota
 	// Hops is 1.
 	Hops
-	// Delay is the measured one-way delay in milliseconds, at least 1.
+	// Delay is the one-way delay in milliseconds: netem's where that is known, else the measured one, which is at least 1.
 	Delay
 )
 
-const referenceKbps = 10_000_000
+const (
+	// unitRate weighs 1, and a link of fastRate or more is never beaten by one of unknown speed.
+	unitRate = 10_000_000_000
+	fastRate = 100_000_000
+	// vethDelay stands for the delay of a veth without netem. Probes cannot tell it from 1 ms, which would lose to netem's 0.5 ms.
+	vethDelay = 10 * time.Microsecond
+)
 
-func (s Settings) weigh(l *link, fromName, toName string) float64 {
+// weigh returns a link's weight, and its share in the reference, which does not depend on the reference given.
+func (s Settings) weigh(l *link, fromName, toName string, reference float64) (b basis, share float64) {
 	if s.Weight != nil {
 		if w, ok := s.Weight(NamedEndpoint{l.from.endpoint(), fromName}, NamedEndpoint{l.to.endpoint(), toName}); ok {
-			return w
+			return basis{weight: w, source: SourceConfig}, 0
 		}
 	}
-	switch speed := l.from.info.SpeedKbps; {
-	case s.Metric == Delay:
-		return math.Round(l.delay.steady.Seconds()*1e4) / 10
-	case s.Metric == Bandwidth && speed > 0:
-		return referenceKbps / float64(speed)
+	switch s.Metric {
+	case Bandwidth:
+		return l.byBandwidth(reference)
+	case Delay:
+		return l.byDelay(reference > 0)
 	}
-	return 1
+	return basis{weight: 1, source: SourceHops}, 0
 }
 
-func (t *Tracker) reweigh(l *link) {
-	w := t.settings.weigh(l, l.from.node.name, l.to.node.name)
-	if w == l.weight {
+func (l *link) byBandwidth(slowestFast float64) (b basis, share float64) {
+	local := l.from.local()
+	b = basis{source: SourceSwitch, bitsPerSecond: 1000 * uint64(l.from.info.SpeedKbps)}
+	if local.Speed > 0 {
+		if b = (basis{source: SourceInterface, bitsPerSecond: local.Speed}); local.Nominal {
+			b.words = "nominal"
+		}
+	}
+	if local.Rate > 0 && (local.Rate <= b.bitsPerSecond || b.bitsPerSecond == 0 || local.Nominal) {
+		b = basis{source: SourceTC, words: local.Shaper, bitsPerSecond: local.Rate}
+	}
+	if b.bitsPerSecond == 0 {
+		b = basis{weight: max(1, 2*slowestFast), source: SourceUnknown, words: "counted as"}
+		b.bitsPerSecond = uint64(math.Round(unitRate / b.weight))
+		return b, 0
+	}
+	if b.weight = unitRate / float64(b.bitsPerSecond); b.bitsPerSecond >= fastRate {
+		share = b.weight
+	}
+	return b, share
+}
+
+func (l *link) byDelay(amongNetem bool) (b basis, share float64) {
+	netem, measured := l.from.local().Delay, l.delay.steady
+	if netem > 0 {
+		share = 1
+	}
+	switch pair := l.isVethPair(); {
+	// Anything but a veth pair may add a delay of its own, which only probes show.
+	case netem > 0 && (pair || measured <= netem+delayMargin(netem)):
+		return basis{weight: milliseconds(max(netem, vethDelay)), source: SourceTC, words: "netem", delay: netem}, share
+	case pair && amongNetem:
+		return basis{weight: milliseconds(vethDelay), source: SourceInterface, words: "veth without netem"}, share
+	case measured <= leastDelay:
+		return basis{weight: 1, source: SourceMeasured, words: "at most", delay: leastDelay}, share
+	}
+	measured = measured.Round(100 * time.Microsecond)
+	return basis{weight: milliseconds(measured), source: SourceMeasured, delay: measured}, share
+}
+
+// reference is what the links without a figure of their own are weighed against: the greatest share of any port.
+// By bandwidth, a fast link's share is its weight; by delay, a link with netem has a share of 1.
+// A port keeps its share while its link is down, so that one failure does not reweigh other links.
+type reference struct {
+	value  float64
+	shares map[float64]int
+	stale  bool
+}
+
+func (r *reference) setShare(p *port, share float64) {
+	if share == p.share {
 		return
 	}
-	old := l.weight
-	l.weight = w
-	t.touch(l.from.node)
-	t.report(Change{Kind: LinkReweighed, At: l.from.endpoint(), Link: l.describe(), OldWeight: old})
+	if p.share > 0 {
+		if r.shares[p.share]--; r.shares[p.share] == 0 {
+			delete(r.shares, p.share)
+		}
+	}
+	if share > 0 {
+		r.shares[share]++
+	}
+	p.share, r.stale = share, true
 }
 
-func (t *Tracker) reweighAll() {
+// update reports whether the value has changed.
+func (r *reference) update() bool {
+	if !r.stale {
+		return false
+	}
+	old := r.value
+	r.value, r.stale = 0, false
+	for share := range r.shares {
+		r.value = max(r.value, share)
+	}
+	return r.value != old
+}
+
+// referenceUnder returns the reference that other settings and names would give.
+func (t *Tracker) referenceUnder(s Settings, names map[*node]string) (value float64) {
 	for _, n := range t.order {
 		for _, p := range n.ports {
 			if p.out != nil {
-				t.reweigh(p.out)
+				_, share := s.weigh(p.out, names[n], names[p.out.to.node], 0)
+				value = max(value, share)
+			} else if s.Metric == t.settings.Metric {
+				value = max(value, p.share)
 			}
+		}
+	}
+	return value
+}
+
+// weigh reports whether the link's weight or its origin has changed.
+func (t *Tracker) weigh(l *link) bool {
+	b, share := t.settings.weigh(l, l.from.node.name, l.to.node.name, t.reference.value)
+	if t.reference.setShare(l.from, share); b == l.basis {
+		return false
+	}
+	l.basis, l.origin = b, b.origin()
+	return true
+}
+
+// reweigh must be followed by followReference.
+func (t *Tracker) reweigh(l *link) {
+	if l == nil {
+		return
+	}
+	old := l.basis.weight
+	if !t.weigh(l) {
+		return
+	}
+	t.touch(l.from.node)
+	if l.basis.weight == old {
+		t.report(Change{Kind: LinkOriginChanged, At: l.from.endpoint(), Link: l.describe()})
+	} else {
+		t.report(Change{Kind: LinkReweighed, At: l.from.endpoint(), Link: l.describe(), OldWeight: old})
+	}
+}
+
+func (t *Tracker) reweighAt(p *port) {
+	t.reweigh(p.out)
+	t.reweigh(p.in)
+}
+
+func (t *Tracker) reweighAll() {
+	// All shares come first, so that no link is reported with a passing weight.
+	for _, n := range t.order {
+		for _, p := range n.ports {
+			if l := p.out; l != nil {
+				_, share := t.settings.weigh(l, n.name, l.to.node.name, 0)
+				t.reference.setShare(p, share)
+			}
+		}
+	}
+	t.reference.update()
+	for _, n := range t.order {
+		for _, p := range n.ports {
+			t.reweigh(p.out)
 		}
 	}
 }
 
-// measure takes the time that a probe needed from controller to controller.
-func (t *Tracker) measure(now time.Time, l *link, age time.Duration) {
-	l.time(now, age)
-	if t.settings.Metric == Delay {
-		t.reweigh(l)
+func (t *Tracker) followReference() {
+	if t.reference.update() {
+		t.reweighAll()
 	}
-}
-
-// time takes the control channels' share from a probe's age.
-func (l *link) time(now time.Time, age time.Duration) {
-	from, to := l.from.node, l.to.node
-	l.delay.byLatestTrip.add(now, age-(from.lastTrip+to.lastTrip)/2)
-	l.delay.add(now, age-(from.roundTrip()+to.roundTrip())/2)
-}
-
-// floor is the least of recent samples. Queues and scheduling only ever add to
-// a delay, so the least sample is the truest. It rises only after two whole
-// windows of higher ones.
-type floor struct {
-	current, previous time.Duration
-	count             int
-	opened            time.Time
-}
-
-const (
-	windowSamples = 16
-	windowTime    = 2 * time.Second
-)
-
-func (f *floor) add(now time.Time, sample time.Duration) {
-	switch {
-	case f.count == 0:
-		*f = floor{current: sample, previous: sample, opened: now}
-	case f.count >= windowSamples && now.Sub(f.opened) >= windowTime:
-		*f = floor{current: sample, previous: f.current, opened: now}
-	}
-	f.current = min(f.current, sample)
-	f.count++
-}
-
-func (f *floor) value() time.Duration { return min(f.current, f.previous) }
-
-// delay is a link's floor, and the steady value that follows it only in real steps.
-type delay struct {
-	floor
-	steady time.Duration
-	// byLatestTrip goes by the channels' latest round trips, not their least. A rise
-	// that it does not confirm comes from a channel that has become slower.
-	byLatestTrip floor
-	// rising is set while samples lie above the steady value; the link is then probed fast.
-	rising bool
-}
-
-// leastDelay is below what probes through two control channels can tell apart.
-const leastDelay = time.Millisecond
-
-func (d *delay) add(now time.Time, sample time.Duration) {
-	d.floor.add(now, max(sample, leastDelay))
-	margin := max(leastDelay, d.steady/5)
-	if v := d.value(); d.steady == 0 || min(v, d.byLatestTrip.value()) > d.steady+margin || v < d.steady-d.steady/5 {
-		d.steady = v
-	}
-	d.rising = sample > d.steady+margin
 }

@@ -26,19 +26,19 @@ func TestWeights(t *testing.T) {
 		}
 		r.changes = nil
 	}
-	want(0, 100, 10, 0.25, 1)
+	want(0, 100, 10, 0.25, 200)
 
 	r.port(at(1, 1)).SpeedKbps = 10_000
 	r.PortChanged(r.now, 1, *r.port(at(1, 1)))
 	if r.drain(); r.reported(topology.LinkReweighed)[0].OldWeight != 100 {
 		t.Errorf("%+v", r.changes)
 	}
-	want(1, 1000, 10, 0.25, 1)
+	want(2, 1000, 10, 0.25, 20)
 
 	settings := defaults()
 	settings.Metric = topology.Hops
 	r.Configure(settings)
-	want(3, 1, 1, 1, 1)
+	want(4, 1, 1, 1, 1)
 
 	settings.Weight = func(from, to topology.NamedEndpoint) (float64, bool) { return 7, from.Name == "s1" && to.Port == 2 }
 	r.Configure(settings)

@@ -27,17 +27,30 @@ func Find() (path string, ok bool) {
 }
 
 // Load reads and parses a file. The error is [Problems], unless the file could not be read.
-func Load(path string) (*Config, error) { return load(path, false) }
+func Load(path string) (*Config, error) { return load(path, fileAlone) }
 
 // Check is [Load], and also reads the certificates, keys and secrets that the file names.
-func Check(path string) (*Config, error) { return load(path, true) }
+func Check(path string) (*Config, error) { return load(path, withFiles) }
 
-func load(path string, withFiles bool) (*Config, error) {
+// Lint is [Check], and also reports a value that OpenFlow allows but Open vSwitch cannot work with.
+// The daemon accepts such a file, since its switches may be of another make.
+func Lint(path string) (*Config, error) { return load(path, withOpenVSwitch) }
+
+// scrutiny is how much a file is checked for. Each includes those before it.
+type scrutiny int
+
+const (
+	fileAlone scrutiny = iota
+	withFiles
+	withOpenVSwitch
+)
+
+func load(path string, depth scrutiny) (*Config, error) {
 	data, err := readFile(path, MaxFileSize+1)
 	if err != nil {
 		return nil, err
 	}
-	return parse(path, data, withFiles)
+	return parse(path, data, depth)
 }
 
 // readFile reads at most limit bytes, since a path may name an endless device.
@@ -52,9 +65,9 @@ func readFile(path string, limit int64) ([]byte, error) {
 
 // Parse reads the content of a file. Its name appears in messages, and anchors
 // relative paths. The error is always [Problems].
-func Parse(name string, data []byte) (*Config, error) { return parse(name, data, false) }
+func Parse(name string, data []byte) (*Config, error) { return parse(name, data, fileAlone) }
 
-func parse(name string, data []byte, withFiles bool) (*Config, error) {
+func parse(name string, data []byte, depth scrutiny) (*Config, error) {
 	v := &validator{report: report{file: name}, config: Default(), tables: map[place]*node{}, failed: map[place]bool{}}
 	if len(data) > MaxFileSize {
 		v.addf(0, "the file is larger than the limit of %d MiB", MaxFileSize>>20)
@@ -69,8 +82,11 @@ func parse(name string, data []byte, withFiles bool) (*Config, error) {
 	v.read(readDocument(text, &v.report))
 	v.config.anchorPaths(filepath.Dir(name))
 	v.validate()
-	if withFiles {
+	if depth >= withFiles {
 		v.files()
+	}
+	if depth >= withOpenVSwitch && v.config.OpenFlow.Table == 254 {
+		v.problem(place{table: "openflow", key: "table"}, "table 254 is read-only in Open vSwitch, which would refuse every entry; want 0 to 253")
 	}
 	if err := v.err(); err != nil {
 		return nil, err

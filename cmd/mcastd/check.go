@@ -30,7 +30,9 @@ func newCheckCommand() *cobra.Command {
 		Use:   "check [FILE]",
 		Short: "Report every mistake in a configuration file",
 		Long: "Check reads a configuration as the daemon does, with the certificates and secrets that it\n" +
-			"names, and lists each mistake with its line. It exits 1 if there is one. It contacts nothing.",
+			"names, and lists each mistake with its line. It exits 1 if there is one.\n\n" +
+			"It contacts neither the daemon nor a switch, so it cannot tell whether the switches and ports in\n" +
+			"the file exist. 'mcastd plan --config FILE' can.",
 		Example: "  mcastd check\n  mcastd check --config /etc/mcastd/config.toml\n  mcastd check new.toml --json",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -69,7 +71,7 @@ func checkConfigFile(path string) checkResult {
 			}}}
 		}
 	}
-	cfg, err := config.Check(path)
+	cfg, err := config.Lint(path)
 	if problems, ok := errors.AsType[config.Problems](err); ok {
 		return checkResult{File: path, Problems: problems}
 	}

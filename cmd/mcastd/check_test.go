@@ -10,11 +10,15 @@ func TestCheckCommand(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for name, content := range map[string]string{
 		"config.toml": "[[group]]\naddress = '239.1.1.1'\nsource = 's1:1'\n",
+		"254.toml":    "[openflow]\ntable = 254\n",
 		"bad.toml":    "[api]\ntoken_file = 'absent'\n[defaults]\nstrech = 2\n",
 	} {
 		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}
+	}
+	if _, err := loadConfig("254.toml"); err != nil {
+		t.Errorf("the daemon refuses what a switch of another make may take: %v", err)
 	}
 	for _, c := range []struct {
 		args           string
@@ -28,6 +32,7 @@ func TestCheckCommand(t *testing.T) {
 		{"bad.toml --json", 1, `"line": 4`, ""},
 		{"--config gone.toml", 1, "", "gone.toml: no such file"},
 		{"--config . --json", 1, "is a directory", ""},
+		{"254.toml", 1, "", "254.toml:2: [openflow]: table 254 is read-only in Open vSwitch"},
 		{"--config=", 2, "", "name is empty"},
 		{"--config a b", 2, "", "name the file once"},
 	} {

@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"sync/atomic"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -112,15 +111,6 @@ func (p overriddenPlans) Plan(ctx context.Context, cfg *config.Config, without [
 	return p.Controller.Plan(ctx, cfg, without)
 }
 
-// service is a running daemon, as its reloads see it.
-type service struct {
-	path       string
-	flags      overrides
-	log        *slog.Logger
-	controller *controller.Controller
-	token      atomic.Pointer[string]
-}
-
 func runDaemon(ctx context.Context, path string, flags overrides, log *slog.Logger) error {
 	// Both come before the file is read, so that no change is missed and an early SIGHUP does not kill.
 	hangups := make(chan os.Signal, 1)
@@ -153,7 +143,7 @@ func runDaemon(ctx context.Context, path string, flags overrides, log *slog.Logg
 	}
 
 	if path == "" {
-		log.Info("mcastd " + version() + " has no configuration file, so groups follow IGMP and MLD")
+		log.Info("mcastd " + version() + " found no ./config.toml or /etc/mcastd/config.toml, and uses its defaults: hosts join groups by IGMP and MLD")
 	} else {
 		log.Info(fmt.Sprintf("mcastd %s has read %s: %s", version(), path, quantity(len(cfg.Groups), "group", "groups")))
 	}
@@ -166,54 +156,10 @@ func runDaemon(ctx context.Context, path string, flags overrides, log *slog.Logg
 			Token: func() string { return *s.token.Load() }, Metrics: metrics, Log: log, Version: version(),
 		})
 	})
-	if watcher != nil {
-		tasks.Go(func() error {
-			return watcher.Run(ctx, func() {
-				select {
-				case hangups <- syscall.SIGHUP:
-				default:
-				}
-			})
-		})
-	}
-	tasks.Go(func() error {
-		for {
-			select {
-			case <-ctx.Done():
-				return nil
-			case <-hangups:
-				s.reload()
-			}
-		}
-	})
+	tasks.Go(func() error { return s.reloadOnDemand(ctx, hangups, watcher) })
 	if err := tasks.Wait(); err != nil {
 		return err
 	}
-	log.Info("stopped; the switches keep forwarding, and mcastd cleanup removes their entries")
+	log.Info("stopped; the switches keep forwarding, and 'mcastd cleanup' removes their entries")
 	return nil
-}
-
-func (s *service) reload() {
-	path := s.path
-	if path == "" {
-		var found bool
-		if path, found = config.Find(); !found {
-			s.log.Warn("nothing to reload: there is no ./config.toml or /etc/mcastd/config.toml")
-			return
-		}
-	}
-	cfg, err := loadConfig(path)
-	var token string
-	if err == nil {
-		token, err = cfg.API.ReadToken()
-	}
-	if err != nil {
-		s.controller.Reject(err)
-		return
-	}
-	s.flags.applyTo(cfg)
-	// Apply reports its own errors.
-	if s.controller.Apply(cfg) == nil {
-		s.token.Store(&token)
-	}
 }

@@ -200,7 +200,6 @@ func TestMetricsFollowTheNetwork(t *testing.T) {
 
 func TestUnicastFlagWinsOverTheFile(t *testing.T) {
 	const on, off, warning = "[unicast]\nenabled = true\n", "[unicast]\nenabled = false\n", "turns unicast off"
-	// Plan warns of a file that turns unicast off, which shows whether it is on.
 	warns := func(d *operatorDesk) bool {
 		d.save(d.path+".next", off)
 		return strings.Contains(d.expect("plan --config "+d.path+".next", 0), warning)
@@ -214,6 +213,9 @@ func TestUnicastFlagWinsOverTheFile(t *testing.T) {
 	if warns(d) {
 		t.Errorf("with the flag, plan says %q", warning)
 	}
+	d.expect("status --json", 0, `"enabled": true`)
+	d.reload(off)
+	d.expect("status --json", 0, `"enabled": true`)
 }
 
 func TestStatusShowsUnicast(t *testing.T) {

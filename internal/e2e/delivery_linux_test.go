@@ -206,8 +206,13 @@ func TestEditsTakeEffectAndLeaveNothing(t *testing.T) {
 	wantSame(t, "the error after a good file", d.status().Config.Error, "")
 	// The file has not changed, so only the signal can cause this reload.
 	reloads := d.status().Counters.Reloads
-	d.signal(syscall.SIGHUP)
-	d.await("the reload", func(s controller.Status) bool { return s.Counters.Reloads > reloads })
+	d.await("the reload", func(s controller.Status) bool {
+		// The first may count as part of the save just before.
+		if s.Counters.Reloads == reloads {
+			d.signal(syscall.SIGHUP)
+		}
+		return s.Counters.Reloads > reloads
+	})
 	must(t, steady.Stop().Check("h2"))
 
 	// Some editors write in place.

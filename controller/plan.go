@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 
@@ -39,13 +40,18 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	}
 
 	var now *picture
-	var net *topology.Snapshot
+	var net, whole *topology.Snapshot
+	var matched matchedTables
 	var err error
 	c.call(func() {
-		now = c.picture(true)
+		now, matched = c.picture(true), maps.Clone(c.pipeline.unmatched.matched)
 		var failed []topology.Endpoint
 		if failed, err = now.ports(without); err == nil {
 			net = c.pipeline.tracker.Preview(set.discovery(), failed)
+			// A table for a link that is supposed to fail is no mistake.
+			if whole = net; len(failed) > 0 {
+				whole = c.pipeline.tracker.Preview(set.discovery(), nil)
+			}
 		}
 	})
 	if err != nil {
@@ -57,6 +63,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	if set.index.NamesNewHosts(now.set.index) {
 		plan.Warnings = append(plan.Warnings, "hosts that are newly named by address are located only once the file is loaded, so they show as unserved here")
 	}
+	plan.Warnings = append(plan.Warnings, tableWarnings(set, whole, matched)...)
 	then, err := now.foresee(ctx, set, net)
 	if err != nil {
 		return plan, err
@@ -99,7 +106,7 @@ func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 
 // foresee returns the picture that would follow this one.
 func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot) (*picture, error) {
-	next := &picture{Resolver: intent.Resolver{Net: net, Hosts: p.Hosts}, set: set, graph: route.NewGraph(net, set.caps)}
+	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps)}
 	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
 	for i, a := range p.addresses {
 		known[i] = a.Address

@@ -21,8 +21,11 @@ func (c *Controller) Snapshot() Snapshot {
 	var s Snapshot
 	var p *picture
 	var graph *route.Graph
-	c.call(func() { p, graph, s.Status = c.picture(true), c.network(), c.status() })
-	s.Topology, s.Groups = describeTopology(graph), p.groups(true)
+	var heard heardAddresses
+	c.call(func() {
+		p, graph, heard, s.Status = c.picture(true), c.network(), c.pipeline.intent.HeardAddresses(), c.status()
+	})
+	s.Topology, s.Groups = describeTopology(graph, heard), p.groups(true)
 	var whole tally
 	whole.update(p, true)
 	whole.addTo(&s.Status)
@@ -85,7 +88,7 @@ func (c *Controller) group(name string) (*picture, Group, bool) {
 }
 
 // Locate finds the port of a receiver that is written as in the configuration.
-// A host that the configuration does not name is found if it has joined a group.
+// A host that the configuration does not name is found if mcastd has heard its address.
 func (c *Controller) Locate(receiver string) (switchName string, port uint32, err error) {
 	e, err := config.ParseEndpoint(receiver)
 	if err != nil {

@@ -129,7 +129,7 @@ func TestGroupWaitsForItsSwitch(t *testing.T) {
 		for _, u := range r.group("partly").Unserved {
 			reasons = append(reasons, u.Reason)
 		}
-		r.must(sameSet("reasons", reasons, []string{"switch s3 is not connected", "switch s2 has no port 9", "port s2:3 leads to another switch, not to a host"}))
+		r.must(sameSet("reasons", reasons, []string{"switch s3 is not connected", "switch s2 has no port 9", "port s2:3 is cabled to switch s1, not to a host"}))
 		r.sw(3).Restart()
 		r.rest()
 		r.delivers("s3:1", video, "s1:1")

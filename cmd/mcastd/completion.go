@@ -81,19 +81,21 @@ func groupNames(ctx context.Context, client *api.Client) ([]string, error) {
 	return names, err
 }
 
-// portNames lists the ports between switches, or the others.
+// portNames lists the ports between switches, or else the other ports and the hosts on them.
 func portNames(linked bool) nameLister {
 	return func(ctx context.Context, client *api.Client) ([]string, error) {
 		topology, err := client.Topology(ctx)
-		trunk := map[string]bool{}
-		for _, l := range topology.Links {
-			trunk[switchPort(l.From, l.FromPort)], trunk[switchPort(l.To, l.ToPort)] = true, true
-		}
 		var names []string
 		for _, sw := range topology.Switches {
+			hosts := map[uint32]bool{}
+			for _, port := range sw.HostPorts {
+				if hosts[port.Number] = true; port.Host != "" && !linked {
+					names = append(names, port.Host)
+				}
+			}
 			for _, port := range sw.Ports {
-				if name := switchPort(sw.Name, port.Number); trunk[name] == linked {
-					names = append(names, name)
+				if hosts[port.Number] != linked {
+					names = append(names, switchPort(sw.Name, port.Number))
 				}
 			}
 		}

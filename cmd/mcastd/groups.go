@@ -21,8 +21,11 @@ func newGroupsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "groups [NAME]",
 		Short: "List the groups, or draw one group's trees",
-		Long: "Groups lists every group with its state, the reason for anything unserved, and the hosts that have\n" +
-			"joined. Given a name or an address, it draws that group's trees.",
+		Long: "Groups lists every group with its state, what is wrong with it, and the hosts that have joined.\n" +
+			"Given a name or an address, it draws that group's trees: one for each source.\n\n" +
+			"OUT-DEGREE is the most switches that any switch passes a packet on to. FAN-OUT is the most copies\n" +
+			"that any switch makes, those for hosts included. STRETCH is the cost of the worst receiver's path\n" +
+			"divided by the cost of its shortest path, followed by the group's limit.",
 		Example: "  mcastd groups\n  mcastd groups video\n  mcastd groups 239.1.1.1 --json",
 		Args:    cobra.MaximumNArgs(1),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
@@ -32,12 +35,24 @@ func newGroupsCommand() *cobra.Command {
 			return daemon.complete(cmd, prefix, groupNames)
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return showAnswer(cmd, &daemon, (*api.Client).Groups,
-					func(s *screen, list api.GroupList) { showGroups(s, list.Groups, time.Now()) })
+			// The way out of a fault depends on the network, which JSON output has no use for.
+			var topology controller.Topology
+			readTopology := func(ctx context.Context, c *api.Client, err error) error {
+				if err == nil && !daemon.json {
+					topology, err = c.Topology(ctx)
+				}
+				return err
 			}
-			return showAnswer(cmd, &daemon, func(c *api.Client, ctx context.Context) (controller.Group, error) { return c.Group(ctx, args[0]) },
-				func(s *screen, group controller.Group) { showGroup(s, group, time.Now()) })
+			if len(args) == 0 {
+				return showAnswer(cmd, &daemon, func(c *api.Client, ctx context.Context) (api.GroupList, error) {
+					list, err := c.Groups(ctx)
+					return list, readTopology(ctx, c, err)
+				}, func(s *screen, list api.GroupList) { showGroups(s, list.Groups, topology, time.Now()) })
+			}
+			return showAnswer(cmd, &daemon, func(c *api.Client, ctx context.Context) (controller.Group, error) {
+				group, err := c.Group(ctx, args[0])
+				return group, readTopology(ctx, c, err)
+			}, func(s *screen, group controller.Group) { showGroup(s, group, topology, time.Now()) })
 		},
 	}
 	daemon.addTo(cmd)
@@ -65,13 +80,12 @@ func figuresOfGroup(group controller.Group) groupFigures {
 	return f
 }
 
-func showGroups(s *screen, groups []controller.Group, now time.Time) {
+func showGroups(s *screen, groups []controller.Group, topology controller.Topology, now time.Time) {
 	if len(groups) == 0 {
-		s.linef(toneNone, "No groups. Declare one with [[group]] in the configuration, or have a host join one.")
+		s.linef(toneNone, "No groups. Declare one in a [[group]] table; or, with [snooping] enabled, have a host join one.")
 		return
 	}
 	rows := [][]screenCell{screenHeading("GROUP", "ADDRESS", "STATE", "SOURCES", "SERVED", "UNSERVED", "OUT-DEGREE", "FAN-OUT", "STRETCH")}
-	troubled := false
 	for _, group := range groups {
 		f := figuresOfGroup(group)
 		row := screenRow(group.Name, group.Address.String(), string(group.State), strconv.Itoa(len(group.Trees)),
@@ -81,41 +95,10 @@ func showGroups(s *screen, groups []controller.Group, now time.Time) {
 			copy(row[6:], screenRow(strconv.Itoa(f.degree), strconv.Itoa(f.copies), fmt.Sprintf("%.2f of %s", f.stretch, shortFloat(group.Stretch))))
 		}
 		rows = append(rows, row)
-		troubled = troubled || len(groupProblems(group)) > 0
 	}
 	s.table("", rows)
-	if troubled {
-		s.blank()
-	}
-	for _, group := range groups {
-		for _, problem := range groupProblems(group) {
-			s.linef(stateTone(group.State), "%s: %s", group.Name, problem)
-		}
-	}
+	showTroubles(s, groups, topology, true)
 	showMembers(s, groups, now)
-}
-
-// groupProblems lists what is wrong with a group, a sentence each.
-func groupProblems(group controller.Group) []string {
-	var problems []string
-	explained := false
-	for _, kind := range []struct {
-		what string
-		list []controller.Unserved
-	}{{"unserved", group.Unserved}, {"over the stretch", group.OverStretch}} {
-		for _, u := range kind.list {
-			from := ""
-			if u.Source != "" && len(group.Trees) > 1 {
-				from = " from " + u.Source
-			}
-			problems = append(problems, fmt.Sprintf("%s is %s%s: %s", u.Receiver, kind.what, from, u.Reason))
-			explained = explained || strings.HasSuffix(group.Reason, u.Reason)
-		}
-	}
-	if group.Reason != "" && !explained {
-		return append([]string{group.Reason}, problems...)
-	}
-	return problems
 }
 
 func showMembers(s *screen, groups []controller.Group, now time.Time) {
@@ -152,7 +135,7 @@ func memberFilter(m controller.Member) string {
 	return "all"
 }
 
-func showGroup(s *screen, group controller.Group, now time.Time) {
+func showGroup(s *screen, group controller.Group, topology controller.Topology, now time.Time) {
 	kind := "learned from the hosts"
 	if group.Declared && group.Open {
 		kind = "declared, open"
@@ -165,13 +148,7 @@ func showGroup(s *screen, group controller.Group, now time.Time) {
 		s.blank()
 		showGroupTree(s, tree, group.Stretch)
 	}
-	problems := groupProblems(group)
-	if len(problems) > 0 {
-		s.blank()
-	}
-	for _, problem := range problems {
-		s.linef(stateTone(group.State), "%s", problem)
-	}
+	showTroubles(s, []controller.Group{group}, topology, false)
 	showMembers(s, []controller.Group{group}, now)
 }
 

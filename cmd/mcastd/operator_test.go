@@ -234,11 +234,12 @@ func (d *operatorDesk) await(line, want string) {
 func TestOperatorCommands(t *testing.T) {
 	d := startOperatorDesk(t, operatorConfig)
 	d.expect("topology", 0, "No switch is connected")
+	d.expect("status", 0, "protocols=OpenFlow13 fail_mode=secure", "set-controller BRIDGE tcp:"+d.openflow)
 	d.expect("why video s4:1", 1, "s4:1 does not get video")
 	d.plugIn()
 
 	d.expect("status", 0, "active", "8 switches, 26 links", "2 installed")
-	d.expect("topology", 0, "0000000000000008", "1 (s8-eth1)", "s1:6  s6:2  4       1")
+	d.expect("topology", 0, "0000000000000008", "s8:1       s8-eth1  up", "s1:6  s6:2  4       1")
 	d.expect("topology --dot", 0, `"s1" -> "s6" [label="4"`, `"s6" -> "s1" [label="1"`)
 	d.expect("groups", 0, "quotes  ff3e::8000:1  installed")
 	d.expect("groups 239.1.1.1", 0, "video (239.1.1.1) is installed", "receiver s4-eth1", " of 3")
@@ -263,6 +264,7 @@ func TestOperatorCommands(t *testing.T) {
 	d.await(why+"239.2.2.2 s8:1", "no source has sent yet")
 	d.expect(why+"239.2.2.2 s3:1", 1, "has not joined")
 	d.expect("groups", 0, "s8:1    10.0.0.9  IGMPv3     all      in 4m")
+	d.expect("topology", 0, "s8:1       s8-eth1  up     -     10.0.0.9")
 	d.send("239.2.2.2")
 	d.await(why+"239.2.2.2 s8:1", "s8:1 gets 239.2.2.2")
 

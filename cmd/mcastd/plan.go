@@ -85,8 +85,8 @@ func showPlan(s *screen, plan controller.Plan) {
 			showFigureChanges(s, before, after)
 		}
 		showTreeChanges(s, before, after)
-		for _, problem := range groupProblems(after) {
-			s.linef(toneBad, "    ! %s", problem)
+		for _, trouble := range api.Troubles(after) {
+			s.linef(toneBad, "    ! %s", trouble.Text(maxNames))
 		}
 		s.blank()
 	}

@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"net"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -18,8 +20,8 @@ func newStatusCommand() *cobra.Command {
 	var daemon daemonFlags
 	cmd := &cobra.Command{
 		Use:               "status",
-		Short:             "Sum up the running daemon",
-		Long:              "Status shows the running daemon's role, what it has discovered, the state of its groups,\nand any standing problem, such as a configuration file that it refused.",
+		Short:             "Show the state of the running daemon",
+		Long:              "Status shows the running daemon's role, what it has discovered, the state of its groups,\nand any problem that has not gone away, such as a configuration file that it refused\nor a [[switch]] table that matches no switch.",
 		Example:           "  mcastd status\n  mcastd status --json | jq .groups.degraded",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -50,7 +52,11 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 		}
 		add("Cluster", t, "%s", text)
 	}
-	add("Config", toneNone, "%s, loaded %v ago", cmp.Or(status.Config.Path, "built-in defaults"), since(status.Config.Loaded))
+	if status.Config.Path == "" {
+		add("Config", toneNone, "built-in defaults; to use a file, restart with --config FILE")
+	} else {
+		add("Config", toneNone, "%s, loaded %v ago", status.Config.Path, since(status.Config.Loaded))
+	}
 	add("OpenFlow", toneNone, "listening on %s", status.Listen)
 	network := quantity(status.Switches, "switch", "switches") + ", " + quantity(status.Links, "link", "links") + " (each direction counts)"
 	if !status.Settled && status.Switches > 0 {
@@ -74,7 +80,7 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 		add("Unserved", toneBad, "%s; 'mcastd groups' says why", quantity(status.UnservedReceivers, "receiver", "receivers"))
 	}
 	n := status.Counters
-	add("Reloads", toneNone, "%d, and %d refused", n.Reloads, n.FailedReloads)
+	add("Reloads", toneNone, "%d accepted, %d refused", n.Reloads, n.FailedReloads)
 	add("Faults", toneNone, "link failures %d, OpenFlow errors %d, entries restored %d, dropped packet-ins %d, refused joins or sources %d",
 		n.LinkFailures, n.OpenFlowErrors, n.EntriesRestored, n.DroppedPacketIns, n.Refusals)
 	s.table("", rows)
@@ -98,6 +104,19 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 	}
 	if status.Switches == 0 {
 		s.blank()
-		s.linef(toneNone, "No switch is connected. Point one here: ovs-vsctl set-controller BRIDGE tcp:%s", status.Listen)
+		showHowToConnect(s, status)
 	}
+}
+
+func showHowToConnect(s *screen, status controller.Status) {
+	host, port, _ := net.SplitHostPort(status.Listen)
+	// No switch can dial the address that stands for every interface.
+	if addr, err := netip.ParseAddr(host); host == "" || err == nil && addr.IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	s.linef(toneNone, "No switch is connected. For a bridge of Open vSwitch on this machine, run:")
+	s.linef(toneNone, "  sudo ovs-vsctl set bridge BRIDGE protocols=OpenFlow13 fail_mode=secure")
+	s.linef(toneNone, "  sudo ovs-vsctl set-controller BRIDGE tcp:%s", net.JoinHostPort(host, port))
+	s.linef(toneNone, "If [openflow] has tls_cert, write ssl: for tcp:. For Mininet, run:")
+	s.linef(toneNone, "  sudo mn --topo tree,2 --switch ovs,protocols=OpenFlow13 --controller remote,ip=%s,port=%s", host, port)
 }

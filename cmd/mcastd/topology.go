@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -20,9 +21,12 @@ func newTopologyCommand() *cobra.Command {
 		dot    bool
 	)
 	cmd := &cobra.Command{
-		Use:               "topology",
-		Short:             "List the switches and links that the daemon has discovered",
-		Long:              "Topology lists the switches with their host ports, and the links with the weight of each direction.",
+		Use:   "topology",
+		Short: "List the switches and links that the daemon has discovered",
+		Long: "Topology lists the switches, the host ports, and the links between switches.\n\n" +
+			"A host port is shown with the addresses that mcastd has heard on it, and with the name of its\n" +
+			"Mininet host if mcastd can see that. A link is shown with the weight of each direction, and with\n" +
+			"where that weight came from. Trees prefer links of low weight.",
 		Example:           "  mcastd topology\n  mcastd topology --dot | dot -Tsvg > network.svg",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -42,31 +46,16 @@ func newTopologyCommand() *cobra.Command {
 	return cmd
 }
 
+const noSwitchConnected = "No switch is connected. 'mcastd status' shows how to connect one."
+
 func showTopology(s *screen, topology controller.Topology) {
 	if len(topology.Switches) == 0 {
-		s.linef(toneNone, "No switch is connected. 'mcastd status' shows where to point one.")
+		s.linef(toneNone, "%s", noSwitchConnected)
 		return
 	}
-	type ends struct{ from, to string }
-	links, trunk := map[ends]controller.Link{}, map[string]bool{}
-	for _, l := range topology.Links {
-		e := ends{switchPort(l.From, l.FromPort), switchPort(l.To, l.ToPort)}
-		links[e], trunk[e.from], trunk[e.to] = l, true, true
-	}
-
-	rows := [][]screenCell{screenHeading("SWITCH", "DPID", "STATE", "MAX FAN-OUT", "PORTS", "HOST PORTS")}
+	rows := [][]screenCell{screenHeading("SWITCH", "DPID", "STATE", "MAX FAN-OUT", "PORTS")}
 	for _, sw := range topology.Switches {
-		var edge []string
-		for _, port := range sw.Ports {
-			if !trunk[switchPort(sw.Name, port.Number)] {
-				detail := port.Name
-				if !port.Up {
-					detail += ", down"
-				}
-				edge = append(edge, fmt.Sprintf("%d (%s)", port.Number, detail))
-			}
-		}
-		row := screenRow(sw.Name, sw.DPID, "connected", strconv.Itoa(sw.MaxFanout), strconv.Itoa(len(sw.Ports)), strings.Join(edge, ", "))
+		row := screenRow(sw.Name, sw.DPID, "connected", strconv.Itoa(sw.MaxFanout), strconv.Itoa(len(sw.Ports)))
 		if !sw.Connected {
 			row[2] = screenCell{"disconnected", toneBad}
 		}
@@ -74,30 +63,87 @@ func showTopology(s *screen, topology controller.Topology) {
 	}
 	s.table("", rows)
 	s.blank()
-	if len(topology.Links) == 0 {
+	showHostPorts(s, topology.Switches)
+	s.blank()
+	showLinks(s, topology.Links)
+}
+
+// maxAddressesShown keeps a router's port on one line. JSON has them all.
+const maxAddressesShown = 4
+
+func showHostPorts(s *screen, switches []controller.Switch) {
+	rows, silent := [][]screenCell{screenHeading("HOST PORT", "NAME", "STATE", "HOST", "ADDRESSES")}, false
+	for _, sw := range switches {
+		ports := make(map[uint32]controller.Port, len(sw.Ports))
+		for _, p := range sw.Ports {
+			ports[p.Number] = p
+		}
+		for _, h := range sw.HostPorts {
+			addresses := make([]string, len(h.Addresses))
+			for i, addr := range h.Addresses {
+				addresses[i] = addr.String()
+			}
+			if more := len(addresses) - maxAddressesShown; more > 1 {
+				addresses = append(addresses[:maxAddressesShown], fmt.Sprintf("and %d more", more))
+			}
+			port := ports[h.Number]
+			row := screenRow(switchPort(sw.Name, h.Number), port.Name, "up", cmp.Or(h.Host, "-"), cmp.Or(strings.Join(addresses, " "), "-"))
+			if !port.Up {
+				row[2] = screenCell{"down", toneBad}
+			}
+			rows = append(rows, row)
+			silent = silent || port.Up && (len(h.Addresses) == 0 || h.Addresses[0].IsLinkLocalUnicast())
+		}
+	}
+	if len(rows) == 1 {
+		s.linef(toneNone, "No port leads to a host.")
+		return
+	}
+	s.table("", rows)
+	if silent {
+		s.linef(toneNone, "A host's address shows once it joins a group, sends to a learned group or, with unicast on, pings.")
+	}
+}
+
+func weightOrigin(l controller.Link) string {
+	if l.WeightDetail == "" {
+		return cmp.Or(l.WeightSource, "-")
+	}
+	return fmt.Sprintf("%s (%s)", l.WeightSource, l.WeightDetail)
+}
+
+func showLinks(s *screen, all []controller.Link) {
+	if len(all) == 0 {
 		s.linef(toneNone, "No link between switches has been found.")
 		return
 	}
-
-	rows = [][]screenCell{screenHeading("FROM", "TO", "WEIGHT", "WEIGHT BACK", "NOTE")}
+	type ends struct{ from, to string }
+	links := map[ends]controller.Link{}
+	for _, l := range all {
+		links[ends{switchPort(l.From, l.FromPort), switchPort(l.To, l.ToPort)}] = l
+	}
+	rows := [][]screenCell{screenHeading("FROM", "TO", "WEIGHT", "WEIGHT BACK", "WEIGHT FROM", "NOTE")}
 	shown := map[ends]bool{}
-	for _, l := range topology.Links {
+	for _, l := range all {
 		e := ends{switchPort(l.From, l.FromPort), switchPort(l.To, l.ToPort)}
 		if shown[e] {
 			continue
 		}
 		var notes []string
 		back, twoWay := links[ends{e.to, e.from}]
-		backWeight := "-"
+		backWeight, origin := "-", weightOrigin(l)
 		if twoWay {
 			shown[ends{e.to, e.from}], backWeight = true, shortFloat(back.Weight)
+			if other := weightOrigin(back); other != origin {
+				origin += "; back: " + other
+			}
 		} else {
 			notes = append(notes, "one way")
 		}
 		if l.Damped || back.Damped {
-			notes = append(notes, "flapped: a last resort for now")
+			notes = append(notes, "failed repeatedly, so it is avoided for now")
 		}
-		rows = append(rows, append(screenRow(e.from, e.to, shortFloat(l.Weight), backWeight), screenCell{strings.Join(notes, "; "), toneWarn}))
+		rows = append(rows, append(screenRow(e.from, e.to, shortFloat(l.Weight), backWeight, origin), screenCell{strings.Join(notes, "; "), toneWarn}))
 	}
 	s.table("", rows)
 }

@@ -22,9 +22,11 @@ func newWhyCommand() *cobra.Command {
 		Use:   "why GROUP RECEIVER",
 		Short: "Explain why a receiver does or does not get a group",
 		Long: "Why follows a group's packets to one receiver, hop by hop, by the switches' own counters. If they\n" +
-			"do not arrive, it gives the cause and the way out.\n\n" +
-			"It exits 0 if the receiver has a path and no fault shows on it, even while the source is silent, and 1 otherwise.",
-		Example: "  mcastd why video s4:1\n  mcastd why 239.1.1.1 10.0.0.6\n  mcastd why telemetry s5-eth1 --interval 10s",
+			"do not arrive, it says what is wrong and what to do.\n\n" +
+			"GROUP is a name or a multicast address. RECEIVER is a switch and port (s4:1), a port's name (s4-eth1),\n" +
+			"a host's address (10.0.0.4) or a Mininet host's name (h4).\n\n" +
+			"It exits 0 if packets arrive, or if the path is ready and the source is silent. Otherwise it exits 1.",
+		Example: "  mcastd why video s4:1\n  mcastd why video h4\n  mcastd why 239.1.1.1 10.0.0.6\n  mcastd why telemetry s5-eth1 --interval 10s",
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 2 || args[0] == "" || args[1] == "" {
 				return fmt.Errorf("why needs a group and a receiver, as in 'mcastd why video s4:1'")

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 
 	"github.com/mcastd/mcastd/controller"
@@ -16,6 +17,7 @@ func TestWhyGivesEachCauseAndItsRemedy(t *testing.T) {
 	group := func(receivers, more string) string {
 		return fmt.Sprintf("%s[[group]]\nname = \"g\"\naddress = \"239.1.1.1\"\nsource = \"s1:1\"\nreceivers = [%s]\n%s\n", slow, receivers, more)
 	}
+	from := func(source string) string { return strings.Replace(group(`"s2:1"`, ""), "s1:1", source, 1) }
 	for name, c := range map[string]struct {
 		config string
 		fault  func(*operatorDesk)
@@ -23,12 +25,22 @@ func TestWhyGivesEachCauseAndItsRemedy(t *testing.T) {
 		// The verdict, and words of the cause and of the remedy.
 		verdict, cause, remedy string
 	}{
-		"absent switch":  {group(`"s9:1"`, ""), nil, "g s9:1", "unserved", "s9 is not connected", "point that switch"},
-		"unknown switch": {group(`"s2:1"`, ""), nil, "g s9:1", "receiver_not_found", "s9 is not connected", "write a receiver as"},
-		"absent port":    {group(`"s2:9"`, ""), nil, "g s2:9", "unserved", "has no port 9", "against the configuration"},
-		"absent host":    {group(`"10.0.0.77"`, ""), nil, "g 10.0.0.77", "unserved", "has not been located", "answers ARP"},
-		"a link's port":  {group(`"s2:2"`, ""), nil, "g s2:2", "unserved", "leads to another switch", "against the configuration"},
-		"cap":            {group(`"s2:1", "s8:1"`, "max_fanout = 1"), nil, "g UNSERVED", "unserved", "would need 2 copies", "raise that max_fanout"},
+		"absent switch":         {group(`"s9:1"`, ""), nil, "g s9:1", "unserved", "s9 is not connected", "connected: s1, s2,"},
+		"unknown switch":        {group(`"s2:1"`, ""), nil, "g s9:1", "receiver_not_found", "s9 is not connected", "write a receiver as"},
+		"absent port":           {group(`"s2:9"`, ""), nil, "g s2:9", "unserved", "has no port 9", `change "receivers" in the configuration to a port that has a host. Hosts are on s1:1, s2:1,`},
+		"absent host":           {group(`"10.0.0.77"`, ""), nil, "g 10.0.0.77", "unserved", "has not been located", "answers ARP"},
+		"a link's port":         {group(`"s2:2"`, ""), nil, "g s2:2", "unserved", "is cabled to switch s1", "Hosts are on s1:1"},
+		"misspelt switch":       {group(`"S2:1"`, ""), nil, "g S2:1", "unserved", "did you mean s2?", `correct "receivers"`},
+		"misspelt port":         {group(`"s2-eht1"`, ""), nil, "g s2-eht1", "unserved", "did you mean s2-eth1?", `correct "receivers"`},
+		"unknown port":          {group(`"tap7"`, ""), nil, "g tap7", "unserved", "has a port named tap7", "or connect the switch that has this one"},
+		"unseen host":           {group(`"h2"`, ""), nil, "g h2", "unserved", "cannot see the hosts' names", "gives h2 the address 10.0.0.2. Hosts are on"},
+		"source on a link":      {from("s1:2"), nil, "g s2:1", "no_source", "source s1:2 cannot be used: port s1:2 is cabled to switch s2", `change "source"`},
+		"source without a port": {from("s1"), nil, "g s2:1", "no_source", "s1 is a switch, not one of its ports", "Hosts are on s1:1"},
+		"source and receiver": {from("s1:2"), func(d *operatorDesk) { d.network.Switch("s2").SetCarrier(1, false) },
+			"g s2:1", "unserved", "port s2:1 is down", "the group's source s1:2 cannot be used either"},
+		"link-local group":  {slow, nil, "224.0.0.251 s2:1", "no_group", "is link-local", "use a group address such as"},
+		"arguments swapped": {slow, nil, "10.0.0.2 239.1.1.1", "no_group", "not a multicast address", "the group first"},
+		"cap":               {group(`"s2:1", "s8:1"`, "max_fanout = 1"), nil, "g UNSERVED", "unserved", "would need 2 copies", "raise that max_fanout"},
 		"stretch": {group(`"s3:1", "s5:1", "s7:1"`, "over_stretch = \"drop\"\n[[switch]]\nname = \"s1\"\nmax_fanout = 1"), nil,
 			"g UNSERVED", "unserved", "over the stretch of 1.5", "raise the group's stretch"},
 		"port down": {group(`"s8:1"`, ""), func(d *operatorDesk) { d.network.Switch("s8").SetCarrier(1, false) },
@@ -37,8 +49,7 @@ func TestWhyGivesEachCauseAndItsRemedy(t *testing.T) {
 			"g s8:1", "unserved", "no path leads from s1 to s8", "restore a link"},
 		"source down": {group(`"s8:1"`, ""), func(d *operatorDesk) { d.network.Switch("s1").SetCarrier(1, false) },
 			"g s8:1", "no_source", "the source's port s1:1 is down", "bring the port up"},
-		"source absent": {slow + "[[group]]\nname = \"g\"\naddress = \"239.1.1.1\"\nsource = \"s9:1\"\nreceivers = \"s2:1\"\n", nil,
-			"g s2:1", "pending", "source s9:1: switch s9 is not connected", "starts by itself"},
+		"source absent": {from("s9:1"), nil, "g s2:1", "pending", "source s9:1 cannot be used: switch s9 is not connected", `change "source"`},
 		"table full": {slow, func(d *operatorDesk) {
 			d.network.Switch("s8").SetLimits(simswitch.NoLimit, 0)
 			d.save(d.path, group(`"s2:1", "s8:1"`, ""))

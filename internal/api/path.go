@@ -158,7 +158,7 @@ func (p *Path) judge() Finding {
 		return Finding{Unknown, fmt.Sprintf("the counter of %s cannot be read: %s", hop.Switch, hop.Error), "check that switch's connection to the controller"}
 	case next == 0:
 		return Finding{SourceSilent, fmt.Sprintf("the source sends nothing: the path is ready, but no packet came in at %s", p.Source),
-			"start the sender, and check its destination address and its host's multicast route; for a slow stream, use a longer --interval"}
+			"start the sender, and check its destination address; for a slow stream, use a longer --interval. Its host needs a multicast route. " + routeAdvice}
 	}
 	before := p.Hops[next-1]
 	return Finding{Stopped,

@@ -11,6 +11,7 @@ import (
 	"github.com/agnivade/levenshtein"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/hostframe"
 )
 
 // The time between two readings of the counters. Open vSwitch brings its own up to date about twice a second.
@@ -76,7 +77,8 @@ func explain(ctx context.Context, source Source, name, receiver string, interval
 
 func explainOnce(ctx context.Context, source Source, name, receiver string, interval time.Duration) (answer Answer, steady bool, err error) {
 	answer = Answer{Group: name, Receiver: receiver, Paths: []Path{}, Notes: []string{}}
-	if status := source.Status(); status.Role == controller.Standby {
+	status := source.Status()
+	if status.Role == controller.Standby {
 		answer.Finding = Finding{Unknown, "this controller is on standby, and does not set the trees", "ask the active one with --api"}
 		if status.Cluster != nil && status.Cluster.Leader != "" {
 			answer.Remedy = fmt.Sprintf("ask the active one, %s, with --api", status.Cluster.Leader)
@@ -85,18 +87,23 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	}
 	group, ok := source.Group(name)
 	if !ok {
-		answer.Finding = Finding{NoGroup, noSuchGroup(source, name),
-			"declare it in a [[group]], or have a host join its address; 'mcastd groups' lists the known ones"}
+		answer.Finding = Finding{NoGroup, noSuchGroup(source, name), noGroupRemedy(name)}
 		return answer, true, nil
 	}
 	answer.Group = group.Name
 
+	if !status.Settled && status.Switches > 0 {
+		answer.Notes = append(answer.Notes, "switches and links are still being discovered, so this may change in a moment")
+	}
+
 	sw, port, locateErr := source.Locate(receiver)
 	if locateErr != nil {
-		answer.Finding = Finding{NotFound, locateErr.Error(), "'mcastd topology' lists the switches; write a receiver as s4:1, s4-eth1 or a host's address"}
-		// A declared receiver is written correctly, as far as anyone can tell; it is the network that lacks it.
+		topology := source.Topology()
+		answer.Finding = Finding{NotFound, locateErr.Error(), notFoundRemedy(locateErr.Error(), topology)}
+		// If the group names it, the mistake is in the configuration or the network, not in the question.
 		if i := slices.IndexFunc(group.Unserved, func(u controller.Unserved) bool { return u.Receiver == receiver || u.Reason == locateErr.Error() }); i >= 0 {
-			answer.Finding = unservedFinding([]string{group.Unserved[i].Reason})
+			answer.Finding = unservedFinding(group, group.Unserved[i:i+1], topology)
+			answer.Notes = append(answer.Notes, sourceNote(group)...)
 		}
 		return answer, true, nil
 	}
@@ -108,10 +115,10 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		s, p, err := source.Locate(u.Receiver)
 		return err == nil && s == sw && p == port
 	}
-	var unserved []string
+	var faults []controller.Unserved
 	for _, u := range group.Unserved {
 		if isReceiver(u) {
-			unserved = append(unserved, reasonFor(u, len(group.Trees)))
+			faults = append(faults, u)
 		}
 	}
 	for _, u := range group.OverStretch {
@@ -123,8 +130,9 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	answer.Paths = pathsTo(group, sw, port)
 	if len(answer.Paths) == 0 {
 		answer.Notes = append(answer.Notes, groupsOnSameAddress(source, group)...)
-		if len(unserved) > 0 {
-			answer.Finding = unservedFinding(unserved)
+		if len(faults) > 0 {
+			answer.Finding = unservedFinding(group, faults, source.Topology())
+			answer.Notes = append(answer.Notes, sourceNote(group)...)
 		} else {
 			answer.Finding = whyNoPath(group, source.Topology(), sw, port)
 		}
@@ -139,8 +147,8 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	}
 	markDownSources(answer.Paths, source)
 	answer.Finding = worst(answer.Paths)
-	if len(unserved) > 0 && answer.Verdict != Stopped {
-		answer.Finding = unservedFinding(unserved)
+	if len(faults) > 0 && answer.Verdict != Stopped {
+		answer.Finding = unservedFinding(group, faults, source.Topology())
 	}
 	if group.Reason != "" && answer.Verdict != Delivered && answer.Verdict != NoSource {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("the group is %s: %s", group.State, group.Reason))
@@ -156,26 +164,52 @@ func reasonFor(u controller.Unserved, trees int) string {
 }
 
 // unservedFinding adds the way out to the controller's reasons.
-func unservedFinding(reasons []string) Finding {
-	cause := strings.Join(reasons, "; ")
-	for _, r := range remedies {
-		if strings.Contains(cause, r.phrase) {
-			return Finding{Unserved, cause, r.remedy}
-		}
+func unservedFinding(group controller.Group, faults []controller.Unserved, topology controller.Topology) Finding {
+	reasons := make([]string, len(faults))
+	for i, u := range faults {
+		reasons[i] = reasonFor(u, len(group.Trees))
 	}
-	return Finding{Unserved, cause, "check the receiver's switch and port in 'mcastd topology' against the configuration"}
+	return Finding{Unserved, strings.Join(slices.Compact(reasons), "; "), remedyFor(faults[0].Reason, receiversKey, topology)}
 }
 
-// remedies has the way out for each of the controller's reasons, by a phrase that only it has.
-var remedies = []struct{ phrase, remedy string }{
-	{"its max_fanout is", "raise that max_fanout, or move receivers to another switch; 'mcastd plan --config NEW' shows the effect"},
-	{"over the stretch", `raise the group's stretch, or set over_stretch = "deliver"`},
-	{"no path leads", "restore a link towards that switch ('mcastd topology' lists the working ones); delivery resumes by itself"},
-	{"refused an entry", "make room in that switch's tables, or move mcastd's table and group ids in [openflow]; it is tried again by itself"},
-	{"controller connection", "reconnect the switch ('ovs-vsctl show' gives its controller's state); delivery resumes by itself"},
-	{"is not connected", "point that switch at this controller, or correct its name ('mcastd topology' lists the connected ones)"},
-	{"has not been located", "check that the host is up and answers ARP or neighbour discovery, or name its port instead"},
-	{"is down", "bring the port up, or check its cable; delivery resumes by itself"},
+// sourceNote keeps the remedy for a receiver from passing for all that is needed.
+func sourceNote(group controller.Group) []string {
+	if source, fault, ok := sourceFault(group.Reason); ok {
+		return []string{fmt.Sprintf("the group's source %s cannot be used either: %s", source, fault)}
+	}
+	return nil
+}
+
+// pendingFinding explains a group that is not installed yet.
+func pendingFinding(group controller.Group, topology controller.Topology) Finding {
+	source, fault, ok := sourceFault(group.Reason)
+	if !ok {
+		return Finding{Waiting, "the group is pending: " + group.Reason, remedyFor(group.Reason, sourceKey, topology)}
+	}
+	f := Finding{Waiting, fmt.Sprintf("the group's source %s cannot be used: %s", source, fault), remedyFor(fault, sourceKey, topology)}
+	if causeOf(fault).mistake {
+		f.Verdict = NoSource
+	}
+	return f
+}
+
+func notFoundRemedy(reason string, topology controller.Topology) string {
+	if len(topology.Switches) == 0 {
+		return noSwitchYet
+	}
+	return fmt.Sprintf("write a receiver as a switch and port, a port's name or a host's address%s. %s", defaultAddress(reason), whereHostsAre(topology))
+}
+
+func noGroupRemedy(name string) string {
+	switch addr, err := netip.ParseAddr(name); {
+	case err != nil:
+		return "give a group's name or address; 'mcastd groups' lists them"
+	case !addr.IsMulticast():
+		return "give the group first and the receiver second, as in 'mcastd why 239.1.1.1 10.0.0.2'"
+	case !hostframe.Routable(addr):
+		return "use a group address such as 239.1.1.1 or ff15::1; link-local groups get no tree, and are flooded if unicast is on"
+	}
+	return "declare it in a [[group]] table; or, if [snooping] is enabled for that address, start a receiver on a host that has a multicast route. " + routeAdvice
 }
 
 // groupsOnSameAddress names the other groups on a group's address, one of which may be the one meant.
@@ -215,13 +249,13 @@ func whyNoPath(group controller.Group, topology controller.Topology, sw string, 
 	for _, link := range topology.Links {
 		if link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port {
 			return Finding{NotReceiver, fmt.Sprintf("%s is part of the link between %s and %s, not a host's port", at, link.From, link.To),
-				"name the port that the host is plugged into"}
+				"ask about the port that the host is plugged into. " + whereHostsAre(topology)}
 		}
 	}
 	if len(group.Trees) == 1 && group.Trees[0].Source == at {
 		return Finding{NotReceiver, at + " is the group's source, and packets are not sent back out of the port they came in on", "ask about another port"}
 	}
-	pending := Finding{Waiting, "the group is pending: " + group.Reason, "delivery starts by itself once that is over; 'mcastd status' shows what is connected"}
+	pending := pendingFinding(group, topology)
 	// Until a declared group has its trees, nothing shows who its receivers are.
 	if group.Declared && group.State == controller.Pending && (!group.Open || len(group.Trees) > 0) {
 		return pending
@@ -236,10 +270,10 @@ func whyNoPath(group controller.Group, topology controller.Topology, sw string, 
 		return pending
 	case i < 0:
 		return Finding{NotJoined, fmt.Sprintf("%s has not joined %s", at, group.Address),
-			"start the receiving program, and check that its host has a multicast route on that interface ('ip maddr' lists what it has joined)"}
+			"start the receiving program; 'ip maddr' lists what its host has joined. The host needs a multicast route. " + routeAdvice}
 	case len(group.Trees) == 0:
 		return Finding{NoSource, fmt.Sprintf("%s has joined, but no source has sent yet", at),
-			fmt.Sprintf("start the sender, and check that its host routes %s to the switch", group.Address)}
+			fmt.Sprintf("start the sender, and check that its host has a route for %s. %s", group.Address, routeAdvice)}
 	}
 	member := group.Members[i]
 	if !slices.ContainsFunc(group.Trees, func(t controller.Tree) bool { return t.Source != at && admits(member, t.SourceIP) }) {
@@ -259,7 +293,11 @@ func admits(member controller.Member, source netip.Addr) bool {
 // noSuchGroup says so, and suggests a name that is close.
 func noSuchGroup(source Source, name string) string {
 	message := fmt.Sprintf("there is no group %q", name)
-	if _, err := netip.ParseAddr(name); err == nil {
+	if addr, err := netip.ParseAddr(name); err == nil && !addr.IsMulticast() {
+		return message + ": that is not a multicast address"
+	} else if err == nil && !hostframe.Routable(addr) {
+		return message + ": that address is link-local"
+	} else if err == nil {
 		return message + ": it is not declared, no host has joined it, and no source has sent to it"
 	}
 	best, nearest := "", 3

@@ -124,7 +124,11 @@ func (in *Intent) Overhear(at topology.Endpoint, frame []byte) {
 func (in *Intent) sighted(addr netip.Addr, at topology.Endpoint, answer bool) {
 	t, edges := &in.hosts, in.edges.known
 	h := t.named[addr]
-	if h == nil || !edges[at] && (!answer || in.Resolver().Check(at) != Usable) {
+	if h == nil {
+		in.heard(addr, at)
+		return
+	}
+	if !edges[at] && (!answer || in.Resolver().Check(at) != Usable) {
 		return
 	}
 	old, located := t.located[addr]
@@ -137,6 +141,7 @@ func (in *Intent) sighted(addr netip.Addr, at topology.Endpoint, answer bool) {
 	}
 	h.misses = 0
 	t.askIn(addr, schedule.HostCheck)
+	in.sightings.note(addr, at)
 	if !located || old != at {
 		t.located[addr] = at
 		in.journal.Note(slog.LevelInfo, "host %s is at %s", addr, in.Resolver().PortName(at))

@@ -99,5 +99,5 @@ func TestLocateFindsAMemberThatNoGroupNames(t *testing.T) {
 	at, err := r.Locate(config.Endpoint{Addr: host(21)})
 	equal(t, "a member", []any{at, err}, []any{port(21), nil})
 	_, err = r.Locate(config.Endpoint{Addr: host(22)})
-	equal(t, "a stranger", err, "host 10.0.0.22 is not named in the configuration, and is not the last to have reported on any port; give its port instead")
+	equal(t, "a stranger", err, "mcastd has heard nothing from 10.0.0.22, and looks only for hosts that the configuration names")
 }

@@ -17,6 +17,8 @@ type Index struct {
 	groups   map[netip.Addr][]*config.Group
 	// users has, for each source or receiver, the places in declared of the groups that name it.
 	users map[config.Endpoint][]int32
+	// longNames has the port names that OpenFlow would cut, by what is left of them. It keeps two at most.
+	longNames map[string][]string
 	// hosts are the endpoints that are named by address, and open the addresses of open groups.
 	hosts, open []netip.Addr
 }
@@ -26,6 +28,7 @@ func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
 	x := &Index{
 		Snooping: snooping, declared: groups,
 		groups: make(map[netip.Addr][]*config.Group, len(groups)), users: map[config.Endpoint][]int32{},
+		longNames: map[string][]string{},
 	}
 	for i := range groups {
 		g := &groups[i]
@@ -35,7 +38,10 @@ func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
 		}
 		for _, list := range [][]config.Endpoint{g.Sources, g.Receivers} {
 			for _, e := range list {
-				e.Switch = SwitchKey(e.Switch)
+				if cut := asReported(e.PortName); cut != e.PortName && len(x.longNames[cut]) < 2 && !slices.Contains(x.longNames[cut], e.PortName) {
+					x.longNames[cut] = append(x.longNames[cut], e.PortName)
+				}
+				e.Switch, e.PortName = SwitchKey(e.Switch), asReported(e.PortName)
 				if e.Addr.IsValid() && x.users[e] == nil {
 					x.hosts = append(x.hosts, e.Addr)
 				}
@@ -83,8 +89,17 @@ func (x *Index) NamesNewHosts(old *Index) bool {
 
 // Changed lists the addresses whose groups differ from those of old.
 func (x *Index) Changed(old *Index) (changed []netip.Addr) {
+	// Another group's long port name can make this one's ambiguous, or clear again.
+	renamed := map[netip.Addr]bool{}
+	for cut, names := range x.longNames {
+		if len(names) != len(old.longNames[cut]) {
+			for _, i := range x.users[config.Endpoint{PortName: cut}] {
+				renamed[x.declared[i].Address] = true
+			}
+		}
+	}
 	for _, g := range x.declared {
-		if groups := x.groups[g.Address]; groups[0].Name == g.Name && !slices.EqualFunc(old.groups[g.Address], groups, sameGroup) {
+		if groups := x.groups[g.Address]; groups[0].Name == g.Name && (renamed[g.Address] || !slices.EqualFunc(old.groups[g.Address], groups, sameGroup)) {
 			changed = append(changed, g.Address)
 		}
 	}

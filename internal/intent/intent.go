@@ -58,24 +58,27 @@ type Intent struct {
 	journal *journal.Journal
 	index   *Index
 	net     *topology.Snapshot
-	out     Output
+	// directory belongs to net.
+	directory *directory
+	out       Output
 
 	addresses map[netip.Addr]*address
 	// work has the addresses to resolve, at Join or Change, and those with streams to remove, at Review.
 	work *schedule.Queue[netip.Addr]
 
-	members *membership.Table
-	edges   edges
-	senders senders
-	hosts   hosts
+	members   *membership.Table
+	edges     edges
+	senders   senders
+	hosts     hosts
+	sightings sightings
 }
 
 // New returns an Intent that has yet to resolve the groups of index.
 func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.Snapshot) *Intent {
 	in := &Intent{
-		clock: clock, journal: j, index: index, net: net,
+		clock: clock, journal: j, index: index, net: net, directory: newDirectory(net),
 		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock),
-		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock),
+		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock), sightings: newSightings(clock),
 	}
 	in.members = membership.New(in.membershipSettings())
 	in.hosts.track(index.hosts)
@@ -93,13 +96,18 @@ func (in *Intent) Drain() Output {
 }
 
 // Resolver finds ports as things are now. It is valid until the next event.
-func (in *Intent) Resolver() Resolver { return Resolver{Net: in.net, Hosts: in.hosts.located} }
+func (in *Intent) Resolver() Resolver {
+	return Resolver{Net: in.net, Hosts: in.hosts.located, index: in.index, directory: in.directory}
+}
 
 // Tick does what is due. Ports and hosts are left alone until discovery has settled.
 func (in *Intent) Tick(settled bool) {
 	in.followMembers(in.members.Tick(in.clock.Wall()))
 	for key := range in.senders.shields.Due() {
 		in.out.Rebase = append(in.out.Rebase, key.In.Switch)
+	}
+	if in.sightings.expire() {
+		in.journal.Changed()
 	}
 	if !settled {
 		return
@@ -161,7 +169,7 @@ func (in *Intent) Base(dpid openflow.DPID) flows.Base {
 // Follow takes a new topology, and the changes that led to it. The groups on a changed port are revisited at urgency u.
 func (in *Intent) Follow(net *topology.Snapshot, changes []topology.Change, u schedule.Urgency) {
 	before := in.net
-	in.net = net
+	in.net, in.directory = net, newDirectory(net)
 	for _, ch := range changes {
 		switch sw := net.Switch(ch.At.Switch); {
 		case ch.Kind == topology.PortChanged:
@@ -188,13 +196,17 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 			if sw := net.Switch(at.Switch); sw != nil {
 				in.revisit(config.Endpoint{Switch: sw.Name, Port: uint32(at.Port)}, u)
 				if p, ok := sw.Port(at.Port); ok {
-					in.revisit(config.Endpoint{PortName: p.Name}, u)
+					// The port's own name counts as a host's too: it shows that a peer of that name is no host.
+					for _, name := range []string{p.Name, p.Peer, hostOf(p.Name), hostOf(p.Peer)} {
+						in.revisit(config.Endpoint{PortName: name}, u)
+					}
 				}
 			}
 		}
 	}
 	f := in.Resolver().Check(at)
 	if in.edges.set(at, f == Usable); f != Usable {
+		in.sightings.forgetPort(at)
 		in.followMembers(in.members.PortDown(in.clock.Wall(), memberPort(at)))
 		for key := range in.senders.byPort[at] {
 			in.reconsider(key.Group, schedule.Join)

@@ -42,7 +42,7 @@ func TestFaultsAreExplained(t *testing.T) {
 		"s1:9":     "switch s1 has no port 9",
 		"eth7":     "no connected switch has a port named eth7",
 		"10.0.0.7": "host 10.0.0.7 has not been located: it answers on no port",
-		"s1:102":   "port s1:102 leads to another switch, not to a host",
+		"s1:102":   "port s1:102 is cabled to switch s2, not to a host",
 		"s1-eth2":  "port s1:2 is down",
 		"s1:1":     "",
 	} {

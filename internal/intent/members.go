@@ -137,7 +137,7 @@ func (in *Intent) RestoreMembers(key flows.Stream, h *flows.Hop) {
 	}
 }
 
-// Locate finds a receiver's port. A host that no group names is found if it has joined one.
+// Locate finds a receiver's port. A host that no group names is found if it has been heard.
 func (in *Intent) Locate(e config.Endpoint) (topology.Endpoint, error) {
 	r := in.Resolver()
 	at, f := r.Find(e)
@@ -147,6 +147,9 @@ func (in *Intent) Locate(e config.Endpoint) (topology.Endpoint, error) {
 	case f != NoHost || in.hosts.named[e.Addr] != nil:
 		return at, errors.New(r.Explain(e, at, f))
 	}
+	if at, ok := in.sightings.port[e.Addr]; ok {
+		return at, nil
+	}
 	for _, group := range in.members.Groups() {
 		for _, m := range in.members.Members(group) {
 			if m.Reporter == e.Addr {
@@ -154,5 +157,5 @@ func (in *Intent) Locate(e config.Endpoint) (topology.Endpoint, error) {
 			}
 		}
 	}
-	return at, fmt.Errorf("host %s is not named in the configuration, and is not the last to have reported on any port; give its port instead", e.Addr)
+	return at, fmt.Errorf("mcastd has heard nothing from %s, and looks only for hosts that the configuration names", e.Addr)
 }

@@ -9,10 +9,18 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// Resolver finds the ports that a configuration names.
+// Resolver finds the ports that a configuration names. Find and Explain need one that an Index has made.
 type Resolver struct {
 	Net   *topology.Snapshot
 	Hosts map[netip.Addr]topology.Endpoint
+
+	index     *Index
+	directory *directory
+}
+
+// Resolver returns one for the endpoints of x in a topology, with the hosts that have been located.
+func (x *Index) Resolver(net *topology.Snapshot, hosts map[netip.Addr]topology.Endpoint) Resolver {
+	return Resolver{Net: net, Hosts: hosts, index: x, directory: newDirectory(net)}
 }
 
 // Fault is why an endpoint cannot be used.
@@ -25,6 +33,7 @@ const (
 	NoPort
 	NoPortNamed
 	ManyPortsNamed
+	ManyNamesForPort
 	NoHost
 	PortIsLink
 	PortIsDown
@@ -40,27 +49,43 @@ func (r Resolver) Find(e config.Endpoint) (topology.Endpoint, Fault) {
 			return at, NoHost
 		}
 	case e.PortName != "":
-		named := r.Net.PortsNamed(e.PortName)
-		if len(named) == 0 {
+		named := r.portsNamed(e.PortName)
+		switch {
+		case len(named) == 0:
 			return at, NoPortNamed
-		}
-		if len(named) > 1 {
+		case len(named) > 1:
 			return at, ManyPortsNamed
+		case len(e.PortName) > maxPortName && len(r.index.longNames[asReported(e.PortName)]) > 1:
+			return at, ManyNamesForPort
 		}
 		at = named[0]
 	default:
-		sw := r.Net.Named(e.Switch)
-		if sw == nil {
-			if dpid, ok := asDPID(e.Switch); ok {
-				sw = r.Net.Switch(dpid)
-			}
-		}
+		sw := r.Switch(e.Switch)
 		if sw == nil {
 			return at, NoSwitch
 		}
 		at = topology.Endpoint{Switch: sw.DPID, Port: openflow.PortNo(e.Port)}
 	}
 	return at, r.Check(at)
+}
+
+// Switch finds a switch by its name or its datapath id, or returns nil.
+func (r Resolver) Switch(name string) *topology.Switch {
+	if sw := r.Net.Named(name); sw != nil {
+		return sw
+	}
+	if dpid, ok := asDPID(name); ok {
+		return r.Net.Switch(dpid)
+	}
+	return nil
+}
+
+// portsNamed returns the switch ports of that name, or else the ports of the host or the host's interface.
+func (r Resolver) portsNamed(name string) []topology.Endpoint {
+	if named := r.Net.PortsNamed(asReported(name)); len(named) > 0 {
+		return named
+	}
+	return r.directory.hosts()[name]
 }
 
 // Check tells whether a port can have a source or a receiver.
@@ -74,28 +99,6 @@ func (r Resolver) Check(at topology.Endpoint) Fault {
 		return PortIsDown
 	}
 	return Usable
-}
-
-// Explain puts what Find returned into words.
-func (r Resolver) Explain(e config.Endpoint, at topology.Endpoint, f Fault) string {
-	switch f {
-	case NoSwitch:
-		return fmt.Sprintf("switch %s is not connected", e.Switch)
-	case NoPort:
-		return fmt.Sprintf("switch %s has no port %d", r.SwitchName(at.Switch), at.Port)
-	case NoPortNamed:
-		return fmt.Sprintf("no connected switch has a port named %s", e.PortName)
-	case ManyPortsNamed:
-		named := r.Net.PortsNamed(e.PortName)
-		return fmt.Sprintf("both %s and %s are named %s; write the one that you mean", r.PortName(named[0]), r.PortName(named[1]), e.PortName)
-	case NoHost:
-		return fmt.Sprintf("host %s has not been located: it answers on no port", e.Addr)
-	case PortIsLink:
-		return fmt.Sprintf("port %s leads to another switch, not to a host", r.PortName(at))
-	case PortIsDown:
-		return fmt.Sprintf("port %s is down", r.PortName(at))
-	}
-	return ""
 }
 
 // SwitchName returns a switch's name, or the datapath id of one that is gone.

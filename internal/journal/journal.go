@@ -70,8 +70,9 @@ func (j *Journal) Warn(format string, args ...any) {
 func (j *Journal) WarnWhile(holds bool, message string) {
 	if holds {
 		j.raise(message, time.Time{})
-	} else {
+	} else if _, known := j.warnings[message]; known {
 		delete(j.warnings, message)
+		j.Changed()
 	}
 }
 

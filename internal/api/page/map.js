@@ -178,7 +178,8 @@ export class NetworkMap {
         { data: { id: `to ${id}`, source, target }, classes: kind === "unserved" ? "access unserved" : "access tree" },
       );
     };
-    const switchOf = (port) => this.#last.topology.switches.find((s) => s.ports?.some((p) => p.name === port || `${s.name}:${p.number}` === port))?.name;
+    const switchOf = (port) => this.#last.topology.switches.find((s) => s.ports?.some((p) => p.name === port || `${s.name}:${p.number}` === port)
+      || s.host_ports?.some((h) => h.host === port || h.interface === port))?.name;
     if (tree) add(switchOf(tree.source), tree.source, "source", "");
     for (const u of (group.unserved ?? []).slice(0, MAX_HOSTS)) {
       if (!u.source || u.source === tree?.source) add(switchOf(u.receiver), u.receiver, "unserved", "\nunserved");

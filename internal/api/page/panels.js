@@ -4,6 +4,7 @@ import { byId, count, el, fill, isOver, scaled, setChildren, setText, short, tre
 
 // Long lists are cut, since thousands of rows help nobody and slow every update.
 const MAX_ROWS = 200;
+const MAX_NAMES = 20;
 
 const more = (list, advice) => list.length > MAX_ROWS && el("p", "dim", `${count(list.length - MAX_ROWS, "more", "more")}. ${advice}`);
 const clock = (time) => el("time", { dateTime: time, title: time }, new Date(time).toLocaleTimeString("en-GB"));
@@ -42,7 +43,7 @@ export function showStatus(status) {
 
   byId("empty").hidden = status.switches > 0;
   const listen = status.listen.replace(/^(0\.0\.0\.0|\[::\])?:(?=\d+$)/, `${location.hostname}:`);
-  setText(byId("empty-command"), `ovs-vsctl set bridge BRIDGE protocols=OpenFlow13\novs-vsctl set-controller BRIDGE tcp:${listen}`);
+  setText(byId("empty-command"), `ovs-vsctl set bridge BRIDGE protocols=OpenFlow13 fail_mode=secure\novs-vsctl set-controller BRIDGE tcp:${listen}`);
 }
 
 // Rows are kept from one update to the next: a click on a row that is replaced meanwhile would be lost.
@@ -65,7 +66,7 @@ export function showGroups(groups, chosen) {
     return row;
   });
   groupRows = new Map(rows.map((row) => [row.title, row]));
-  const note = !groups.length ? "No groups yet. Declare one with [[group]] in the configuration, or have a host join one."
+  const note = !groups.length ? "No groups yet. Declare one in a [[group]] table; or, with [snooping] enabled, have a host join one."
     : !rows.length ? "No group matches." : more(matches, "Filter to find them.")?.textContent;
   setChildren(byId("groups"), note ? [...rows, el("p", "dim", note)] : rows);
 }
@@ -81,13 +82,17 @@ export function showEvents(events) {
 function switchDetail(sw, topology) {
   const out = new Map(topology.links.filter((l) => l.from === sw.name).map((l) => [l.from_port, l]));
   const into = new Map(topology.links.filter((l) => l.to === sw.name).map((l) => [l.to_port, l]));
+  const hostPorts = new Map((sw.host_ports ?? []).map((h) => [h.number, h]));
+  const hosts = (h) => (h ? el("span", "", h.host ?? "hosts", h.addresses.map((a) => el("div", "dim", a))) : "another switch");
+  const origin = (l) => (l.weight_detail ? `${l.weight_source} (${l.weight_detail})` : l.weight_source);
+  const weight = (l) => (l ? el("span", "", short(l.weight), l.weight_source && el("div", "dim", origin(l))) : "–");
   return [
     el("h2", "", sw.name, el("span", sw.connected ? "state good" : "state bad", sw.connected ? "connected" : "disconnected")),
     el("p", "dim", `dpid ${sw.dpid}; at most ${count(sw.max_fanout, "copy", "copies")} of a packet`),
-    ...table("Ports", ["Port", "Leads to", "Weight out", "in"], sw.ports, (p) => {
+    ...table("Ports", ["Port", "Leads to", "Weight out", "Weight in"], sw.ports, (p) => {
       const o = out.get(p.number), i = into.get(p.number);
-      const peer = o ? `${o.to}:${o.to_port}` : i ? `${i.from}:${i.from_port}` : "hosts";
-      return [`${p.number} (${p.name})`, p.up ? peer : el("span", "bad", "down"), o ? short(o.weight) : "–", i ? short(i.weight) : "–"];
+      const peer = o ? `${o.to}:${o.to_port}` : i ? `${i.from}:${i.from_port}` : hosts(hostPorts.get(p.number));
+      return [`${p.number} (${p.name})`, p.up ? peer : el("span", "bad", "down"), weight(o), weight(i)];
     }),
     el("p", "dim", "Click the map's background to go back."),
   ];
@@ -96,10 +101,16 @@ function switchDetail(sw, topology) {
 function problems(title, tone, list, group) {
   if (!list?.length) return [];
   const from = (u) => (u.source && group.trees?.length > 1 ? ` from ${u.source}` : "");
+  const causes = new Map();
+  for (const u of list) {
+    const cause = `${from(u)}: ${u.reason}`;
+    causes.set(cause, causes.get(cause) ?? []).get(cause).push(u.receiver);
+  }
+  const names = (all) => all.slice(0, MAX_NAMES).join(", ") + (all.length > MAX_NAMES ? ` and ${all.length - MAX_NAMES} more` : "");
   return [
     el("h3", tone, title),
-    el("ul", "", list.slice(0, MAX_ROWS).map((u) => el("li", "", el("b", "", u.receiver), `${from(u)}: ${u.reason}`))),
-    more(list, "The terminal commands list them all."),
+    el("ul", "", [...causes].slice(0, MAX_ROWS).map(([cause, receivers]) => el("li", "", el("b", "", names(receivers)), cause))),
+    more([...causes], "The terminal commands list them all."),
   ];
 }
 
@@ -115,7 +126,7 @@ function treeDetail(group, tree, onTree) {
       : "No receiver is served from this source."),
     ...table("Switches", ["Switch", "Copies / cap", "Packets", "Traffic"], tree.nodes, (n) =>
       [n.switch, gauge(`${n.copies} / ${n.cap}`, n.copies, n.cap, n.copies > n.cap), rate(n.switch, "packets"), rate(n.switch, "bits")]),
-    ...table("Receivers", ["Receiver", "Port", "Cost", "Stretch / k"], tree.receivers?.toSorted((a, b) => b.stretch - a.stretch), (r) =>
+    ...table("Receivers", ["Receiver", "Port", "Cost", "Stretch / limit"], tree.receivers?.toSorted((a, b) => b.stretch - a.stretch), (r) =>
       [r.receiver, `${r.switch}:${r.port}`, short(r.cost), gauge(`${r.stretch.toFixed(2)} / ${short(group.stretch)}`, r.stretch, group.stretch, isOver(r, group))]),
   ];
 }
@@ -127,7 +138,7 @@ function groupDetail(group, tree, onTree) {
   const expiry = (m) => (Date.parse(m.expires) > 0 ? clock(m.expires) : "–");
   return [
     el("h2", "", group.name, stateBadge(group.state)),
-    el("p", "dim", `${group.address}, ${kind}; ${group.algorithm}, k = ${short(group.stretch)}`),
+    el("p", "dim", `${group.address}, ${kind}; ${group.algorithm}, stretch at most ${short(group.stretch)}`),
     group.reason && !listed && el("p", group.state, group.reason),
     problems("Unserved", "bad", group.unserved, group),
     problems("Over the stretch", "warn", group.over_stretch, group),

@@ -20,12 +20,14 @@ import socket
 import struct
 import subprocess
 import sys
+import threading
 import time
 import urllib.request
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 try:
     from mininet.cli import CLI
@@ -44,6 +46,22 @@ UDP_PORT = 5999
 CLONE_NEWNET = 0x40000000
 SO_RCVBUFFORCE = 33
 ETH_P_ALL = 3
+# The most packets that are sent while a change is under way. A socket's buffer has room for them all.
+MOST_PACKETS = 15_000
+
+
+class RunningHost(Protocol):
+    """A host of this process's Mininet, or of an "mn" command that runs beside it."""
+
+    name: str
+    pid: int
+
+
+class RunningNetwork(Protocol):
+    @property
+    def hosts(self) -> Sequence[RunningHost]: ...
+
+    def __getitem__(self, name: str) -> RunningHost: ...
 
 
 class DemoTopo(Topo):
@@ -96,13 +114,13 @@ def network(controller: tuple[str, int] = ("127.0.0.1", 6653), datapath: str | N
         net.stop()
 
 
-def open_socket(host: Host, family: int, kind: int, protocol: int = 0) -> socket.socket:
+def open_socket(host: RunningHost, family: int, kind: int, protocol: int = 0) -> socket.socket:
     """Returns a socket of the host's network namespace, with room for a whole measurement."""
     libc = ctypes.CDLL(None, use_errno=True)
 
     def enter(namespace: int) -> None:
         if libc.setns(namespace, CLONE_NEWNET) != 0:
-            raise OSError(ctypes.get_errno(), f"entering the namespace of {host}")
+            raise OSError(ctypes.get_errno(), f"entering the namespace of {host.name}")
 
     with open("/proc/thread-self/ns/net", "rb") as home, open(f"/proc/{host.pid}/ns/net", "rb") as away:
         enter(away.fileno())
@@ -114,7 +132,7 @@ def open_socket(host: Host, family: int, kind: int, protocol: int = 0) -> socket
     return sock
 
 
-def join(host: Host, group: str) -> socket.socket:
+def join(host: RunningHost, group: str) -> socket.socket:
     address = ipaddress.ip_address(group)
     sock = open_socket(host, socket.AF_INET if address.version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -126,7 +144,7 @@ def join(host: Host, group: str) -> socket.socket:
     return sock
 
 
-def sender(host: Host, group: str) -> socket.socket:
+def sender(host: RunningHost, group: str) -> socket.socket:
     if ipaddress.ip_address(group).version == 4:
         sock = open_socket(host, socket.AF_INET, socket.SOCK_DGRAM)
         level, hops, loop = socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, socket.IP_MULTICAST_LOOP
@@ -150,7 +168,34 @@ def collect(sock: socket.socket, tag: bytes, copies: Counter[int]) -> None:
             copies[struct.unpack_from("!I", data, at + len(tag))[0]] += 1
 
 
-def measure(net: Mininet, source: str, group: str, receivers: Collection[str], count: int = 200) -> list[str]:
+def send_numbered(out: socket.socket, group: str, tag: bytes, count: int, during: Callable[[], object] | None) -> int:
+    """Sends packets for as long as a function runs, then count more, and returns how many it sent in all."""
+    sent = 0
+
+    def send_while(wanted: Callable[[], bool]) -> None:
+        nonlocal sent
+        while wanted():
+            out.sendto(tag + struct.pack("!I", sent), (group, UDP_PORT))
+            sent += 1
+            time.sleep(0.002)
+
+    if during:
+        returned = threading.Event()
+        with ThreadPoolExecutor(1) as thread:
+            sending = thread.submit(send_while, lambda: not returned.is_set() and sent < MOST_PACKETS)
+            try:
+                during()
+            finally:
+                returned.set()
+            sending.result()
+    total = sent + count
+    send_while(lambda: sent < total)
+    return total
+
+
+def measure(
+    net: RunningNetwork, source: str, group: str, receivers: Collection[str], count: int = 200, during: Callable[[], object] | None = None
+) -> list[str]:
     """Sends numbered packets, and returns what was wrong with their delivery.
 
     Receivers count on a socket that has joined. Other hosts are watched on the
@@ -168,9 +213,7 @@ def measure(net: Mininet, source: str, group: str, receivers: Collection[str], c
         }
         copies: dict[str, Counter[int]] = {name: Counter() for name in sockets}
         out = stack.enter_context(sender(net[source], group))
-        for number in range(count):
-            out.sendto(tag + struct.pack("!I", number), (group, UDP_PORT))
-            time.sleep(0.002)
+        count = send_numbered(out, group, tag, count, during)
         for step in range(10):
             time.sleep(0.1)
             for name, sock in sockets.items():

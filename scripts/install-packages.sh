@@ -6,9 +6,9 @@ set -eu
 purpose=${1:-}
 case $purpose in
 demo) wanted="openvswitch-switch" ;;
-# The race detector needs gcc and libc6-dev.
+# The race detector needs gcc and libc6-dev. Open vSwitch's kernel datapath runs in user-mode-linux, loaded by kmod.
 test) wanted="openvswitch-switch mininet iproute2 ethtool iperf iputils-ping tcpdump python3-os-ken
-	openvswitch-testcontroller etcd-server chromium gcc libc6-dev" ;;
+	openvswitch-testcontroller etcd-server chromium gcc libc6-dev user-mode-linux kmod" ;;
 *)
 	echo "usage: $0 demo|test" >&2
 	exit 2

@@ -4,6 +4,7 @@ import (
 	"context"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -16,23 +17,41 @@ import (
 func TestMininet(t *testing.T) {
 	t.Parallel()
 	labtest.Need(t)
-	for _, name := range []string{"mn", "unshare", "ethtool", "iperf"} {
-		testenv.NeedProgram(t, name)
-	}
-	script, mcastd := filepath.Join(testenv.Root(t), "lab", "testdata", "mininet_scenarios.py"), program(t)
 	for _, scenario := range []string{"self_check", "exactly_once", "one_direction", "failures", "edits", "iperf", "stock_topologies", "late_daemon", "port_check", "manual"} {
 		t.Run(scenario, func(t *testing.T) {
 			t.Parallel()
-			ctx, cancel := context.WithTimeout(t.Context(), 4*time.Minute)
-			defer cancel()
-			// Mininet's clean-up kills processes by name, so it must see none but its own.
-			cmd := exec.CommandContext(ctx, "unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc",
-				"/usr/bin/python3", "-B", script, mcastd, scenario)
-			cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-			out, err := cmd.CombinedOutput()
-			if text := string(out); err != nil || !strings.Contains(text, "passed: "+scenario) || strings.Contains(text, "DATA RACE") {
-				t.Errorf("%v\n%s", err, text)
-			}
+			runScenario(t, scenario, mininetCommand(t, "mininet_scenarios.py", scenario))
 		})
+	}
+}
+
+// mininetCommand returns the command line that runs a script of lab/testdata on the program.
+func mininetCommand(t *testing.T, script string, args ...string) []string {
+	t.Helper()
+	for _, name := range []string{"mn", "unshare", "ethtool", "iperf", "ping"} {
+		testenv.NeedProgram(t, name)
+	}
+	// Mininet's clean-up kills processes by name, so it must see none but its own.
+	return append([]string{
+		"unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc",
+		"/usr/bin/python3", "-B", filepath.Join(testenv.Root(t), "lab", "testdata", script), program(t),
+	}, args...)
+}
+
+func runScenario(t *testing.T, scenario string, command []string) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 4*time.Minute)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	out, err := cmd.CombinedOutput()
+	checkPassed(t, string(out), err, scenario)
+}
+
+func checkPassed(t *testing.T, out string, err error, scenarios ...string) {
+	t.Helper()
+	unfinished := slices.ContainsFunc(scenarios, func(name string) bool { return !strings.Contains(out, "passed: "+name) })
+	if err != nil || unfinished || strings.Contains(out, "DATA RACE") {
+		t.Errorf("%v\n%s", err, out)
 	}
 }

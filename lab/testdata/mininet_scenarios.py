@@ -10,7 +10,6 @@ from __future__ import annotations
 import faulthandler
 import os
 import re
-import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Collection
@@ -24,7 +23,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 from mininet.topo import LinearTopo, Topo
 from mininet.topolib import TorusTopo, TreeTopo
-from mininet_lab import DEMO_LINKS, ask, join, measure, network, unsettled, wait_for
+from mininet_lab import DEMO_LINKS, RunningNetwork, ask, join, measure, network, unsettled, wait_for
 
 API = "127.0.0.1:8653"
 RUN = Path("/run/openvswitch")
@@ -43,11 +42,13 @@ def run(*argv: str) -> str:
 def isolate() -> None:
     if os.getpid() != 1:
         sys.exit("run this under: unshare --net --mount --pid --fork --mount-proc")
+    # The checkout and the program may be under /run or /tmp.
+    programs = {"mcastd": Path(sys.argv[1]).read_bytes(), "mininet_lab.py": (LAB / "mininet_lab.py").read_bytes()}
     run("mount", "-t", "tmpfs", "tmpfs", "/run")
-    # The checkout and the program may be under /tmp.
     BIN.mkdir()
-    shutil.copy(sys.argv[1], BIN / "mcastd")
-    shutil.copy(LAB / "mininet_lab.py", BIN)
+    for name, content in programs.items():
+        (BIN / name).write_bytes(content)
+        (BIN / name).chmod(0o755)
     run("mount", "-t", "tmpfs", "tmpfs", "/tmp")
     os.environ.update(HOME="/tmp", TMPDIR="/tmp", PATH=f"{BIN}:{os.environ['PATH']}")
     # Mininet would raise limits that no namespace confines.
@@ -88,16 +89,16 @@ def settle(links: int = DIRECTIONS) -> None:
     require(f"the daemon rests with {links} link directions", wait_for(lambda: unsettled(API, links)))
 
 
-def reconfigure(text: str) -> None:
+def reconfigure(text: str, links: int = DIRECTIONS) -> None:
     """Saves the file as an editor does, and waits for the daemon to notice."""
     before = ask(API, "status")["counters"]["reloads"]
     CONFIG.with_suffix(".new").write_text(text)
     CONFIG.with_suffix(".new").rename(CONFIG)
     require("the file is reloaded", wait_for(lambda: [] if ask(API, "status")["counters"]["reloads"] > before else ["no reload"]))
-    settle()
+    settle(links)
 
 
-def delivers(net: Mininet, what: str, source: str, group: str, receivers: Collection[str]) -> None:
+def delivers(net: RunningNetwork, what: str, source: str, group: str, receivers: Collection[str]) -> None:
     """Waits for delivery to start, and then gives it one chance to be perfect."""
     wait_for(lambda: measure(net, source, group, receivers, count=1))
     require(what, measure(net, source, group, receivers))

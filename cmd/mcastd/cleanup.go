@@ -26,7 +26,7 @@ func newCleanupCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cleanup",
 		Short: "Remove all of mcastd's entries from the switches",
-		Long: "Cleanup listens in place of a stopped daemon, and removes its flows and groups from each switch\n" +
+		Long: "Stop the daemon first. Cleanup listens on its port, and removes its flows and groups from each switch\n" +
 			"that connects. Every stream stops. Other controllers' entries stay. Give it the daemon's\n" +
 			"configuration, which says where to listen and which entries are mcastd's.",
 		Example: "  mcastd cleanup\n  mcastd cleanup --config /etc/mcastd/config.toml --wait 30s",

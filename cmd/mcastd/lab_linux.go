@@ -47,7 +47,7 @@ func newLabDownCommand() *cobra.Command {
 		Use:   "down",
 		Short: "Remove a lab, whole or half built",
 		Long: "Down ends the processes that the lab started, and removes its namespaces and files.\n" +
-			"A lab that is not up is no error.",
+			"It is not an error if the lab is not up.",
 		Example: "  sudo mcastd lab down\n  sudo mcastd lab down --name second",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -111,7 +111,7 @@ func newLabLinkCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "link A B down|up|silent",
-		Short: "Cut, silence or mend a link",
+		Short: "Cut a link, make it drop packets, or restore it",
 		Long: "Link changes the links between two switches. Write an end as a port (s1:2) to pick one of several.\n\n" +
 			"  down     both ends lose their carrier\n" +
 			"  silent   all that A sends to B is dropped, and the carrier stays; swap A and B for the other way\n" +

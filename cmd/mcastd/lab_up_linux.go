@@ -52,9 +52,9 @@ func newLabUpCommand() *cobra.Command {
 			"  ring [6]                   switches in a circle\n" +
 			"  mesh [5]                   every switch linked to every other\n" +
 			"  wheel [7]                  the hub s1 inside a ring\n" +
-			"  fat-tree [4]               so many pods, with hosts on the edge switches\n" +
+			"  fat-tree [4]               that number of pods, with hosts on the edge switches\n" +
 			"  leaf-spine [4 [2]]         leaves and spines, with hosts on the leaves\n" +
-			"  GRAPH-FILE                 any format that 'mcastd solve' reads; its Nth node is sN",
+			"  GRAPH-FILE                 a graph in any format that 'mcastd solve' reads; its Nth node is sN",
 		Example: "  sudo mcastd lab up\n  sudo mcastd lab up leaf-spine 8 3\n  sudo mcastd lab up Abilene.graphml\n" +
 			"  sudo mcastd lab up ring 10 --name second --controller 127.0.0.1:6654",
 		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd, args) },

@@ -26,7 +26,7 @@ func newLabVerifyCommand() *cobra.Command {
 	var o labVerifyOptions
 	cmd := &cobra.Command{
 		Use:   "verify [GROUP...]",
-		Short: "Send numbered packets, and count the lost, doubled and stray",
+		Short: "Send numbered packets, and count those that are lost, duplicated or misdelivered",
 		Long: "Verify sends numbered UDP packets from each source of each group, and watches the wire of every\n" +
 			"host. It exits 1 unless every receiver gets each packet exactly once and no other host gets any.\n" +
 			"The groups are those of the running daemon, learned ones included, or those of --config.",
@@ -45,7 +45,7 @@ func newLabVerifyCommand() *cobra.Command {
 
 func (o labVerifyOptions) run(cmd *cobra.Command, groups []string) error {
 	if o.count < 1 || o.count > 1_000_000 || o.rate < 1 || o.rate > 100_000 || o.wait < 0 {
-		return usageError{errors.New("--count is from 1 to 1000000, --rate from 1 to 100000, and --wait is not negative")}
+		return usageError{errors.New("--count is from 1 to 1000000, --rate from 1 to 100000, and --wait cannot be negative")}
 	}
 	l, err := lab.Open(o.name)
 	if err != nil {

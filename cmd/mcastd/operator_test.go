@@ -256,7 +256,7 @@ func TestOperatorCommands(t *testing.T) {
 	const why = "why --interval 100ms "
 	d.expect(why+"video s4:1", 0, "the source sends nothing")
 	d.expect(why+"video s8-eth1", 1, "s8:1 is not a receiver of this closed group")
-	d.expect(why+"video s9:1", 1, "s9")
+	d.expect(why+"video 10.0.0.4", 1, "Whether 10.0.0.4 gets video is unknown: mcastd has heard nothing from")
 	d.send("239.1.1.1")
 	d.await(why+"video s4-eth1", "s4-eth1 (s4:1) gets video")
 
@@ -338,6 +338,11 @@ func TestOperatorPage(t *testing.T) {
 	if b.Eval(view) != before {
 		t.Error("the map moved when links failed")
 	}
+
+	b.Type("#find", "s8")
+	b.AwaitText("#detail", "10.0.0.9")
+	b.AwaitText("#detail", "switch (10 Gb/s)")
+	b.Screenshot("switch")
 
 	const hostile = `<img src=x onerror=window.hacked=1>`
 	d.network.AddSwitch(simswitch.SwitchConfig{Name: "<b>s9</b>"}).AddHost()

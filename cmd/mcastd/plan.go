@@ -28,7 +28,8 @@ func newPlanCommand() *cobra.Command {
 		Use:   "plan",
 		Short: "Show what a new configuration or a failed link would change",
 		Long: "Plan works out the trees that a new configuration file, a failed link, or both would give on the\n" +
-			"live topology, and shows how they differ from those in use. It changes nothing.",
+			"live topology, and shows how they differ from those in use. It also warns of [[switch]] and\n" +
+			"[[link]] tables that match nothing. It changes nothing.",
 		Example:           "  mcastd plan --config new.toml\n  mcastd plan --without s1:2\n  mcastd plan --config new.toml --without s1:2 --without s3-eth4",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,

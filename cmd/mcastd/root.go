@@ -30,9 +30,10 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "mcastd",
 		Short: "A multicast controller for OpenFlow 1.3",
-		Long: "mcastd delivers multicast groups over OpenFlow 1.3 switches, along trees that copy\n" +
-			"each packet as little as possible at any one switch while keeping every path short.",
-		Example:       "  sudo mcastd lab demo\n  mcastd run --config config.toml\n  mcastd groups video",
+		Long: "mcastd delivers multicast over OpenFlow 1.3 switches. For each source it builds a tree in which no\n" +
+			"switch has to make many copies of a packet, and no receiver's path is much longer than its shortest.\n" +
+			"It can forward unicast too, so that it is the only controller that Mininet needs.",
+		Example:       "  sudo mcastd lab demo\n  sudo mcastd run --unicast\n  mcastd topology\n  mcastd groups",
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		Version:       version(),

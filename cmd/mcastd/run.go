@@ -29,10 +29,12 @@ func newRunCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the controller",
-		Long: "Run serves switches and the HTTP API until it is stopped. It reloads its configuration when the\n" +
-			"file changes, and on SIGHUP. Stopping it stops no stream: the switches keep their entries.\n\n" +
+		Long: "Run controls the switches and serves the HTTP API until it is stopped. It reloads its configuration\n" +
+			"when the file changes, and on SIGHUP. Streams keep flowing after it stops, because the switches\n" +
+			"keep their entries.\n\n" +
 			"mcastd forwards only multicast unless you give --unicast, or set enabled = true in [unicast].\n" +
-			"Do that when the switches have no other controller, as in Mininet, or hosts cannot ping each other.",
+			"Do that if the switches have no other controller, as in Mininet. Otherwise hosts cannot ping.\n\n" +
+			"It needs no root. With root, on Mininet's machine, it also finds hosts by names such as h1.",
 		Example: "  mcastd run --unicast\n  mcastd run --config config.toml --log-format json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

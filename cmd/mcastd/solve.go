@@ -39,14 +39,15 @@ func newSolveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "solve GRAPH",
 		Short: "Find a multicast tree in a graph file, with no network",
-		Long: `Find the tree of least out-degree that reaches every terminal within the stretch bound.
+		Long: `Solve finds a tree from the source to the terminals (the receivers) in which the node with the most
+children has as few as possible. No terminal's path may cost more than --stretch times its shortest path.
 
 GRAPH is an edge list ("from to [cost]"), GraphML, GML, STP, REPETITA or the output of
-"mcastd topology --json"; "-" is standard input. The format is told from the content.
-An edge list is directed unless --undirected is given; the other formats say themselves.
+"mcastd topology --json"; "-" is standard input. The format is recognised from the content.
+An edge list is directed unless --undirected is given; the other formats state which they are.
 Name a node by its id, or by a label that only it has.
 
-The exit status is 1 if a terminal is unserved. The tree is printed all the same.`,
+The exit status is 1 if a terminal is unserved. The tree is printed even then.`,
 		Example: `  mcastd solve links.csv --undirected --source a --terminals d,e,f --stretch 1.2
   mcastd solve Geant2012.graphml --weight geo --source NL --svg --map > tree.svg
   mcastd solve b01.stp --algorithm all

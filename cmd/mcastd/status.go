@@ -58,7 +58,7 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 		add("Config", toneNone, "%s, loaded %v ago", status.Config.Path, since(status.Config.Loaded))
 	}
 	add("OpenFlow", toneNone, "listening on %s", status.Listen)
-	network := quantity(status.Switches, "switch", "switches") + ", " + quantity(status.Links, "link", "links") + " (each direction counts)"
+	network := quantity(status.Switches, "switch", "switches") + ", " + quantity(status.Links, "link", "links") + " (a cable counts once for each direction)"
 	if !status.Settled && status.Switches > 0 {
 		network += ", still discovering"
 	}

@@ -83,7 +83,7 @@ func showWhy(s *screen, answer api.Answer) {
 		format = "%s gets %s: %s"
 	case api.SourceSilent:
 		format = "%s is a receiver of %s, but %s"
-	case api.Unknown:
+	case api.Unknown, api.NotFound:
 		format = "Whether %s gets %s is unknown: %s"
 	}
 	s.linef(verdictTone(answer.Verdict), format, who, answer.Group, answer.Cause)

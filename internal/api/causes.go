@@ -26,7 +26,7 @@ const (
 	changeKey     = "change KEY in the configuration"
 	toHostPort    = changeKey + " to a port that has a host"
 	endsByItself  = "ask again in a moment; this ends by itself"
-	routeAdvice   = "In Mininet, h1 needs 'h1 ip route add 224.0.0.0/4 dev h1-eth0'"
+	routeAdvice   = "To give Mininet's h1 one, type: h1 ip route add 224.0.0.0/4 dev h1-eth0"
 	noSwitchYet   = "connect the switches; 'mcastd status' shows how"
 	unknownRemedy = "compare the configuration with 'mcastd topology', and look for warnings in 'mcastd status'"
 )

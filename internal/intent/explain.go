@@ -41,7 +41,7 @@ func (r Resolver) Explain(e config.Endpoint, at topology.Endpoint, f Fault) stri
 	return ""
 }
 
-var likeMininetHost = regexp.MustCompile(`^h\d`)
+var likeMininetHost = regexp.MustCompile(`^[hH]\d`)
 
 func (r Resolver) explainUnknownName(name string) string {
 	switch {

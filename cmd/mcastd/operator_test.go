@@ -235,7 +235,7 @@ func TestOperatorCommands(t *testing.T) {
 	d := startOperatorDesk(t, operatorConfig)
 	d.expect("topology", 0, "No switch is connected")
 	d.expect("status", 0, "protocols=OpenFlow13 fail_mode=secure", "set-controller BRIDGE tcp:"+d.openflow)
-	d.expect("why video s4:1", 1, "s4:1 does not get video")
+	d.expect("why video s3:1", 1, "s3:1 does not get video", "connect the switches")
 	d.plugIn()
 
 	d.expect("status", 0, "active", "8 switches, 26 links", "2 installed")

@@ -20,7 +20,11 @@ func TestSaveAndSignalReloadOnce(t *testing.T) {
 	}
 	stopped := make(chan error)
 	go func() { stopped <- c.Run(t.Context()) }()
-	t.Cleanup(func() { <-stopped })
+	t.Cleanup(func() {
+		if err := <-stopped; err != nil {
+			t.Error(err)
+		}
+	})
 
 	s := &service{path: filepath.Join(dir, "config.toml"), log: log, controller: c}
 	write := func(name, text string) func() {

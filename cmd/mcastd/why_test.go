@@ -37,7 +37,7 @@ func TestWhyGivesEachCauseAndItsRemedy(t *testing.T) {
 		"source on a link":      {from("s1:2"), nil, "g s2:1", "no_source", "source s1:2 cannot be used: port s1:2 is cabled to switch s2", `change "source"`},
 		"source without a port": {from("s1"), nil, "g s2:1", "no_source", "s1 is a switch, not one of its ports", "Hosts are on s1:1"},
 		"source and receiver": {from("s1:2"), func(d *operatorDesk) { d.network.Switch("s2").SetCarrier(1, false) },
-			"g s2:1", "unserved", "port s2:1 is down", "the group's source s1:2 cannot be used either"},
+			"g s2:1", "unserved", "port s2:1 is down", "besides, the group's source s1:2 cannot be used"},
 		"link-local group":  {slow, nil, "224.0.0.251 s2:1", "no_group", "is link-local", "use a group address such as"},
 		"arguments swapped": {slow, nil, "10.0.0.2 239.1.1.1", "no_group", "not a multicast address", "the group first"},
 		"cap":               {group(`"s2:1", "s8:1"`, "max_fanout = 1"), nil, "g UNSERVED", "unserved", "would need 2 copies", "raise that max_fanout"},

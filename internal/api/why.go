@@ -103,8 +103,8 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		// If the group names it, the mistake is in the configuration or the network, not in the question.
 		if i := slices.IndexFunc(group.Unserved, func(u controller.Unserved) bool { return u.Receiver == receiver || u.Reason == locateErr.Error() }); i >= 0 {
 			answer.Finding = unservedFinding(group, group.Unserved[i:i+1], topology)
-			answer.Notes = append(answer.Notes, sourceNote(group)...)
 		}
+		answer.Notes = append(answer.Notes, sourceNote(group)...)
 		return answer, true, nil
 	}
 	answer.Port = portName(sw, port)
@@ -175,7 +175,7 @@ func unservedFinding(group controller.Group, faults []controller.Unserved, topol
 // sourceNote keeps the remedy for a receiver from passing for all that is needed.
 func sourceNote(group controller.Group) []string {
 	if source, fault, ok := sourceFault(group.Reason); ok {
-		return []string{fmt.Sprintf("the group's source %s cannot be used either: %s", source, fault)}
+		return []string{fmt.Sprintf("besides, the group's source %s cannot be used: %s", source, fault)}
 	}
 	return nil
 }

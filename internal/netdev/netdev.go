@@ -15,5 +15,5 @@ type Interfaces = map[topology.InterfaceID]topology.Interface
 // Report takes a reading that differs from the one before. With an error, the reading is the last good one.
 type Report func(Interfaces, error)
 
-// FirstReadingWithin is how long the first reading is worth waiting for. Ten thousand interfaces take less.
+// FirstReadingWithin is how long the first reading is worth waiting for. 4,000 shaped veths take a quarter of it.
 const FirstReadingWithin = 2 * time.Second

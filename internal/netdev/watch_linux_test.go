@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -122,7 +123,24 @@ func TestWithoutNetlink(t *testing.T) {
 	}
 }
 
-// So many changes at once overflow the socket that announces them.
+func TestLostAnnouncementsMakeEverythingStale(t *testing.T) {
+	r := newRig(t)
+	e, err := subscribe()
+	r.must(err)
+	r.must(e.socket.SetReceiveBufferSize(1, false))
+	r.batch("ip", veth("a")+veth("b")+veth("c"))
+	ctx, cancel := context.WithCancel(t.Context())
+	var listening sync.WaitGroup
+	listening.Go(func() { e.listen(ctx) })
+	<-e.arrived
+	if s := e.take(); !s.all {
+		t.Errorf("only %+v is stale", s)
+	}
+	cancel()
+	e.socket.Close()
+	listening.Wait()
+}
+
 func TestBurstOfChanges(t *testing.T) {
 	t.Parallel()
 	const count = 300

@@ -1,10 +1,11 @@
 #!/usr/bin/python3
-"""The network of the shipped config.toml, in Mininet.
+"""Builds the network of the shipped config.toml in Mininet.
 
-    sudo lab/mininet_lab.py            Mininet's prompt
-    sudo lab/mininet_lab.py --check    check delivery of the daemon's groups, and exit
+    sudo lab/mininet_lab.py            start the network, and show Mininet's prompt
+    sudo lab/mininet_lab.py --check    check that the daemon's groups are delivered, and exit
 
-Start "mcastd run" before or after. Host hN is 10.0.0.N and fd00::N, on port 1 of sN.
+You can start "mcastd run" before or after the network.
+Host hN has the addresses 10.0.0.N and fd00::N, and is on port 1 of switch sN.
 """
 
 from __future__ import annotations
@@ -36,7 +37,7 @@ try:
     from mininet.node import Host, OVSSwitch, RemoteController
     from mininet.topo import Topo
 except ImportError:
-    sys.exit("Mininet is missing: sudo apt-get install mininet, and run this with /usr/bin/python3")
+    sys.exit("Mininet is missing. Install it with 'sudo apt-get install mininet', and run this script with /usr/bin/python3.")
 
 DEMO_SWITCHES = 9
 # The same links in the same order as "mcastd lab up", so that port numbers agree.
@@ -214,7 +215,8 @@ def measure(
         copies: dict[str, Counter[int]] = {name: Counter() for name in sockets}
         out = stack.enter_context(sender(net[source], group))
         count = send_numbered(out, group, tag, count, during)
-        for step in range(10):
+        # A slow machine may still be working through a long stream.
+        for step in range(10 + count // 10):
             time.sleep(0.1)
             for name, sock in sockets.items():
                 collect(sock, tag, copies[name])
@@ -224,9 +226,9 @@ def measure(
     for name, got in copies.items():
         total = sum(got.values())
         if name not in receivers and total:
-            problems.append(f"{name} got {total} stray")
+            problems.append(f"{name} got {total} packets, although it is not a receiver")
         if name in receivers and (len(got), total) != (count, count):
-            problems.append(f"{name} lost {count - len(got)} and got {total - len(got)} doubled, of {count}")
+            problems.append(f"{name} lost {count - len(got)} of {count} packets, and got {total - len(got)} duplicates")
     return problems
 
 
@@ -251,10 +253,10 @@ def unsettled(api: str, links: int = 2 * len(DEMO_LINKS)) -> list[str]:
     try:
         status = ask(api, "status")
     except OSError as error:
-        return [f"no mcastd answers at {api} ({error}): start it with 'mcastd run'"]
+        return [f"mcastd does not answer at {api} ({error}). Start it with 'mcastd run'."]
     if status["links"] != links:
-        return [f"the daemon knows {status['links']} link directions, not {links}"]
-    return [] if status["settled"] and not status["busy"] else ["the daemon is still at work"]
+        return [f"mcastd has found {status['links']} link directions, but the network has {links}."]
+    return [] if status["settled"] and not status["busy"] else ["mcastd is still discovering links or installing trees."]
 
 
 def check(net: Mininet, api: str) -> bool:
@@ -266,7 +268,7 @@ def check(net: Mininet, api: str) -> bool:
     verdicts = []
     for group in ask(api, "groups")["groups"]:
         if group["declared"] and group["state"] != "installed":
-            print(f"{group['name']}: WRONG: it is {group['state']}: {group.get('reason', '')}")
+            print(f"{group['name']}: WRONG: the group is {group['state']}: {group.get('reason', '')}")
             verdicts.append(False)
         for tree in group["trees"]:
             ports = [tree["source"]] + [f"{r['switch']}:{r['port']}" for r in tree["receivers"]]
@@ -278,7 +280,7 @@ def check(net: Mininet, api: str) -> bool:
             print(f"{group['name']} from {tree['source']} to {len(ports) - 1} receivers: {verdict}")
             verdicts.append(not problems)
     if not verdicts:
-        print("nothing to check: the daemon has no group with a source", file=sys.stderr)
+        print("There is nothing to check, because mcastd has no group with a source.", file=sys.stderr)
     return bool(verdicts) and all(verdicts)
 
 
@@ -291,27 +293,27 @@ def host_and_port(text: str) -> tuple[str, int]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--check", action="store_true", help="exit 0 if each receiver gets each packet once, and no other host any")
-    parser.add_argument("--controller", type=host_and_port, default="127.0.0.1:6653", help="default: %(default)s")
-    parser.add_argument("--api", default="127.0.0.1:8653", help="the daemon's API, for --check; default: %(default)s")
-    parser.add_argument("--datapath", choices=["kernel", "user"], help="default: kernel if it has the module, else user")
+    parser.add_argument("--check", action="store_true", help="send test packets, and exit 0 if every receiver gets each one once and no other host gets any")
+    parser.add_argument("--controller", type=host_and_port, default="127.0.0.1:6653", help="where the switches connect (default: %(default)s)")
+    parser.add_argument("--api", default="127.0.0.1:8653", help="where --check asks the daemon (default: %(default)s)")
+    parser.add_argument("--datapath", choices=["kernel", "user"], help="Open vSwitch's datapath (default: kernel if the openvswitch module loads, otherwise user)")
     args = parser.parse_args()
     if os.geteuid() != 0:
-        sys.exit("Mininet needs root: run this again with sudo")
+        sys.exit("Mininet needs root. Run this script again with sudo.")
     for program, package in (("ovs-vsctl", "openvswitch-switch"), ("ethtool", "ethtool")):
         if shutil.which(program) is None:
-            sys.exit(f"{program} is missing: sudo apt-get install {package}")
+            sys.exit(f"{program} is missing. Install it with 'sudo apt-get install {package}'.")
 
     setLogLevel("error" if args.check else "info")
     with network(args.controller, args.datapath) as net:
         if args.check:
             return 0 if check(net, args.api) else 1
-        print("*** Try multicast with iperf, as docs/mininet.md shows. Ping needs a unicast controller too.")
+        print("*** Try pingall, and multicast with iperf as docs/mininet.md shows. Ping needs [unicast] enabled, as in the shipped config.toml.")
         CLI(net)
     return 0
 
 
-# For "mn --custom", which also copies every other global here over its own, such as LINKS and SWITCHES.
+# These are for "mn --custom". It also copies every other global here over its own, so none may be named LINKS or SWITCHES.
 topos = {"demo": DemoTopo}
 hosts = {"multicast": MulticastHost}
 

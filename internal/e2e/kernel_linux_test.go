@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"os/exec"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -8,10 +10,24 @@ import (
 )
 
 // TestKernelDatapath runs the stock mn command on Open vSwitch's kernel datapath, all scenarios in one boot.
+// It is not parallel, because the guest takes a whole core from labs that count packets in real time.
 func TestKernelDatapath(t *testing.T) {
-	t.Parallel()
 	testenv.NeedGuest(t)
-	scenarios := []string{"torus"}
-	out, err := testenv.InGuest(t, 10*time.Minute, mininetCommand(t, "mininet_stock.py", append([]string{"kernel"}, scenarios...)...)...)
+	scenarios := []string{"linear", "slow_link"}
+	command := mininetCommandWith(t, programForGuest(t), "mininet_stock.py", append([]string{"kernel"}, scenarios...)...)
+	out, err := testenv.InGuest(t, 10*time.Minute, command...)
 	checkPassed(t, out, err, scenarios...)
+}
+
+// programForGuest returns mcastd without the race detector, which needs more address space than the guest has.
+// It is built as scripts/dist.sh builds it, so that the two share Go's cache.
+func programForGuest(t *testing.T) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "mcastd")
+	cmd := exec.CommandContext(t.Context(), "go", "build", "-race=false", "-trimpath", "-buildvcs=false", "-o", path, "./cmd/mcastd")
+	cmd.Dir, cmd.Env = testenv.Root(t), append(cmd.Environ(), "CGO_ENABLED=0")
+	if out, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("go build: %v\n%s", err, out)
+	}
+	return path
 }

@@ -23,10 +23,22 @@ func TestMininet(t *testing.T) {
 			runScenario(t, scenario, mininetCommand(t, "mininet_scenarios.py", scenario))
 		})
 	}
+	// TestKernelDatapath runs the same script on the other datapath.
+	for _, scenario := range []string{"slow_link", "torus"} {
+		t.Run(scenario, func(t *testing.T) {
+			t.Parallel()
+			runScenario(t, scenario, mininetCommand(t, "mininet_stock.py", "user", scenario))
+		})
+	}
 }
 
 // mininetCommand returns the command line that runs a script of lab/testdata on the program.
 func mininetCommand(t *testing.T, script string, args ...string) []string {
+	t.Helper()
+	return mininetCommandWith(t, program(t), script, args...)
+}
+
+func mininetCommandWith(t *testing.T, mcastd, script string, args ...string) []string {
 	t.Helper()
 	for _, name := range []string{"mn", "unshare", "ethtool", "iperf", "ping"} {
 		testenv.NeedProgram(t, name)
@@ -34,7 +46,7 @@ func mininetCommand(t *testing.T, script string, args ...string) []string {
 	// Mininet's clean-up kills processes by name, so it must see none but its own.
 	return append([]string{
 		"unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc",
-		"/usr/bin/python3", "-B", filepath.Join(testenv.Root(t), "lab", "testdata", script), program(t),
+		"/usr/bin/python3", "-B", filepath.Join(testenv.Root(t), "lab", "testdata", script), mcastd,
 	}, args...)
 }
 

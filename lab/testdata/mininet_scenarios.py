@@ -86,7 +86,7 @@ def differs(got: object, want: object) -> list[str]:
 
 
 def settle(links: int = DIRECTIONS) -> None:
-    require(f"the daemon rests with {links} link directions", wait_for(lambda: unsettled(API, links)))
+    require(f"the daemon is idle with {links} link directions", wait_for(lambda: unsettled(API, links)))
 
 
 def reconfigure(text: str, links: int = DIRECTIONS) -> None:
@@ -153,13 +153,13 @@ def exactly_once() -> None:
         delivers(net, "alerts reaches its receivers alone", "h9", "239.1.1.2", {"h1", "h7"})
         require("another sender reaches nobody", measure(net, "h9", VIDEO, set()))
         seen = measure(net, "h1", VIDEO, VIEWERS - {"h2"} | {"h9"}, count=10)
-        require("the check sees strays and losses", differs(seen, ["h2 got 10 stray", "h9 lost 10 and got 0 doubled, of 10"]))
+        require("the check sees strays and losses", differs(seen, ["h2 got 10 packets, although it is not a receiver", "h9 lost 10 of 10 packets, and got 0 duplicates"]))
         ports = busy_ports(net, "s1", "h1", VIDEO, VIEWERS)
         require("the hub makes at most 3 copies", [] if 0 < len(ports) <= 3 else [f"it sends on {ports}"])
         # Shortest paths want seven copies, so now only the cap holds them back.
         reconfigure(SHIPPED.replace('algorithm = "strict"', 'algorithm = "spt"'))
         ports = busy_ports(net, "s1", "h1", VIDEO, VIEWERS)
-        require("the cap binds shortest paths too", [] if 0 < len(ports) <= 3 else [f"it sends on {ports}"])
+        require("the cap also holds for shortest paths", [] if 0 < len(ports) <= 3 else [f"it sends on {ports}"])
 
 
 def one_direction() -> None:
@@ -167,14 +167,14 @@ def one_direction() -> None:
     start_daemon(both)
     with network() as net:
         settle()
-        delivers(net, "there is delivered", "h1", "239.2.0.1", {"h2"})
-        require("there takes the direct link", differs(tree_of("there")[1], [("s1", "s2")]))
+        delivers(net, "the group 'there' is delivered", "h1", "239.2.0.1", {"h2"})
+        require("it takes the direct link", differs(tree_of("there")[1], [("s1", "s2")]))
         back = tree_of("back")
         reconfigure(both + '[[link]]\nfrom = "s1"\nto = "s2"\nweight = 10\n')
-        require("there moves", wait_for(lambda: differs(("s1", "s2") in tree_of("there")[1], False)))
+        require("it moves to another path", wait_for(lambda: differs(("s1", "s2") in tree_of("there")[1], False)))
         settle()
         require("s1 no longer sends to s2", differs("2" in busy_ports(net, "s1", "h1", "239.2.0.1", {"h2"}), False))
-        require("back is untouched", differs(tree_of("back"), back))
+        require("the group 'back' is untouched", differs(tree_of("back"), back))
         require("s2 still sends to s1", differs(busy_ports(net, "s2", "h2", "239.2.0.2", {"h1"}), {"2"}))
 
 

@@ -56,6 +56,12 @@ func (w *world) live(events int) {
 	var broken atomic.Pointer[error]
 	flows := w.flows()
 	watch := func() {
+		if w.lan != nil {
+			if err := w.lan.safe(); err != nil {
+				err = fmt.Errorf("%s: %w", time.Now().Format("15:04:05.000"), err)
+				broken.CompareAndSwap(nil, &err)
+			}
+		}
 		for _, f := range flows {
 			if err := w.safe(f); err != nil {
 				err = fmt.Errorf("%s: %s from %s: %w", time.Now().Format("15:04:05.000"), f.group.address, f.from, err)
@@ -152,6 +158,9 @@ func (w *world) servedAround(stalled []string) error {
 
 // promise notes who has each stream now, and must keep it while only planned changes come.
 func (w *world) promise(planned bool) {
+	if w.lan != nil {
+		w.lan.promise(planned)
+	}
 	staying := map[flow][]string{}
 	for _, f := range w.flows() {
 		// A cap may rightly take a stream from one receiver to serve others.
@@ -227,6 +236,11 @@ func (w *world) sound() error {
 		if err := w.served(f, topology); err != nil {
 			g, _ := w.c.Group(f.group.address.String())
 			return fmt.Errorf("%s from %s: %w\n%+v", f.group.address, f.from, err, g)
+		}
+	}
+	if w.lan != nil {
+		if err := w.lan.sound(topology); err != nil {
+			return err
 		}
 	}
 	return errors.Join(w.countsAgree(), w.tidy())

@@ -382,7 +382,7 @@ func (r *rig) tidy() error {
 			groups = append(groups, s.Name())
 		}
 		for _, f := range s.Flows() {
-			if f.Match.InPort != 0 && !f.Match.IPDstMask.IsValid() {
+			if f.Table == 0 && f.Match.InPort != 0 && !f.Match.IPDstMask.IsValid() {
 				flows = append(flows, s.Name()+" "+f.Match.IPDst.String())
 			}
 		}

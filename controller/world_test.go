@@ -26,6 +26,8 @@ type world struct {
 	caps    map[int]int
 	dead    map[*simswitch.Switch]bool
 	history []string
+	// lan is nil in a world without unicast.
+	lan *lan
 	// auditedBy is when the entries that were deleted by hand must be back.
 	auditedBy time.Time
 
@@ -79,6 +81,9 @@ func newWorld(r *rig, random *rand.Rand) *world {
 	}
 	if random.IntN(3) == 0 {
 		r.addStandby()
+	}
+	if random.IntN(2) == 0 {
+		w.lan = newLAN(r, w.anyHost(), w.anyHost())
 	}
 	for i, address := range []string{"239.0.0.1", "239.128.0.1", "ff05::3", "239.0.0.4", "239.0.0.5"} {
 		g := &wish{address: netip.MustParseAddr(address), capped: i == 1 || i == 3, learned: i == 4, stretch: 1.5, algorithm: "strict"}
@@ -152,8 +157,11 @@ func (w *world) answer(h host) {
 	}
 }
 
-// chatter keeps the learned group's senders alive.
+// chatter keeps the learned group's senders alive, and the hosts of unicast known.
 func (w *world) chatter() {
+	if w.lan != nil {
+		w.lan.announce()
+	}
 	for _, h := range w.learned().sending {
 		w.send(h, w.learned().address)
 	}
@@ -163,6 +171,9 @@ func (w *world) toml() string {
 	var b strings.Builder
 	b.WriteString("[openflow]\ngrace = \"200ms\"\n[snooping]\nsource_timeout = \"5s\"\n" +
 		"query_interval = \"3s\"\nquery_response_interval = \"1s\"\nlast_member_interval = \"200ms\"\n")
+	if w.lan != nil {
+		b.WriteString(withUnicast)
+	}
 	if w.cluster != nil {
 		b.WriteString(clusterTable)
 	}
@@ -365,7 +376,11 @@ func (w *world) planned(n int) {
 
 func (w *world) fault() {
 	s, l := pick(w, w.net.Switches()...), w.anyLink()
-	switch n := w.rand.IntN(20); {
+	switch n := w.rand.IntN(22); {
+	case n >= 20 && w.lan != nil:
+		i, to := n-20, w.anyHost()
+		w.did("host %d moves to %s", i, to)
+		w.lan.move(i, to)
 	case n < 4:
 		w.did("cut %s", l)
 		l.SetCarrier(false)
@@ -399,7 +414,7 @@ func (w *world) fault() {
 	case n < 18:
 		w.did("fill %s", s)
 		s.SetLimits(pick(w, simswitch.NoLimit, len(s.Flows())), len(s.Groups()))
-	case w.transport == inMemory:
+	case n < 20 && w.transport == inMemory:
 		// The audit takes seconds to come round, which only the simulated clock can afford.
 		w.vandalise(s)
 	}
@@ -414,6 +429,6 @@ func (w *world) vandalise(s *simswitch.Switch) {
 	} else if flows := s.Flows(); len(flows) > 0 {
 		f := pick(w, flows...)
 		w.did("delete flow %d %+v of %s", f.Priority, f.Match, s)
-		w.must(s.Edit(openflow.FlowMod{Command: openflow.FlowDeleteStrict, Priority: f.Priority, Match: f.Match}))
+		w.must(s.Edit(openflow.FlowMod{Command: openflow.FlowDeleteStrict, Table: f.Table, Priority: f.Priority, Match: f.Match}))
 	}
 }

@@ -102,24 +102,31 @@ func (e entries) destination(host openflow.MAC, no openflow.PortNo) openflow.Flo
 	return e.flow(DestinationTable, priorityHost, openflow.Match{EthDst: host}, openflow.Output{Port: no})
 }
 
-// output is the port by which a switch sends to a host.
-type output struct {
+// attachment is a port that leads to a host, at once or through other switches.
+type attachment struct {
 	host openflow.MAC
 	port openflow.PortNo
 }
 
-// read finds, among an earlier process's entries, the ports that led to other switches, and the hosts' routes.
-func (e entries) read(c *flows.Contents) (transitPorts []openflow.PortNo, outputs []output) {
+// legacy is what an earlier process knew of a switch.
+type legacy struct {
+	links         []openflow.PortNo
+	hosts, routes []attachment
+}
+
+func (e entries) read(c *flows.Contents) (l legacy) {
 	isPort := func(no openflow.PortNo) bool { return no != 0 && no <= openflow.PortMax }
 	for f := range c.Flows() {
-		switch in, host := f.Match.InPort, f.Match.EthDst; {
-		case f.Table == e.layout.Table+SourceTable && f.Priority == priorityTransit && isPort(in):
-			transitPorts = append(transitPorts, in)
-		case f.Table == e.layout.Table+DestinationTable && f.Priority == priorityHost && isHost(host) && len(f.Actions) == 1:
-			if out, ok := f.Actions[0].(openflow.Output); ok && isPort(out.Port) && f.Match == (openflow.Match{EthDst: host}) {
-				outputs = append(outputs, output{host, out.Port})
+		switch table, m := f.Table-e.layout.Table, f.Match; {
+		case table == SourceTable && f.Priority == priorityTransit && isPort(m.InPort):
+			l.links = append(l.links, m.InPort)
+		case table == SourceTable && f.Priority == priorityHost && isPort(m.InPort) && isHost(m.EthSrc):
+			l.hosts = append(l.hosts, attachment{m.EthSrc, m.InPort})
+		case table == DestinationTable && f.Priority == priorityHost && isHost(m.EthDst) && len(f.Actions) == 1:
+			if out, ok := f.Actions[0].(openflow.Output); ok && isPort(out.Port) && m == (openflow.Match{EthDst: m.EthDst}) {
+				l.routes = append(l.routes, attachment{m.EthDst, out.Port})
 			}
 		}
 	}
-	return transitPorts, outputs
+	return l
 }

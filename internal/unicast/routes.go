@@ -106,13 +106,12 @@ func (r *routes) stall(d *device, stalled bool) {
 }
 
 // inherit keeps an entry that a switch was found to have.
-func (r *routes) inherit(d *device, mac openflow.MAC, no openflow.PortNo) *host {
+func (r *routes) inherit(d *device, mac openflow.MAC, no openflow.PortNo) {
 	h := r.host(mac)
 	h.inherited = h.port == nil
 	r.write(h, d, no, schedule.Change)
 	*h.hop(d) = hop{port: no, since: r.clock.Now()}
 	r.outdated = true
-	return h
 }
 
 // clear removes all routes from a switch.

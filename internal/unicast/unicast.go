@@ -99,18 +99,24 @@ func (f *Forwarder) Add(dpid openflow.DPID, found *flows.Contents, openVSwitch b
 		f.put(d, schedule.Change, entry)
 	}
 	if found != nil {
-		transit, outputs := f.entries.read(found)
-		for _, no := range transit {
-			f.ports.presume(d.port(no))
-		}
-		for _, o := range outputs {
-			h := f.routes.inherit(d, o.host, o.port)
-			if p := d.port(o.port); p.role != presumedLink && h.port == nil {
-				f.hosts.learn(h.mac, p)
-			}
-		}
+		f.adopt(d, f.entries.read(found))
 	}
 	f.ports.followSwitch(d)
+}
+
+func (f *Forwarder) adopt(d *device, l legacy) {
+	for _, no := range l.links {
+		f.ports.presume(d.port(no))
+	}
+	for _, a := range l.routes {
+		f.routes.inherit(d, a.host, a.port)
+	}
+	for _, a := range l.hosts {
+		// One that has been seen elsewhere has moved while this switch was away.
+		if p := d.port(a.port); p.role != presumedLink && f.hosts.find(a.host) == nil {
+			f.hosts.learn(a.host, p)
+		}
+	}
 }
 
 // Forget drops a switch that is gone, and its hosts.

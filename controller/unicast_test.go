@@ -165,6 +165,18 @@ func TestUnicastGoesRoundASwitchThatStallsInARepair(t *testing.T) {
 	})
 }
 
+func TestUnicastRepairMakesNoLoopThroughASlowSwitch(t *testing.T) {
+	// Frames for s4 go s3, s1, s2, s4. After the cut they go s2, s3, s1, s4, which is a circle until s1 has changed.
+	simulate(t, 4, append(ring(3), [2]int{2, 4}, [2]int{1, 4}), func(r *rig) {
+		l := r.populate(withUnicast + weigh(1, 4, 20) + weigh(2, 1, 9) + weigh(3, 2, 9))
+		l.watch(false)
+		r.sw(1).SetLag(100 * time.Millisecond)
+		r.link(2, 4).SetCarrier(false)
+		r.rest()
+		r.must(l.sound(r.c.Topology()))
+	})
+}
+
 func TestUnicastLosesNoFrameInFlightWhenALinkReturns(t *testing.T) {
 	simulate(t, 6, ring(6), func(r *rig) {
 		for _, l := range r.working() {

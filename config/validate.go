@@ -170,6 +170,11 @@ func (v *validator) validate() {
 	if p = (place{table: "unicast"}); c.Unicast != (Unicast{}) || v.tables[p] != nil {
 		v.fields(p, c.Unicast.fields())
 	}
+	// Unicast takes the two tables after mcastd's own, and Open vSwitch keeps table 254 for itself.
+	const lastTableWithUnicast = 251
+	if p = (place{table: "openflow"}); c.Unicast.Enabled && v.unreported(p, "table") && c.OpenFlow.Table > lastTableWithUnicast {
+		v.problem(p.at("table"), "table %d: unicast also needs the two tables after it, so with unicast on, want at most %d", c.OpenFlow.Table, lastTableWithUnicast)
+	}
 	if c.Cluster != nil {
 		v.cluster(place{table: "cluster"}, c.Cluster)
 	}

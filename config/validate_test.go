@@ -48,6 +48,8 @@ func TestMistakes(t *testing.T) {
 	for text, want := range map[string]string{
 		"[group]\nname = 'a'":                                    "c:1: start each group with a line [[group]]",
 		"switch = ['s1']":                                        "c:1: start each switch",
+		"unicast.enabled = true\nopenflow.table = 252":           "c:2: [openflow]: table 252: unicast also needs the two tables after it",
+		"unicast.max_hosts = 0":                                  "c:1: [unicast]: max_hosts 0",
 		"[[api]]":                                                "c:1: api is a single table",
 		"[cluster]":                                              "c:1: [cluster]: etcd is missing",
 		"```toml\n[api]":                                         "c:1: not valid TOML: remove this Markdown fence",

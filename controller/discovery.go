@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"log/slog"
 	"time"
 
@@ -77,7 +78,12 @@ func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver)
 		p.counters.LinkFailures++
 		p.journal.Note(slog.LevelWarn, "link %s -> %s is down: %s", before.PortName(l.From), before.PortName(l.To), e.Cause)
 	case topology.LinkReweighed:
-		p.journal.Note(slog.LevelDebug, "link %s -> %s now weighs %g", after.PortName(l.From), after.PortName(l.To), l.Weight)
+		// Measured delays and a reload can change thousands of weights at once. Somebody's tc command is news.
+		level := slog.LevelDebug
+		if l.Origin.Source == topology.SourceTC && p.schedule.Settled() {
+			level = slog.LevelInfo
+		}
+		p.journal.Note(level, "link %s -> %s now weighs %g (%s)", after.PortName(l.From), after.PortName(l.To), l.Weight, cmp.Or(l.Origin.Detail, string(l.Origin.Source)))
 	case topology.SwitchGone:
 		p.journal.Note(slog.LevelWarn, "switch %s is gone", before.SwitchName(e.At.Switch))
 		p.forget(e.At.Switch)

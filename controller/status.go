@@ -23,7 +23,7 @@ func (c *Controller) status() Status {
 	p, e, net := c.pipeline, c.election, c.pipeline.graph.Net
 	s := Status{
 		Role: Active, Started: c.started, Listen: c.Addr().String(), Settled: p.schedule.Settled(),
-		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters, Unicast: p.unicastStatus(),
+		Switches: len(net.Switches), Links: countLinks(net), Config: c.config, Counters: c.counters,
 		Warnings:   append([]string{}, c.journal.Warnings()...),
 		Busy:       p.intent.Backlog() + p.schedule.Waiting(schedule.Repair, schedule.Review) + p.schedule.Deferred() + p.rollout.Busy() + p.adopter.Busy(),
 		Unpolished: p.schedule.Waiting(schedule.Polish, schedule.Polish),
@@ -35,9 +35,10 @@ func (c *Controller) status() Status {
 			s.Busy++
 		}
 	}
-	if p.sweep.busy() || p.fabric.Busy() || p.unicast != nil && p.unicast.Busy() {
+	if p.sweep.busy() || p.fabric.Busy() {
 		s.Busy = max(s.Busy, 1)
 	}
+	p.addUnicast(&s)
 	n, wire := &s.Counters, &c.server.Counters
 	n.EntriesSent, n.EntriesRestored, n.EntriesPolished = wire.EntriesSent, wire.EntriesRestored, wire.EntriesPolished
 	n.TableReads, n.OpenFlowErrors = wire.TableReads, wire.OpenFlowErrors

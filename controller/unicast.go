@@ -15,8 +15,8 @@ func (p *pipeline) configureUnicast() {
 	switch settings := p.set.Unicast; {
 	case settings.Enabled && p.unicast == nil:
 		p.unicast = unicast.New(p.clock, p.journal, p.fabric, p.set.fabric.Layout, settings, newKey(), p.graph.Net)
-		for _, t := range p.fabric.Devices() {
-			p.unicast.Add(t.DPID, nil, t.OpenVSwitch, t.Unconfirmed.Unicast)
+		for _, sw := range p.fabric.Devices() {
+			p.unicast.Add(sw.DPID, nil, sw.OpenVSwitch, sw.Unconfirmed.Unicast)
 		}
 	case settings.Enabled:
 		p.unicast.Configure(settings)
@@ -35,7 +35,7 @@ func (p *pipeline) tickUnicast() {
 		p.unicast.Tick(p.schedule.Settled(), p.adopter.MayBeBeyond)
 		p.followUnicast()
 	} else if p.schedule.Settled() {
-		for _, dpid := range p.survey.Due(p.clock, p.graph.Net) {
+		if dpid, due := p.survey.Due(p.clock, p.graph.Net); due {
 			p.countFlows(dpid, p.set.fabric.Layout)
 		}
 	}
@@ -98,9 +98,13 @@ func (p *pipeline) unicastPacketIn(in fabric.PacketIn) {
 	}
 }
 
-func (p *pipeline) unicastStatus() Unicast {
+func (p *pipeline) addUnicast(s *Status) {
 	if p.unicast == nil {
-		return Unicast{Advice: p.survey.Advice(p.graph.Net)}
+		s.Unicast.Advice = p.survey.Advice(p.graph.Net)
+		return
 	}
-	return Unicast{Enabled: true, Hosts: p.unicast.Hosts()}
+	s.Unicast, s.Warnings = Unicast{Enabled: true, Hosts: p.unicast.Hosts()}, append(s.Warnings, p.unicast.Warnings()...)
+	if p.unicast.Busy() {
+		s.Busy = max(s.Busy, 1)
+	}
 }

@@ -248,7 +248,7 @@ func TestUnicastFollowsTheSetting(t *testing.T) {
 func TestAdviceOnUnicastIsGivenOnlyWhereNobodyForwards(t *testing.T) {
 	simulate(t, 3, ring(3), func(r *rig) {
 		advised := func() bool {
-			time.Sleep(3 * time.Second)
+			time.Sleep(4 * time.Second)
 			return strings.Contains(r.c.Status().Unicast.Advice, "--unicast")
 		}
 		if r.start(""); !advised() {

@@ -219,12 +219,12 @@ type Device struct {
 }
 
 func (d *device) describe() Device {
-	t := Device{DPID: d.dpid, OpenVSwitch: d.extensions, Unconfirmed: d.unsent}
+	sw := Device{DPID: d.dpid, OpenVSwitch: d.extensions, Unconfirmed: d.unsent}
 	for i := 0; d.link != nil && i < len(d.link.requests); i++ {
 		edits := d.link.requests[i].edits
-		t.Unconfirmed.take(&edits)
+		sw.Unconfirmed.take(&edits)
 	}
-	return t
+	return sw
 }
 
 // Devices lists the switches that have been Found, and not forgotten.

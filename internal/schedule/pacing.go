@@ -106,6 +106,9 @@ const (
 	ShieldFor = time.Second
 	// ContestedFor is how soon a sender's address must be back at a port to count as never having left.
 	ContestedFor = time.Second
+	// ForgetAddressAfter is how long an address stays listed at a port from which it has not been heard again.
+	// It is long because hosts that know each other send the controller nothing.
+	ForgetAddressAfter = time.Hour
 )
 
 // Unicast.
@@ -124,6 +127,6 @@ const (
 	RelayBurst   = 2 * time.Second
 	// AskUnknownEvery is how often a port's frames to an unknown address make us ask for its owner.
 	AskUnknownEvery = 200 * time.Millisecond
-	// While unicast is off, a few switches are asked every SurveyEvery whether anybody else has entries in them.
+	// While unicast is off, a switch is asked every SurveyEvery whether anybody else has entries in it.
 	SurveyEvery = time.Second
 )

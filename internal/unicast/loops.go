@@ -36,9 +36,8 @@ type loops struct {
 
 type junction struct {
 	// with is the port that stays in use, or the port itself if what it sends comes back to it.
-	with    *port
-	until   schedule.Instant
-	warning string
+	with  *port
+	until schedule.Instant
 }
 
 func newLoops(n *network, key []byte) *loops {
@@ -83,15 +82,13 @@ func (l *loops) heard(at *port, frame []byte) *port {
 
 func (l *loops) closesLoop(p *port) bool { return l.joined[p].with != nil }
 
-func (l *loops) warn(p *port) {
-	j := l.joined[p]
-	j.warning = fmt.Sprintf("ports %s and %s are joined outside mcastd's switches, so unicast and broadcast use only %[1]s; remove one of the two cables if that is a mistake",
-		l.name(j.with), l.name(p))
-	if j.with == p {
-		j.warning = fmt.Sprintf("broadcasts that leave port %s come back in there, so it carries no unicast or broadcast until the loop beyond it is removed", l.name(p))
+// explain says why a port is blocked.
+func (l *loops) explain(p *port) string {
+	if with := l.joined[p].with; with != p {
+		return fmt.Sprintf("ports %s and %s are joined outside mcastd's switches, so unicast and broadcast use only %[1]s; "+
+			"remove one of the two cables if that is a mistake", l.name(with), l.name(p))
 	}
-	l.joined[p] = j
-	l.journal.WarnWhile(true, j.warning)
+	return fmt.Sprintf("broadcasts that leave port %s come back in there, so it carries no unicast or broadcast until the loop beyond it is removed", l.name(p))
 }
 
 // part forgets the junctions for which ended holds, and returns the ports that they ruled out.
@@ -99,7 +96,6 @@ func (l *loops) part(ended func(*port, junction) bool) (freed []*port) {
 	for p, j := range l.joined {
 		if ended(p, j) {
 			delete(l.joined, p)
-			l.journal.WarnWhile(false, j.warning)
 			l.journal.Changed()
 			freed = append(freed, p)
 		}

@@ -1,6 +1,7 @@
 package unicast
 
 import (
+	"log/slog"
 	"slices"
 
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -150,7 +151,7 @@ func (t *ports) heardLoopTest(at *port, frame []byte) {
 
 func (t *ports) block(p *port) {
 	t.become(p, blocked)
-	t.loops.warn(p)
+	t.journal.Note(slog.LevelWarn, "%s", t.loops.explain(p))
 }
 
 func (t *ports) unblock(freed []*port) {

@@ -17,25 +17,23 @@ type Survey struct {
 	answered, others bool
 }
 
-// switchesPerSurvey keeps the cost the same in a network of any size.
-const switchesPerSurvey = 2
-
-// Due returns the switches whose flows are to be counted now.
-func (s *Survey) Due(clock *schedule.Clock, net *topology.Snapshot) (dpids []openflow.DPID) {
+// Due returns the switch whose flows are to be counted now, if any. One at a time costs the same in a network of any size.
+func (s *Survey) Due(clock *schedule.Clock, net *topology.Snapshot) (_ openflow.DPID, due bool) {
 	if len(net.Switches) == 0 {
 		*s = Survey{}
 	}
 	if s.others || !s.pace.Open(clock) {
-		return nil
+		return 0, false
 	}
-	s.pace.Spend(clock, schedule.SurveyEvery)
-	for left := len(net.Switches); left > 0 && len(dpids) < switchesPerSurvey; left-- {
+	for range net.Switches {
 		s.next = (s.next + 1) % len(net.Switches)
 		if sw := net.Switches[s.next]; sw.Connected && slices.ContainsFunc(sw.Ports, hasHosts) {
-			dpids = append(dpids, sw.DPID)
+			s.pace.Spend(clock, schedule.SurveyEvery)
+			return sw.DPID, true
 		}
 	}
-	return dpids
+	s.pace.Spend(clock, schedule.NewPortWait)
+	return 0, false
 }
 
 func hasHosts(p topology.Port) bool { return p.Up() && !p.Linked }

@@ -10,6 +10,8 @@
 package unicast
 
 import (
+	"slices"
+
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/journal"
@@ -150,7 +152,6 @@ func (f *Forwarder) Follow(net *topology.Snapshot, changes []topology.Change) {
 			f.routes.redraw(schedule.Repair)
 		case topology.LinkUp, topology.LinkReweighed, topology.SwitchDisconnected:
 			f.routes.redraw(schedule.Change)
-		case topology.SwitchRenamed:
 		}
 	}
 }
@@ -210,6 +211,17 @@ func (f *Forwarder) Busy() bool { return f.ports.unsure.Len() > 0 || f.routes.bu
 
 // Hosts counts the hosts whose ports are known.
 func (f *Forwarder) Hosts() int { return f.hosts.count }
+
+// Warnings names the ports that are out of use because of a loop.
+func (f *Forwarder) Warnings() (warnings []string) {
+	for p := range f.ports.loops.joined {
+		if p.role == blocked {
+			warnings = append(warnings, f.ports.loops.explain(p))
+		}
+	}
+	slices.Sort(warnings)
+	return warnings
+}
 
 // InUse reports whether some host's route takes the link that leaves by a port.
 func (f *Forwarder) InUse(from topology.Endpoint) bool { return f.routes.users[from] > 0 }

@@ -17,7 +17,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 
-from mininet_scenarios import API, CONFIG, differs, isolate, ofctl, require, run, settle, stock  # isort: skip
+from mininet_scenarios import API, CONFIG, differs, isolate, ofctl, reconfigure, require, run, settle, stock  # isort: skip
 
 from mininet.net import Mininet
 from mininet.node import Host
@@ -53,14 +53,6 @@ def ring(text: str = UNICAST) -> tuple[Mininet, subprocess.Popen[bytes]]:
         host.cmd(f"ip address add fd00::{n}/64 dev {host.defaultIntf()} nodad")
     settle(DIRECTIONS)
     return net, process
-
-
-def reconfigure(text: str, links: int = DIRECTIONS) -> None:
-    before = ask(API, "status")["counters"]["reloads"]
-    CONFIG.with_suffix(".new").write_text(text)
-    CONFIG.with_suffix(".new").rename(CONFIG)
-    require("the file is reloaded", wait_for(lambda: differs(ask(API, "status")["counters"]["reloads"] > before, True)))
-    settle(links)
 
 
 def mac(address: str) -> bytes:
@@ -151,7 +143,7 @@ def pingall() -> None:
     net, process = ring("")
     require("status says how to enable unicast", wait_for(lambda: differs("--unicast" in run("mcastd", "status"), True)))
     require("nothing is forwarded while it is off", differs(flows("s1", 1) + flows("s1", 2), 0))
-    reconfigure(UNICAST)
+    reconfigure(UNICAST, DIRECTIONS)
     require("all hosts answer", unanswered(net))
     settle(DIRECTIONS)
     require("each switch has one route for each host", differs([flows(s.name, 2) - 1 for s in net.switches], [RING] * RING))
@@ -182,7 +174,7 @@ def pingall() -> None:
         with arrives_once(net, f"its frames go to {home} alone", "h1", [ethernet(roaming, h1.MAC())], {home}):
             pass
 
-    reconfigure("", DIRECTIONS - 4)
+    reconfigure("[unicast]\n", DIRECTIONS - 4)
     require("switching it off removes its entries", differs([flows(s.name, 1) + flows(s.name, 2) for s in net.switches], [0] * RING))
 
 
@@ -219,7 +211,7 @@ def floods() -> None:
     with arrives_once(net, "no group's packet is flooded", "h1", to_nobody, ()):
         pass
 
-    reconfigure(UNICAST + "max_hosts_per_port = 10\n")
+    reconfigure(UNICAST + "max_hosts_per_port = 10\n", DIRECTIONS)
     with wire(net["h2"]) as sock:
         for n in range(500):
             sock.send(ethernet(me, f"02:aa:00:00:{n >> 8:02x}:{n & 255:02x}"))
@@ -237,7 +229,7 @@ def planned() -> None:
         # The second turns the traffic between s2 and s4 round.
         for dear in ("s1-s4 s2-s3", "s1-s2 s4-s3"):
             text = UNICAST + "".join(f'[[link]]\nfrom = "{ends[:2]}"\nto = "{ends[3:]}"\nweight = 9\n' for ends in dear.split())
-            reconfigure(text)
+            reconfigure(text, DIRECTIONS)
     with arrives_once(net, "a restart loses no frame", "h1", to_h3, {"h3"}):
         process.kill()
         process.wait()

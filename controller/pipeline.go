@@ -116,7 +116,7 @@ func (p *pipeline) advance() {
 	for p.pass(); p.schedule.Ready(); {
 		p.startJob(p.schedule.Next())
 	}
-	p.fabric.Flush(p.pace())
+	p.fabric.Flush(p.schedule.Pace(p.intent.Backlog() + p.unicastBacklog()))
 }
 
 func (p *pipeline) pace() schedule.Pace { return p.schedule.Pace(p.intent.Backlog()) }

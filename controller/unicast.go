@@ -59,6 +59,13 @@ func (p *pipeline) countFlows(dpid openflow.DPID, layout flows.Layout) {
 
 func (p *pipeline) unicastDue() bool { return p.unicast != nil && p.unicast.Due() }
 
+func (p *pipeline) unicastBacklog() int {
+	if p.unicast == nil {
+		return 0
+	}
+	return p.unicast.Backlog()
+}
+
 func (p *pipeline) followUnicast() {
 	if p.unicast == nil {
 		return

@@ -177,6 +177,24 @@ func TestUnicastRepairMakesNoLoopThroughASlowSwitch(t *testing.T) {
 	})
 }
 
+func TestSlowSwitchesAreNotGivenMoreToDoForBeingSlow(t *testing.T) {
+	const switches, hosts = 13, 200
+	simulate(t, switches, wheel(switches-1), func(r *rig) {
+		r.start(withUnicast)
+		for i, s := range r.net.Switches() {
+			s.SetLag(time.Duration(200+20*i) * time.Millisecond)
+		}
+		written := r.writes()
+		for i := range hosts {
+			r.sw(1+i%switches).Inject(1, ethernet(broadcast, openflow.MAC{2, 1, 5: byte(i)}, ""))
+			time.Sleep(10 * time.Millisecond)
+		}
+		if r.rest(); r.writes()-written != hosts*(switches+1) {
+			t.Errorf("%d changes for %d entries", r.writes()-written, hosts*(switches+1))
+		}
+	})
+}
+
 func TestUnicastLosesNoFrameInFlightWhenALinkReturns(t *testing.T) {
 	simulate(t, 6, ring(6), func(r *rig) {
 		for _, l := range r.working() {

@@ -45,10 +45,8 @@ type device struct {
 	ports       map[openflow.PortNo]*port
 	// edges are the ports that floods go to, sorted. The slice is replaced, never changed.
 	edges []openflow.PortNo
-	// written counts the edits of its table, and confirmed those that it has answered.
-	written, confirmed int
-	// stalled is set while it is late with an answer, and avoided if that holds a route up.
-	stalled, avoided bool
+	// written counts the edits of its table, and confirmed those that it has answered. lastRepair is the number of the last that mended a route.
+	written, confirmed, lastRepair int
 }
 
 func (n *network) addDevice(dpid openflow.DPID, openVSwitch bool) *device {

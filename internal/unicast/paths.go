@@ -43,12 +43,12 @@ type paths struct {
 	reaches map[openflow.DPID][]*device
 }
 
-func newPaths(net *topology.Snapshot, devices map[openflow.DPID]*device) *paths {
+func newPaths(net *topology.Snapshot, devices map[openflow.DPID]*device, avoided map[*device]bool) *paths {
 	p := &paths{index: make(map[openflow.DPID]int, len(devices)), slopes: map[int]*slope{}, reaches: map[openflow.DPID][]*device{}}
 	for _, sw := range net.Switches {
 		if d := devices[sw.DPID]; d != nil {
 			p.index[sw.DPID] = len(p.nodes)
-			p.nodes = append(p.nodes, node{device: d, frozen: !sw.Connected || d.avoided})
+			p.nodes = append(p.nodes, node{device: d, frozen: !sw.Connected || avoided[d]})
 		}
 	}
 	for from := range p.nodes {

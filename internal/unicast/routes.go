@@ -1,6 +1,8 @@
 package unicast
 
 import (
+	"slices"
+
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -47,13 +49,14 @@ type routes struct {
 	// waiting has the hosts that wait for a confirmation, and progress is set if one has come.
 	waiting  map[*host]bool
 	progress bool
+	stalls   *stalls
 	update   update
 }
 
 func newRoutes(n *network) *routes {
 	return &routes{
 		network: n, hosts: map[openflow.MAC]*host{}, users: map[topology.Endpoint]int{},
-		queue: schedule.NewQueue[*host](n.clock), waiting: map[*host]bool{},
+		queue: schedule.NewQueue[*host](n.clock), waiting: map[*host]bool{}, stalls: newStalls(n.clock),
 	}
 }
 
@@ -66,7 +69,7 @@ func (r *routes) host(mac openflow.MAC) *host {
 
 func (r *routes) paths() *paths {
 	if r.drawn == nil {
-		r.drawn = newPaths(r.graph, r.devices)
+		r.drawn = newPaths(r.graph, r.devices, r.stalls.avoided)
 	}
 	return r.drawn
 }
@@ -92,16 +95,12 @@ func (r *routes) redraw(u schedule.Urgency) {
 }
 
 func (r *routes) tick(settled, whole bool) {
+	if u := r.stalls.tick(); u != schedule.None {
+		r.redraw(u)
+	}
 	r.outdated = r.outdated || whole && !r.whole
 	if r.whole = whole; settled && r.outdated {
 		r.revisitAll(schedule.Change)
-	}
-}
-
-func (r *routes) stall(d *device, stalled bool) {
-	if d.stalled, r.progress = stalled, true; d.avoided && !stalled {
-		d.avoided = false
-		r.redraw(schedule.Change)
 	}
 }
 
@@ -122,6 +121,7 @@ func (r *routes) clear(d *device) {
 		}
 		*h.hop(d) = hop{}
 	}
+	r.stalls.forget(d)
 	r.redraw(schedule.Repair)
 }
 
@@ -140,6 +140,9 @@ func (r *routes) write(h *host, d *device, no openflow.PortNo, u schedule.Urgenc
 		before = openflow.PortAny
 	}
 	*at = hop{port: no, before: before, edit: d.written}
+	if u == schedule.Repair {
+		d.lastRepair = d.written
+	}
 }
 
 func (r *routes) use(d *device, no openflow.PortNo, change int) {
@@ -195,7 +198,7 @@ func (r *routes) advance(h *host) {
 		h.inherited = false
 		for _, d := range r.slots {
 			if d != nil && h.hop(d).port != 0 {
-				r.write(h, d, 0, schedule.Join)
+				r.write(h, d, 0, schedule.Change)
 			}
 		}
 	}
@@ -207,27 +210,16 @@ func (r *routes) advance(h *host) {
 	}
 }
 
-// confirm notes the hops that their switches have taken, and has routes go round a stalled switch that owes one.
+// confirm notes the hops that their switches have taken.
 func (r *routes) confirm(h *host) {
 	for slot := range h.hops {
-		switch at, d := &h.hops[slot], r.slots[slot]; {
-		case at.edit == 0:
-		case at.edit <= d.confirmed:
+		if at := &h.hops[slot]; at.edit != 0 && at.edit <= r.slots[slot].confirmed {
 			at.edit, at.since = 0, r.clock.Now()
-		case d.stalled && !d.avoided:
-			d.avoided = true
-			r.redraw(schedule.Repair)
 		}
 	}
 }
 
 // awaited reports whether a switch that answers has yet to confirm one of a host's hops.
 func (r *routes) awaited(h *host) bool {
-	for _, n := range r.paths().nodes {
-		if !n.frozen && h.hop(n.device).edit != 0 {
-			r.progress = r.progress || n.stalled
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(r.paths().nodes, func(n node) bool { return !n.frozen && h.hop(n.device).edit != 0 })
 }

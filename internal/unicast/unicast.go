@@ -142,15 +142,15 @@ func (f *Forwarder) Follow(net *topology.Snapshot, changes []topology.Change) {
 			if d != nil {
 				f.ports.follow(d.port(c.At.Port))
 			}
-		case topology.SwitchUp:
+		case topology.SwitchUp, topology.SwitchDisconnected:
 			if d != nil {
-				f.routes.stall(d, false)
+				f.routes.stalls.forget(d)
 				f.ports.followSwitch(d)
 			}
 			f.routes.redraw(schedule.Change)
 		case topology.LinkDown, topology.SwitchGone:
 			f.routes.redraw(schedule.Repair)
-		case topology.LinkUp, topology.LinkReweighed, topology.SwitchDisconnected:
+		case topology.LinkUp, topology.LinkReweighed:
 			f.routes.redraw(schedule.Change)
 		}
 	}
@@ -167,7 +167,7 @@ func (f *Forwarder) Confirmed(dpid openflow.DPID, n int) {
 // Stalled says that a switch is late with an answer, or has at last given one.
 func (f *Forwarder) Stalled(dpid openflow.DPID, stalled bool) {
 	if d := f.devices[dpid]; d != nil {
-		f.routes.stall(d, stalled)
+		f.routes.stalls.set(d, stalled)
 	}
 }
 
@@ -208,6 +208,11 @@ func (f *Forwarder) Work() { f.routes.work() }
 
 // Busy reports whether a port is yet to be taken into use, or a route is yet to be confirmed.
 func (f *Forwarder) Busy() bool { return f.ports.unsure.Len() > 0 || f.routes.busy() }
+
+// Backlog counts the hosts whose routes are being worked on.
+func (f *Forwarder) Backlog() int {
+	return f.routes.queue.Waiting(schedule.Repair, schedule.Change) + len(f.routes.waiting)
+}
 
 // Hosts counts the hosts whose ports are known.
 func (f *Forwarder) Hosts() int { return f.hosts.count }

@@ -53,7 +53,8 @@ func (u *update) run(r *routes, h *host) (next schedule.Instant, later bool) {
 	n, slope := len(paths.nodes), paths.toward(home)
 	*u = update{routes: r, host: h, nodes: paths.nodes, fates: slices.Grow(u.fates[:0], n)[:n], footings: slices.Grow(u.footings[:0], n)[:n]}
 	clear(u.fates)
-	mayMove := r.whole
+	// Going round a stalled switch must not give it, and all others, more to do than the broken paths.
+	mayMove := r.whole && len(r.stalls.avoided) == 0
 	for i := range u.nodes {
 		// A repair may need a working path out of its way.
 		mayMove = u.trace(i) == broken && slope.rank[i] != 0 && !u.nodes[i].frozen && h.hop(u.nodes[i].device).port != 0 || mayMove
@@ -70,7 +71,7 @@ func (u *update) run(r *routes, h *host) (next schedule.Instant, later bool) {
 		case at.port == wanted.port:
 		case u.fates[i] == broken || i == home:
 			if beyond.safe || u.fates[wanted.to] == working {
-				r.write(h, node.device, wanted.port, schedule.Join)
+				r.write(h, node.device, wanted.port, urgency(at))
 			}
 		case mayMove && beyond.firm:
 			if from := u.movableFrom(wanted, beyond); from <= r.clock.Now() {
@@ -89,10 +90,18 @@ func (u *update) run(r *routes, h *host) (next schedule.Instant, later bool) {
 
 	for i := range u.nodes {
 		if d := u.nodes[i].device; slope.rank[i] == 0 && u.fates[i] == broken && h.hop(d).port != 0 {
-			r.write(h, d, 0, schedule.Join)
+			r.write(h, d, 0, schedule.Change)
 		}
 	}
 	return next, later
+}
+
+// urgency is that of replacing a broken hop. Where there is no entry, the controller delivers the frames meanwhile.
+func urgency(broken *hop) schedule.Urgency {
+	if broken.port == 0 && broken.edit == 0 {
+		return schedule.Change
+	}
+	return schedule.Repair
 }
 
 // movableFrom returns when a switch whose frames arrive may take another link. If the neighbour sent

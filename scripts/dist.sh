@@ -30,10 +30,13 @@ trap 'exit 1' HUP INT TERM
 
 build() { GOOS=$1 GOARCH=$2 "$go" build -trimpath -ldflags "-s -w -X main.release=$version" -o "$3" ./cmd/mcastd; }
 
+# The man page and the completions come from a build that runs here, whatever the packages are for.
 build "$("$go" env GOHOSTOS)" "$("$go" env GOHOSTARCH)" "$work/native"
 for shell in bash zsh fish; do
 	"$work/native" completion $shell >"$work/$shell"
 done
+"$work/native" man --date "$(date -d "@$SOURCE_DATE_EPOCH" +%Y-%m-%d)" >"$work/mcastd.1"
+gzip -9n "$work/mcastd.1"
 
 # The licences of all that the binary holds.
 {
@@ -55,6 +58,7 @@ done
 # stage lays out what both kinds of package hold, below a prefix such as /usr.
 stage() {
 	install -D -m 755 "$work/mcastd" "$1/bin/mcastd"
+	install -D -m 644 "$work/mcastd.1.gz" "$1/share/man/man1/mcastd.1.gz"
 	install -D -m 644 "$work/bash" "$1/share/bash-completion/completions/mcastd"
 	install -D -m 644 "$work/zsh" "$1/share/zsh/$2/_mcastd"
 	install -D -m 644 "$work/fish" "$1/share/fish/vendor_completions.d/mcastd.fish"

@@ -20,12 +20,12 @@ func TestKernelDatapath(t *testing.T) {
 }
 
 // programForGuest returns mcastd without the race detector, which needs more address space than the guest has.
-// It is built as scripts/dist.sh builds it, so that the two share Go's cache.
+// It adds no other flag, so that the packages which "make lint" compiled come from Go's cache.
 func programForGuest(t *testing.T) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "mcastd")
-	cmd := exec.CommandContext(t.Context(), "go", "build", "-race=false", "-trimpath", "-buildvcs=false", "-o", path, "./cmd/mcastd")
-	cmd.Dir, cmd.Env = testenv.Root(t), append(cmd.Environ(), "CGO_ENABLED=0")
+	cmd := exec.CommandContext(t.Context(), "go", "build", "-race=false", "-buildvcs=false", "-o", path, "./cmd/mcastd")
+	cmd.Dir = testenv.Root(t)
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("go build: %v\n%s", err, out)
 	}

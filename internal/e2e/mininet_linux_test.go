@@ -17,18 +17,21 @@ import (
 func TestMininet(t *testing.T) {
 	t.Parallel()
 	labtest.Need(t)
-	for _, scenario := range []string{"self_check", "exactly_once", "one_direction", "failures", "edits", "iperf", "stock_topologies", "late_daemon", "port_check", "manual"} {
-		t.Run(scenario, func(t *testing.T) {
-			t.Parallel()
-			runScenario(t, scenario, mininetCommand(t, "mininet_scenarios.py", scenario))
-		})
-	}
-	// TestKernelDatapath runs the same script on the other datapath.
-	for _, scenario := range []string{"slow_link", "torus"} {
-		t.Run(scenario, func(t *testing.T) {
-			t.Parallel()
-			runScenario(t, scenario, mininetCommand(t, "mininet_stock.py", "user", scenario))
-		})
+	for _, script := range []struct {
+		name            string
+		args, scenarios []string
+	}{
+		{"mininet_scenarios.py", nil, []string{"self_check", "exactly_once", "one_direction", "failures", "edits", "iperf", "stock_topologies", "late_daemon", "port_check"}},
+		{"mininet_manual.py", nil, []string{"walk_through", "demo_network", "prepared_hosts"}},
+		// TestKernelDatapath runs the same script on the other datapath.
+		{"mininet_stock.py", []string{"user"}, []string{"slow_link", "torus"}},
+	} {
+		for _, scenario := range script.scenarios {
+			t.Run(scenario, func(t *testing.T) {
+				t.Parallel()
+				runScenario(t, scenario, append(mininetCommand(t, script.name, script.args...), scenario))
+			})
+		}
 	}
 }
 

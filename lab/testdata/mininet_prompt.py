@@ -17,11 +17,11 @@ class PromptHost:
 
 
 class Prompt:
-    """A network that "mn" runs, with the given arguments, for the length of a with block."""
+    """A network that "mn", or a script with the same prompt, runs for the length of a with block."""
 
-    def __init__(self, *arguments: str) -> None:
-        print("$ mn", *arguments, flush=True)
-        self.process = subprocess.Popen(["mn", *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0)
+    def __init__(self, *arguments: str, program: str = "mn") -> None:
+        print("$", program, *arguments, flush=True)
+        self.process = subprocess.Popen([program, *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0)
         self.read_to_prompt()
         nodes = re.findall(r"<(\w+?)(?:\{.*?\})? (\S+): .*pid=(\d+)>", self.type("dump"))
         self.hosts = [PromptHost(name, int(pid)) for kind, name, pid in nodes if "Host" in kind]
@@ -37,14 +37,14 @@ class Prompt:
         if failure is None:
             shown, _ = self.process.communicate(b"exit\n")
             if self.process.returncode:
-                sys.exit(f"mn ended with status {self.process.returncode}:\n{shown.decode(errors='replace')}")
+                sys.exit(f"Mininet ended with status {self.process.returncode}:\n{shown.decode(errors='replace')}")
 
     def read_to_prompt(self) -> str:
         assert self.process.stdout
         shown = b""
         while not shown.endswith(PROMPT):
             if not (more := self.process.stdout.read(65536)):
-                sys.exit(f"mn ended early:\n{shown.decode(errors='replace')}")
+                sys.exit(f"Mininet ended early:\n{shown.decode(errors='replace')}")
             shown += more
         return shown.removesuffix(PROMPT).decode(errors="replace")
 

@@ -306,54 +306,9 @@ def port_check() -> None:
     require("Mininet gets past the hello", [] if "Connected" in shown and "\x04" in shown else [repr(shown)])
 
 
-def prompt(command: list[str], *lines: str) -> str:
-    """Types lines at Mininet's prompt, and returns what it showed."""
-    typed = "".join(f"{line}\n" for line in (*lines, "exit"))
-    try:
-        done = subprocess.run(command, input=typed, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=90, check=False)
-    except subprocess.TimeoutExpired as late:
-        sys.exit(f"{command[0]} hangs after:\n{(late.output or b'').decode(errors='replace')}")
-    require(f"{command[0]} ends well", [done.stdout] if done.returncode else [])
-    return done.stdout
-
-
-def shown_within(text: str, command: str) -> str:
-    """Returns a line for the prompt that waits until a command prints something."""
-    return f"sh for i in $(seq 300); do {command} | grep -q '{text}' && break; sleep 0.1; done"
-
-
-def manual() -> None:
-    """The commands of docs/mininet.md."""
-    start_daemon(SHIPPED)
-    shown = prompt(
-        [str(BIN / "mininet_lab.py")],
-        shown_within("video.* is installed", "mcastd groups video"),
-        f"h2 iperf -s -u -B {VIDEO} > /tmp/h2.log &",
-        shown_within("Joining", "cat /tmp/h2.log"),
-        f"h1 iperf -c {VIDEO} -u -t 1",
-        shown_within("%", "cat /tmp/h2.log"),
-        "sh cat /tmp/h2.log",
-        "link s1 s2 down",
-        "switch s3 stop",
-        "sh mcastd groups video",
-    )
-    require("iperf is heard on the demo network", heard_all(shown) + differs("Source s1:1: out-degree" in shown, True))
-    shown = prompt(
-        ["mn", "--custom", str(BIN / "mininet_lab.py"), "--host", "multicast", "--topo", "torus,3,3"]
-        + ["--controller", "remote,port=6653", "--switch", "ovs,protocols=OpenFlow13,datapath=user"],
-        "h3x3 iperf -s -u -B 239.2.2.2 > /tmp/h3x3.log &",
-        shown_within("s3x3:1", "mcastd groups"),
-        shown_within('"settled": true', "mcastd status --json"),
-        "h1x1 iperf -c 239.2.2.2 -u -t 1",
-        shown_within("%", "cat /tmp/h3x3.log"),
-        "sh cat /tmp/h3x3.log",
-    )
-    require("iperf is heard on a stock topology", heard_all(shown))
-
-
 SCENARIOS: dict[str, Callable[[], None]] = {
     f.__name__: f
-    for f in (self_check, exactly_once, one_direction, failures, edits, iperf, stock_topologies, late_daemon, port_check, manual)
+    for f in (self_check, exactly_once, one_direction, failures, edits, iperf, stock_topologies, late_daemon, port_check)
 }
 
 if __name__ == "__main__":

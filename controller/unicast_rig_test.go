@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"sync"
+	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/simswitch"
 	"github.com/mcastd/mcastd/openflow"
 )
 
@@ -142,3 +145,120 @@ func (l *lan) sound(topology controller.Topology) error {
 	}
 	return nil
 }
+
+// wires records what arrives at the host ports.
+type wires struct {
+	*rig
+	mu  sync.Mutex
+	got map[string][]string
+	// behaviour is what a port's far end does with a frame, besides counting it.
+	behaviour map[host]func([]byte)
+	sent      int
+}
+
+func (r *rig) tap() *wires {
+	w := &wires{rig: r, got: map[string][]string{}, behaviour: map[host]func([]byte){}}
+	for _, s := range r.net.Switches() {
+		w.watch(s, 1)
+		w.watch(s, 2)
+	}
+	return w
+}
+
+func (w *wires) watch(s *simswitch.Switch, port openflow.PortNo) {
+	h := host(fmt.Sprintf("%s:%d", s, port))
+	s.OnReceive(port, func(frame []byte) {
+		w.mu.Lock()
+		w.got[string(frame)] = append(w.got[string(frame)], string(h))
+		behave := w.behaviour[h]
+		w.mu.Unlock()
+		if behave != nil {
+			behave(frame)
+		}
+	})
+}
+
+func (w *wires) behave(h host, f func([]byte)) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.behaviour[h] = f
+}
+
+// join has what leaves one port come in at another a millisecond later, as through an ordinary switch, which passes no LLDP.
+func (w *wires) join(from, to host) {
+	w.behave(from, func(frame []byte) {
+		if frame[0] != 0x01 {
+			time.AfterFunc(time.Millisecond, func() { w.inject(to, frame) })
+		}
+	})
+}
+
+func (w *wires) arrivals(frame []byte) []string {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.Clone(w.got[string(frame)])
+}
+
+func (w *wires) frame(to, from openflow.MAC) []byte {
+	w.sent++
+	return ethernet(to, from, fmt.Sprint(w.sent))
+}
+
+// reach sends a frame, and checks where it has arrived after a moment.
+func (w *wires) reach(from host, frame []byte, want ...string) {
+	w.t.Helper()
+	w.inject(from, frame)
+	time.Sleep(50 * time.Millisecond)
+	w.must(sameSet(fmt.Sprintf("arrivals of % x from %s", frame[:14], from), w.arrivals(frame), want))
+}
+
+func (r *rig) allBut(hosts ...host) (ports []string) {
+	for _, s := range r.net.Switches() {
+		for _, h := range []host{host(s.Name() + ":1"), host(s.Name() + ":2")} {
+			if !slices.Contains(hosts, h) {
+				ports = append(ports, string(h))
+			}
+		}
+	}
+	return ports
+}
+
+func (r *rig) hasWarning(text string) bool {
+	return slices.ContainsFunc(r.c.Status().Warnings, func(w string) bool { return strings.Contains(w, text) })
+}
+
+func (r *rig) expectHosts(want int) {
+	r.t.Helper()
+	if got := r.c.Status().Unicast.Hosts; got != want {
+		r.t.Errorf("%d hosts are known, want %d", got, want)
+	}
+}
+
+// populate starts the daemon, and has it learn a host on port 1 of every switch.
+func (r *rig) populate(toml string) *lan {
+	r.start(toml)
+	l := newLAN(r)
+	for _, s := range r.net.Switches() {
+		l.homes = append(l.homes, host(s.Name()+":1"))
+	}
+	l.announce()
+	time.Sleep(50 * time.Millisecond)
+	r.rest()
+	r.must(l.sound(r.c.Topology()))
+	return l
+}
+
+// watch fails the test if, after any message from now on, a frame would loop, or would no longer arrive although the change is planned.
+func (l *lan) watch(planned bool) {
+	l.promise(planned)
+	var once sync.Once
+	check := func() {
+		if err := l.safe(); err != nil {
+			once.Do(func() { l.t.Error(err) })
+		}
+	}
+	l.watcher.Store(&check)
+}
+
+var alice, bob = openflow.MAC{2, 5: 0xa}, openflow.MAC{2, 5: 0xb}
+

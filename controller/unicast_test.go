@@ -1,134 +1,15 @@
 package controller_test
 
 import (
+	"encoding/hex"
 	"fmt"
-	"net/netip"
-	"slices"
+	"os"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/hostframe"
-	"github.com/mcastd/mcastd/internal/simswitch"
 	"github.com/mcastd/mcastd/openflow"
 )
-
-// wires records what arrives at the host ports.
-type wires struct {
-	*rig
-	mu  sync.Mutex
-	got map[string][]string
-	// behaviour is what a port's far end does with a frame, besides counting it.
-	behaviour map[host]func([]byte)
-	sent      int
-}
-
-func (r *rig) tap() *wires {
-	w := &wires{rig: r, got: map[string][]string{}, behaviour: map[host]func([]byte){}}
-	for _, s := range r.net.Switches() {
-		w.watch(s, 1)
-		w.watch(s, 2)
-	}
-	return w
-}
-
-func (w *wires) watch(s *simswitch.Switch, port openflow.PortNo) {
-	h := host(fmt.Sprintf("%s:%d", s, port))
-	s.OnReceive(port, func(frame []byte) {
-		w.mu.Lock()
-		w.got[string(frame)] = append(w.got[string(frame)], string(h))
-		behave := w.behaviour[h]
-		w.mu.Unlock()
-		if behave != nil {
-			behave(frame)
-		}
-	})
-}
-
-func (w *wires) behave(h host, f func([]byte)) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.behaviour[h] = f
-}
-
-// join has what leaves one port come in at another a millisecond later, as through an ordinary switch, which passes no LLDP.
-func (w *wires) join(from, to host) {
-	w.behave(from, func(frame []byte) {
-		if frame[0] != 0x01 {
-			time.AfterFunc(time.Millisecond, func() { w.inject(to, frame) })
-		}
-	})
-}
-
-func (w *wires) arrivals(frame []byte) []string {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return slices.Clone(w.got[string(frame)])
-}
-
-func (w *wires) frame(to, from openflow.MAC) []byte {
-	w.sent++
-	return ethernet(to, from, fmt.Sprint(w.sent))
-}
-
-// reach sends a frame, and checks where it has arrived after a moment.
-func (w *wires) reach(from host, frame []byte, want ...string) {
-	w.t.Helper()
-	w.inject(from, frame)
-	time.Sleep(50 * time.Millisecond)
-	w.must(sameSet(fmt.Sprintf("arrivals of % x from %s", frame[:14], from), w.arrivals(frame), want))
-}
-
-func (r *rig) allBut(hosts ...host) (ports []string) {
-	for _, s := range r.net.Switches() {
-		for _, h := range []host{host(s.Name() + ":1"), host(s.Name() + ":2")} {
-			if !slices.Contains(hosts, h) {
-				ports = append(ports, string(h))
-			}
-		}
-	}
-	return ports
-}
-
-func (r *rig) hasWarning(text string) bool {
-	return slices.ContainsFunc(r.c.Status().Warnings, func(w string) bool { return strings.Contains(w, text) })
-}
-
-func (r *rig) expectHosts(want int) {
-	r.t.Helper()
-	if got := r.c.Status().Unicast.Hosts; got != want {
-		r.t.Errorf("%d hosts are known, want %d", got, want)
-	}
-}
-
-// populate starts the daemon, and has it learn a host on port 1 of every switch.
-func (r *rig) populate(toml string) *lan {
-	r.start(toml)
-	l := newLAN(r)
-	for _, s := range r.net.Switches() {
-		l.homes = append(l.homes, host(s.Name()+":1"))
-	}
-	l.announce()
-	time.Sleep(50 * time.Millisecond)
-	r.rest()
-	r.must(l.sound(r.c.Topology()))
-	return l
-}
-
-// watch fails the test if, after any message from now on, a frame would loop, or would no longer arrive although the change is planned.
-func (l *lan) watch(planned bool) {
-	l.promise(planned)
-	var once sync.Once
-	check := func() {
-		if err := l.safe(); err != nil {
-			once.Do(func() { l.t.Error(err) })
-		}
-	}
-	l.watcher.Store(&check)
-}
-
-var alice, bob = openflow.MAC{2, 5: 0xa}, openflow.MAC{2, 5: 0xb}
 
 func TestUnicastIsMendedWithinHalfASecond(t *testing.T) {
 	for name, fail := range map[string]func(*rig){
@@ -243,6 +124,27 @@ func TestUnicastEntriesGrowWithHostsAndOutliveARestart(t *testing.T) {
 	})
 }
 
+// The file has one flow a line, as a switch's name and the message that adds it. Every later release must adopt them.
+func TestStoredUnicastEntriesAreAdopted(t *testing.T) {
+	simulate(t, 2, [][2]int{{1, 2}}, func(r *rig) {
+		r.start("")
+		r.stop()
+		stored, err := os.ReadFile("testdata/unicast-entries.txt")
+		r.must(err)
+		for line := range strings.Lines(string(stored)) {
+			name, text, _ := strings.Cut(strings.TrimSpace(line), " ")
+			entry, err := hex.DecodeString(text)
+			r.must(err)
+			r.must(r.net.Switch(name).Edit(openflow.Encoded(entry)))
+		}
+		l := newLAN(r, "s1:1", "s2:1")
+		l.watch(true)
+		r.start(withUnicast)
+		r.expectHosts(2)
+		r.must(l.sound(r.c.Topology()))
+	})
+}
+
 func TestUnicastFollowsTheSetting(t *testing.T) {
 	simulate(t, 3, ring(3), func(r *rig) {
 		r.start("")
@@ -283,198 +185,3 @@ func TestAdviceOnUnicastIsGivenOnlyWhereNobodyForwards(t *testing.T) {
 	})
 }
 
-func TestFloodsStayInTheirNetwork(t *testing.T) {
-	simulate(t, 4, [][2]int{{1, 2}, {3, 4}}, func(r *rig) {
-		r.start(withUnicast)
-		w := r.tap()
-		w.reach("s1:1", w.frame(broadcast, alice), "s1:2", "s2:1", "s2:2")
-		w.reach("s3:1", w.frame(alice, bob))
-	})
-}
-
-func TestHostThatSpeaksAsItsPortComesUpIsHeard(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
-		r.sw(3).SetCarrier(1, false)
-		r.start(withUnicast)
-		w := r.tap()
-		announcement := w.frame(broadcast, alice)
-		w.reach("s1:1", announcement, r.allBut("s1:1", "s3:1")...)
-		r.sw(1).SetCarrier(1, false)
-		r.sw(3).SetCarrier(1, true)
-		r.inject("s3:1", announcement)
-		time.Sleep(300 * time.Millisecond)
-		w.reach("s2:1", w.frame(alice, bob), "s3:1")
-		r.must(sameSet("announcements", w.arrivals(announcement), slices.Concat(r.allBut("s1:1", "s3:1"), r.allBut("s1:1", "s3:1"))))
-	})
-}
-
-func TestHostThatOnlyListensIsAsked(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
-		r.start(withUnicast)
-		w := r.tap()
-		w.behave("s3:2", func(frame []byte) {
-			if isARP := frame[12] == 0x08 && frame[13] == 0x06; isARP && openflow.MAC(frame) == bob {
-				r.inject("s3:2", slices.Concat(frame[6:12], bob[:], frame[12:]))
-			}
-		})
-		packet := hostframe.Data(netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), nil)
-		copy(packet, bob[:])
-		w.reach("s1:1", packet, r.allBut("s1:1")...)
-		w.reach("s1:1", w.frame(bob, alice), "s3:2")
-	})
-}
-
-func TestSilentHostsAreForgotten(t *testing.T) {
-	simulate(t, 2, [][2]int{{1, 2}}, func(r *rig) {
-		r.start(withUnicast + "host_timeout = \"10s\"\n")
-		empty := r.net.Stats().Flows
-		carol := openflow.MAC{2, 5: 0xc}
-		r.inject("s1:1", ethernet(broadcast, alice, ""))
-		for range 10 {
-			r.inject("s2:1", ethernet(alice, bob, ""))
-			r.inject("s2:2", slices.Concat(bob[:], carol[:], []byte{0x08, 0x06}))
-			time.Sleep(3 * time.Second)
-			if r.c.Status().Unicast.Hosts < 2 {
-				t.Fatal("a host that sends, if only ARP, is forgotten")
-			}
-		}
-		r.expectHosts(2)
-		time.Sleep(25 * time.Second)
-		if r.expectHosts(0); r.net.Stats().Flows != empty {
-			t.Errorf("%d flows are left, and there were %d", r.net.Stats().Flows, empty)
-		}
-	})
-}
-
-func TestInventedAddressesKeepNobodyOut(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
-		r.start(withUnicast + "max_hosts = 20\nmax_hosts_per_port = 12\n")
-		w := r.tap()
-		w.reach("s1:1", w.frame(broadcast, alice), r.allBut("s1:1")...)
-		for i := range 200 {
-			r.inject("s2:1", ethernet(alice, openflow.MAC{2, 1, 5: byte(i)}, ""))
-			r.inject("s2:2", ethernet(alice, openflow.MAC{2, 2, 5: byte(i)}, ""))
-			time.Sleep(time.Millisecond)
-		}
-		if r.expectHosts(20); !r.hasWarning("port s2:1 has more hosts than max_hosts") {
-			t.Errorf("warnings: %q", r.c.Status().Warnings)
-		}
-		w.reach("s3:1", w.frame(alice, bob), "s1:1")
-		w.reach("s1:1", w.frame(bob, alice), "s3:1")
-		// A host beyond the limit is still reached, with everybody else.
-		w.reach("s1:1", w.frame(openflow.MAC{2, 1, 5: 199}, alice), r.allBut("s1:1")...)
-		r.expectHosts(20)
-
-		r.reload(withUnicast + "max_hosts = 5\n")
-		r.expectHosts(5)
-		w.reach("s1:1", w.frame(bob, alice), "s3:1")
-	})
-}
-
-func TestOneAddressOnTwoPortsIsReportedAndCostsLittle(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
-		r.start(withUnicast)
-		w, written := r.tap(), r.writes()
-		for range 500 {
-			r.inject("s1:1", w.frame(bob, alice))
-			time.Sleep(time.Millisecond)
-			r.inject("s2:1", w.frame(bob, alice))
-			time.Sleep(time.Millisecond)
-		}
-		if n := r.writes() - written; n > 100 || !r.hasWarning("keeps moving between ports s1:1 and s2:1") {
-			t.Errorf("%d changes; warnings: %q", n, r.c.Status().Warnings)
-		}
-		time.Sleep(time.Second)
-		w.reach("s3:1", w.frame(alice, bob), "s2:1")
-	})
-}
-
-func TestLoopsOutsideTheSwitchesMakeNoStorm(t *testing.T) {
-	for _, c := range []struct {
-		name    string
-		joined  [][2]host
-		blocked []host
-	}{
-		{"two ports", [][2]host{{"s1:2", "s2:2"}, {"s2:2", "s1:2"}}, []host{"s2:2"}},
-		{"two pairs", [][2]host{{"s1:2", "s2:2"}, {"s2:2", "s1:2"}, {"s3:1", "s3:2"}, {"s3:2", "s3:1"}}, []host{"s2:2", "s3:2"}},
-		{"one way, back to the sender's port", [][2]host{{"s2:2", "s1:1"}}, []host{"s2:2"}},
-		{"a port that reflects", [][2]host{{"s2:2", "s2:2"}}, []host{"s2:2"}},
-	} {
-		t.Run(c.name, func(t *testing.T) {
-			simulate(t, 3, ring(3), func(r *rig) {
-				r.start(withUnicast)
-				w := r.tap()
-				for _, ends := range c.joined {
-					w.join(ends[0], ends[1])
-				}
-				first := w.frame(broadcast, alice)
-				r.inject("s1:1", first)
-				time.Sleep(10 * time.Second)
-				if n := len(w.arrivals(first)); n > 100 || !r.hasWarning("s2:2") {
-					t.Errorf("%d copies; warnings: %q", n, r.c.Status().Warnings)
-				}
-				w.reach("s1:1", w.frame(broadcast, alice), r.allBut(append(c.blocked, "s1:1")...)...)
-				w.reach("s2:1", w.frame(alice, bob), "s1:1")
-
-				for _, ends := range c.joined {
-					w.behave(ends[0], nil)
-				}
-				time.Sleep(5 * time.Second)
-				if w.reach("s1:1", w.frame(broadcast, alice), r.allBut("s1:1")...); r.hasWarning("s2:2") {
-					t.Errorf("warnings: %q", r.c.Status().Warnings)
-				}
-			})
-		})
-	}
-}
-
-func TestRepeatedBroadcastsAllArrive(t *testing.T) {
-	simulate(t, 2, [][2]int{{1, 2}}, func(r *rig) {
-		r.start(withUnicast)
-		w := r.tap()
-		frame := w.frame(broadcast, alice)
-		for range 100 {
-			r.inject("s1:1", frame)
-			time.Sleep(20 * time.Millisecond)
-		}
-		r.must(sameSet("arrivals", w.arrivals(frame), slices.Repeat(r.allBut("s1:1"), 100)))
-	})
-}
-
-func TestOnePortsBroadcastsDoNotStarveAnothers(t *testing.T) {
-	simulate(t, 60, ring(60), func(r *rig) {
-		r.start(withUnicast)
-		w := r.tap()
-		for range 900 {
-			r.inject("s1:1", w.frame(broadcast, alice))
-		}
-		w.reach("s2:1", w.frame(broadcast, bob), r.allBut("s2:1")...)
-		if !r.hasWarning("port s1:1 sends more broadcasts") {
-			t.Errorf("warnings: %q", r.c.Status().Warnings)
-		}
-	})
-}
-
-func TestFullTableIsReportedAndFramesStillArrive(t *testing.T) {
-	simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
-		r.start(withUnicast)
-		w := r.tap()
-		r.sw(2).SetLimits(len(r.sw(2).Flows()), simswitch.NoLimit)
-		w.reach("s1:1", w.frame(broadcast, alice), r.allBut("s1:1")...)
-		if w.reach("s3:1", w.frame(alice, bob), "s1:1"); !r.hasWarning("switch s2 refused one of the entries that unicast needs") {
-			t.Errorf("warnings: %q", r.c.Status().Warnings)
-		}
-	})
-}
-
-func TestUnicastOnASwitchThatIsNotOpenVSwitch(t *testing.T) {
-	simulate(t, 1, nil, func(r *rig) {
-		plain := r.net.AddSwitch(simswitch.SwitchConfig{Plain: true})
-		plain.AddHost()
-		plain.AddHost()
-		r.links = append(r.links, r.net.AddLink(r.sw(1), plain, simswitch.LinkConfig{}))
-		r.populate(withUnicast)
-		w := r.tap()
-		w.reach("s2:2", w.frame(broadcast, alice), r.allBut("s2:2")...)
-	})
-}

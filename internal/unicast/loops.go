@@ -118,8 +118,8 @@ func (l *loops) tick() []*port {
 			}
 		}
 		for _, d := range l.devices {
-			for i := 0; l.suspected && i < len(d.edges); i++ {
-				l.test(d.ports[d.edges[i]])
+			for i := 0; l.suspected && i < len(d.flooded); i++ {
+				l.test(d.ports[d.flooded[i]])
 			}
 		}
 		l.suspected = false

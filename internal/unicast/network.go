@@ -43,8 +43,8 @@ type device struct {
 	slot        int
 	openVSwitch bool
 	ports       map[openflow.PortNo]*port
-	// edges are the ports that floods go to, sorted. The slice is replaced, never changed.
-	edges []openflow.PortNo
+	// flooded are the ports that floods go to, sorted. The slice is replaced, never changed.
+	flooded []openflow.PortNo
 	// written counts the edits of its table, and confirmed those that it has answered. lastRepair is the number of the last that mended a route.
 	written, confirmed, lastRepair int
 }

@@ -14,9 +14,9 @@ type role int
 
 const (
 	down role = iota
-	// An unsure port has just come up, and may yet show a link. Frames from it are held.
+	// An unsure port has just come up, and may yet show a link. Floods go to it, and frames from it are held.
 	unsure
-	// A doubtful port is unsure too, but was a link or blocked until now. Frames from it may be those of far hosts, and are dropped.
+	// A doubtful port may become an edge too, but has led to another of our ports. It gets no floods, and frames from it are dropped.
 	doubtful
 	// An edge leads to hosts.
 	edge
@@ -105,12 +105,13 @@ func (t *ports) become(p *port, r role) {
 		t.unsure.At(p, t.clock.In(schedule.NewPortWait))
 		t.loops.test(p)
 	}
-	if i, listed := slices.BinarySearch(p.device.edges, p.Port); r == edge && !listed {
-		p.device.edges = slices.Insert(slices.Clone(p.device.edges), i, p.Port)
-	} else if r != edge && listed {
-		p.device.edges = slices.Delete(slices.Clone(p.device.edges), i, i+1)
+	d, serves := p.device, r == unsure || r == edge
+	if i, listed := slices.BinarySearch(d.flooded, p.Port); serves && !listed {
+		d.flooded = slices.Insert(slices.Clone(d.flooded), i, p.Port)
+	} else if !serves && listed {
+		d.flooded = slices.Delete(slices.Clone(d.flooded), i, i+1)
 	}
-	if r != unsure && r != edge {
+	if !serves {
 		p.held = nil
 		t.hosts.forgetAll(p)
 	}
@@ -144,8 +145,13 @@ func (n *network) setPassage(p *port) {
 
 // heardLoopTest blocks one of the two ports that a test frame has passed between.
 func (t *ports) heardLoopTest(at *port, frame []byte) {
-	if p := t.loops.heard(at, frame); p != nil && p.role == edge {
+	switch p := t.loops.heard(at, frame); {
+	case p == nil:
+	case p.role == edge:
 		t.block(p)
+	case p.role == unsure:
+		// Most likely it is a link that discovery is about to find.
+		t.become(p, doubtful)
 	}
 }
 

@@ -94,7 +94,7 @@ func (r *relay) deliver(from *port, frame []byte) {
 	}
 }
 
-// flood sends a frame out of every edge in reach but its sender's, or out of none.
+// flood sends a frame out of every host port in reach but its sender's, or out of none.
 func (r *relay) flood(from *port, reach []*device, frame []byte) {
 	home := from
 	if from.role != edge {
@@ -102,11 +102,11 @@ func (r *relay) flood(from *port, reach []*device, frame []byte) {
 	}
 	before := len(r.out.Frames)
 	for _, d := range reach {
-		edges := d.edges
+		others := d.flooded
 		if home != nil && d == home.device {
-			edges = slices.DeleteFunc(slices.Clone(edges), func(no openflow.PortNo) bool { return no == home.Port })
+			others = slices.DeleteFunc(slices.Clone(others), func(no openflow.PortNo) bool { return no == home.Port })
 		}
-		for ports := range slices.Chunk(edges, portsPerMessage) {
+		for ports := range slices.Chunk(others, portsPerMessage) {
 			r.out.Frames = append(r.out.Frames, Frame{d.dpid, ports, frame})
 		}
 	}

@@ -1,8 +1,10 @@
 package controller_test
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -157,6 +159,90 @@ func TestLoopsOutsideTheSwitchesMakeNoStorm(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestLoopInOneVLANMakesNoStorm(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(withUnicast)
+		w := r.tap()
+		for from, to := range map[host]host{"s1:2": "s2:2", "s2:2": "s1:2"} {
+			w.behave(from, func(frame []byte) {
+				if frame[12] == 0x81 {
+					time.AfterFunc(time.Millisecond, func() { r.inject(to, frame) })
+				}
+			})
+		}
+		frame := slices.Insert(w.frame(broadcast, alice), 12, 0x81, 0, 0, 10)
+		r.inject("s1:2", frame)
+		time.Sleep(10 * time.Second)
+		if n := len(w.arrivals(frame)); n > 100 || !r.hasWarning("ports s1:2 and s2:2 are joined") {
+			t.Errorf("%d copies; warnings: %q", n, r.c.Status().Warnings)
+		}
+	})
+}
+
+func TestHostsReachEachOtherAcrossAnOrdinarySwitch(t *testing.T) {
+	simulate(t, 2, nil, func(r *rig) {
+		w := r.tap()
+		w.join("s1:2", "s2:2")
+		w.join("s2:2", "s1:2")
+		r.start(withUnicast)
+		w.reach("s1:1", w.frame(broadcast, alice), "s1:2", "s2:1")
+		w.reach("s2:1", w.frame(alice, bob), "s1:1")
+		w.reach("s1:1", w.frame(bob, alice), "s2:1")
+		if time.Sleep(3 * time.Second); !r.hasWarning("no link joins the two sides") {
+			t.Errorf("warnings: %q", r.c.Status().Warnings)
+		}
+	})
+}
+
+func TestLinkThatComesUpDoublesNoFloodAndIsNoLoop(t *testing.T) {
+	for _, delay := range []time.Duration{0, 300 * time.Millisecond, 1200 * time.Millisecond} {
+		simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
+			l, w := r.populate(withUnicast), r.tap()
+			r.net.AddLink(r.sw(1), r.sw(3), simswitch.LinkConfig{Delay: delay})
+			var frames [][]byte
+			for range 300 {
+				frames = append(frames, w.frame(broadcast, l.mac(2)))
+				r.inject("s3:1", frames[len(frames)-1])
+				time.Sleep(20 * time.Millisecond)
+			}
+			time.Sleep(5 * time.Second)
+			for _, frame := range frames {
+				r.must(sameSet(fmt.Sprint("arrivals with a delay of ", delay), w.arrivals(frame), r.allBut("s3:1")))
+			}
+			r.must(l.sound(r.c.Topology()))
+			if delay < time.Second && strings.Contains(r.log.String(), "are joined") {
+				t.Errorf("a link with a delay of %v is reported as a loop", delay)
+			}
+		})
+	}
+}
+
+func TestHostThatMovesAndRepeatsItselfIsFollowed(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(withUnicast)
+		w := r.tap()
+		announcement := w.frame(broadcast, alice)
+		r.inject("s1:1", announcement)
+		time.Sleep(600 * time.Millisecond)
+		r.inject("s3:1", announcement)
+		time.Sleep(time.Second)
+		w.reach("s2:1", w.frame(alice, bob), "s3:1")
+	})
+}
+
+func TestHostThatMovesToAFullPortIsStillReached(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		l, w := r.populate(withUnicast+"max_hosts_per_port = 1\n"), r.tap()
+		r.inject("s3:1", w.frame(l.mac(1), bob))
+		for range 12 {
+			time.Sleep(100 * time.Millisecond)
+			r.inject("s3:1", w.frame(l.mac(1), l.mac(0)))
+		}
+		time.Sleep(50 * time.Millisecond)
+		w.reach("s2:1", w.frame(l.mac(0), l.mac(1)), r.allBut("s2:1")...)
+	})
 }
 
 func TestRepeatedBroadcastsAllArrive(t *testing.T) {

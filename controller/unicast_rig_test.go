@@ -261,4 +261,3 @@ func (l *lan) watch(planned bool) {
 }
 
 var alice, bob = openflow.MAC{2, 5: 0xa}, openflow.MAC{2, 5: 0xb}
-

@@ -124,6 +124,35 @@ func TestUnicastEntriesGrowWithHostsAndOutliveARestart(t *testing.T) {
 	})
 }
 
+func TestRestartKeepsRoutesOverALinkThatIsSlowAndFull(t *testing.T) {
+	simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
+		l, full := r.populate(withUnicast), r.link(1, 2)
+		l.watch(true)
+		full.A.SetDelay(full.APort, 3*time.Second)
+		r.launch(withUnicast)
+		time.Sleep(30 * time.Second)
+		full.A.SetDelay(full.APort, 0)
+		r.rest()
+		r.must(l.safe())
+	})
+}
+
+func TestChangesWhileTheDaemonIsDownAreFollowed(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		l, w, dead := r.populate(withUnicast), r.tap(), r.link(1, 2)
+		r.stop()
+		dead.Silence(true)
+		dead.Reverse().Silence(true)
+		r.launch(withUnicast)
+		time.Sleep(2 * time.Second)
+		r.must(l.sound(r.c.Topology()))
+		// A host has been plugged in where the link was.
+		dead.A.Inject(dead.APort, w.frame(broadcast, alice))
+		time.Sleep(time.Second)
+		r.expectHosts(4)
+	})
+}
+
 // The file has one flow a line, as a switch's name and the message that adds it. Every later release must adopt them.
 func TestStoredUnicastEntriesAreAdopted(t *testing.T) {
 	simulate(t, 2, [][2]int{{1, 2}}, func(r *rig) {
@@ -184,4 +213,3 @@ func TestAdviceOnUnicastIsGivenOnlyWhereNobodyForwards(t *testing.T) {
 		}
 	})
 }
-

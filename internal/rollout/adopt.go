@@ -80,7 +80,9 @@ func (a *Adopter) Inherited(key flows.Stream) (heldAt *topology.Endpoint, ok boo
 
 // Tick looks at the trees that are due. It is for every tick once discovery has settled.
 func (a *Adopter) Tick() {
-	maps.DeleteFunc(a.echoes, func(_ topology.Endpoint, e *echoTest) bool { return a.rollout.clock.Since(e.sent) > schedule.EchoMemory })
+	maps.DeleteFunc(a.echoes, func(_ topology.Endpoint, e *echoTest) bool {
+		return a.rollout.clock.Since(e.sent) > schedule.EchoMemory
+	})
 	budget := schedule.MaxAdoptions
 	for t := range a.looks.Due() {
 		if a.look(t) {

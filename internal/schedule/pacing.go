@@ -115,9 +115,8 @@ const (
 const (
 	// MovePause is the least time between two moves of a host, so that one address on two ports does not keep every switch busy.
 	MovePause = 100 * time.Millisecond
-	// EchoWindow is how long a flooded frame is remembered, so that a copy that comes back in is not flooded again.
-	EchoWindow = time.Second
-	// Ports that may be joined outside our switches are tested every LoopCheck, and count as joined until LoopMemory after the last proof.
+	// Ports that may be joined outside our switches are tested every LoopCheck. LoopMemory is the longest that a frame
+	// may take round such a loop: floods are remembered for that long, and ports count as joined for that long after the last proof.
 	LoopCheck  = time.Second
 	LoopMemory = 3500 * time.Millisecond
 	// A flooded frame takes a message to each switch. One port's frames get a message every RelayPerPort,

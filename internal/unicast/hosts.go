@@ -2,6 +2,7 @@ package unicast
 
 import (
 	"log/slog"
+	"maps"
 
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -30,12 +31,19 @@ type hosts struct {
 	count  int
 	// populated has the ports that have hosts.
 	populated map[*port]bool
-	// moving has where those were last seen that showed up on another port too soon after a move.
-	moving map[*host]*port
+	// moving has the moves that wait, and that a frame from the host's old port calls off.
+	moving map[*host]move
+	// full has when each full port shows its unknown senders again. One of them may be a known host that has moved there.
+	full *schedule.Queue[*port]
+}
+
+type move struct {
+	to  *port
+	due schedule.Instant
 }
 
 func newHosts(n *network, r *routes) *hosts {
-	return &hosts{network: n, routes: r, populated: map[*port]bool{}, moving: map[*host]*port{}}
+	return &hosts{network: n, routes: r, populated: map[*port]bool{}, moving: map[*host]move{}, full: schedule.NewQueue[*port](n.clock)}
 }
 
 // find returns a host's port, or nil.
@@ -56,7 +64,7 @@ func (t *hosts) learn(mac openflow.MAC, p *port) (moved bool) {
 		delete(t.moving, h)
 		return false
 	case t.clock.Now() < h.stays:
-		t.moving[h] = p
+		t.moving[h] = move{p, h.stays}
 		t.journal.Warn("an Ethernet address keeps moving between ports %s; two hosts may have the same address", t.pair(h.port, p))
 		return false
 	default:
@@ -78,6 +86,13 @@ func (t *hosts) learn(mac openflow.MAC, p *port) (moved bool) {
 	t.routes.revisit(h, schedule.Join)
 	t.journal.Changed()
 	return moved
+}
+
+// moveLater has a host move to a port, unless that turns out to be part of a loop by then.
+func (t *hosts) moveLater(mac openflow.MAC, to *port, due schedule.Instant) {
+	if h := t.routes.hosts[mac]; h != nil && h.port != nil && t.moving[h].to != to {
+		t.moving[h] = move{to, due}
+	}
 }
 
 func (t *hosts) pair(a, b *port) string {
@@ -102,8 +117,8 @@ func (t *hosts) makeRoom(p *port) bool {
 		limit = "max_hosts"
 	}
 	t.journal.Warn("port %s has more hosts than %s in [unicast] allows; frames to the others are flooded, which is slow", t.name(p), limit)
-	// A port with no host has none to time out, and so would stay full for ever.
-	p.full = len(p.hosts) > 0
+	p.full = true
+	t.full.At(p, t.clock.In(schedule.ShieldFor))
 	t.setPassage(p)
 	return false
 }
@@ -134,9 +149,8 @@ func (t *hosts) forget(h *host) {
 		delete(t.populated, p)
 	}
 	delete(t.moving, h)
-	h.port, p.full = nil, false
+	h.port = nil
 	t.count--
-	t.setPassage(p)
 	t.routes.revisit(h, schedule.Join)
 	t.journal.Changed()
 }
@@ -145,6 +159,14 @@ func (t *hosts) forgetAll(p *port) {
 	for _, h := range p.hosts {
 		t.forget(h)
 	}
+	maps.DeleteFunc(t.moving, func(_ *host, m move) bool { return m.to == p })
+	t.reopen(p)
+}
+
+func (t *hosts) reopen(p *port) {
+	t.full.Remove(p)
+	p.full = false
+	t.setPassage(p)
 }
 
 // idle takes the end of a host's source entry. Frames that were shown to us have missed that entry, and still count.
@@ -161,11 +183,13 @@ func (t *hosts) idle(mac openflow.MAC, at topology.Endpoint) {
 }
 
 func (t *hosts) tick() {
-	for h, p := range t.moving {
-		if t.clock.Now() >= h.stays {
-			if delete(t.moving, h); p.role == edge {
-				t.learn(h.mac, p)
-			}
+	for p := range t.full.Due() {
+		t.reopen(p)
+	}
+	for h, m := range t.moving {
+		if t.clock.Now() >= m.due {
+			delete(t.moving, h)
+			t.learn(h.mac, m.to)
 		}
 	}
 }
@@ -181,8 +205,6 @@ func (t *hosts) reconfigure() {
 		t.forget(quietest(t.mostCrowded()))
 	}
 	for p := range t.populated {
-		p.full = false
-		t.setPassage(p)
 		for mac := range p.hosts {
 			t.put(p.device, schedule.Change, t.entries.source(mac, p.Port, t.settings.HostTimeout))
 		}

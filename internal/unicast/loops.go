@@ -6,7 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
-	"hash/maphash"
+	"log/slog"
 	"slices"
 
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -17,54 +17,73 @@ import (
 // loopTestMAC sends the frames that test for loops. They are broadcasts, since an ordinary switch passes no LLDP.
 var loopTestMAC = openflow.MAC{0x0e, 0x6d, 0x63, 0x61, 0x73, 0x76}
 
-// loopTestHeader ends in IEEE 802's first Ethernet type for local use.
-var loopTestHeader = slices.Concat(bytes.Repeat([]byte{0xff}, 6), loopTestMAC[:], []byte{0x88, 0xb5})
+// loopTestType is IEEE 802's first Ethernet type for local use.
+var loopTestType = []byte{0x88, 0xb5}
 
-// After the header come the switch, the port and the time of sending, and then their signature.
+// After the type come the switch, the port and the time of sending, and then their signature.
 const loopTestFields = 8 + 4 + 8
+
+// vlanTags are those of a frame, as on the wire. A loop may exist in one VLAN only, so tests carry the tags of the frame that raised the suspicion.
+type vlanTags string
+
+func tagsOf(frame []byte) vlanTags {
+	const addresses, mostTags = 12, 2
+	end := addresses
+	for end < addresses+4*mostTags && end+6 <= len(frame) && slices.Contains([]uint16{0x8100, 0x88a8}, binary.BigEndian.Uint16(frame[end:])) {
+		end += 4
+	}
+	return vlanTags(frame[addresses:end])
+}
 
 // loops finds host ports that are joined outside our switches: by an ordinary switch, or by a link that discovery has not found.
 type loops struct {
 	*network
 	key []byte
-	// joined has, for each port that is not to be used, the proof of that.
-	joined map[*port]junction
-	// suspected is set if all edges are to be tested at the next round.
-	suspected bool
-	round     schedule.Throttle
+	// suspected has the tags with which all host ports are to be tested at the next round, which is not before nextRound.
+	suspected []vlanTags
+	nextRound schedule.Instant
 }
 
+// junction is the proof that a port is joined to another, and so is not to be used.
 type junction struct {
 	// with is the port that stays in use, or the port itself if what it sends comes back to it.
-	with  *port
-	until schedule.Instant
+	with         *port
+	tags         vlanTags
+	since, until schedule.Instant
+	// reported is set once it has lasted too long to be a link that discovery is about to find.
+	reported bool
 }
 
-func newLoops(n *network, key []byte) *loops {
-	return &loops{network: n, key: key, joined: map[*port]junction{}}
+// suspect has all host ports tested because of a frame, and returns when that will be.
+func (l *loops) suspect(frame []byte) schedule.Instant {
+	const mostPerRound = 4
+	if tags := tagsOf(frame); len(l.suspected) < mostPerRound && !slices.Contains(l.suspected, tags) {
+		l.suspected = append(l.suspected, tags)
+	}
+	return max(l.nextRound, l.clock.Now())
 }
 
-func (l *loops) sign(frame []byte) []byte {
+func (l *loops) sign(fields []byte) []byte {
 	mac := hmac.New(sha256.New, l.key)
-	mac.Write(frame)
-	return mac.Sum(slices.Clone(frame))
+	mac.Write(fields)
+	return mac.Sum(nil)
 }
 
-func (l *loops) test(p *port) {
-	frame := binary.BigEndian.AppendUint64(slices.Clone(loopTestHeader), uint64(p.Switch))
-	frame = binary.BigEndian.AppendUint32(frame, uint32(p.Port))
-	l.send(p, l.sign(binary.BigEndian.AppendUint64(frame, uint64(l.clock.Now()))))
+func (l *loops) test(p *port, tags vlanTags) {
+	be := binary.BigEndian
+	fields := be.AppendUint64(be.AppendUint32(be.AppendUint64(nil, uint64(p.Switch)), uint32(p.Port)), uint64(l.clock.Now()))
+	l.send(p, slices.Concat(bytes.Repeat([]byte{0xff}, 6), loopTestMAC[:], []byte(tags), loopTestType, fields, l.sign(fields)))
 }
 
 // heard takes a test frame, and returns the port that it rules out, if any.
 func (l *loops) heard(at *port, frame []byte) *port {
-	signed := len(loopTestHeader) + loopTestFields
-	if len(frame) < signed+sha256.Size || !hmac.Equal(l.sign(frame[:signed]), frame[:signed+sha256.Size]) {
+	tags, be := tagsOf(frame), binary.BigEndian
+	body := frame[ethernetHeaderLen+len(tags):]
+	if len(body) < loopTestFields+sha256.Size || !hmac.Equal(l.sign(body[:loopTestFields]), body[loopTestFields:][:sha256.Size]) {
 		return nil
 	}
-	fields, be := frame[len(loopTestHeader):], binary.BigEndian
-	from := l.portAt(topology.Endpoint{Switch: openflow.DPID(be.Uint64(fields)), Port: openflow.PortNo(be.Uint32(fields[8:]))})
-	if from == nil || !from.role.facesHosts() || !at.role.facesHosts() || l.clock.Since(schedule.Instant(be.Uint64(fields[12:]))) > schedule.LoopMemory {
+	from := l.portAt(topology.Endpoint{Switch: openflow.DPID(be.Uint64(body)), Port: openflow.PortNo(be.Uint32(body[8:]))})
+	if from == nil || !from.role.facesHosts() || !at.role.facesHosts() || l.clock.Since(schedule.Instant(be.Uint64(body[12:]))) > schedule.LoopMemory {
 		return nil
 	}
 	kept, out := from, at
@@ -72,27 +91,35 @@ func (l *loops) heard(at *port, frame []byte) *port {
 		kept, out = out, kept
 	}
 	j := l.joined[out]
-	// Of several ports on one segment, name the one that is in use.
-	if j.with == nil || kept.Compare(j.with.Endpoint) <= 0 {
-		j.with, j.until = kept, l.clock.In(schedule.LoopMemory)
+	if j == nil {
+		j = &junction{with: kept, since: l.clock.Now()}
+		l.joined[out] = j
 	}
-	l.joined[out] = j
+	// Of several ports on one segment, name the one that is in use.
+	if kept.Compare(j.with.Endpoint) <= 0 {
+		j.with, j.tags, j.until = kept, tags, l.clock.In(schedule.LoopMemory)
+	}
 	return out
 }
 
-func (l *loops) closesLoop(p *port) bool { return l.joined[p].with != nil }
+func (l *loops) closesLoop(p *port) bool { return l.joined[p] != nil }
 
 // explain says why a port is blocked.
-func (l *loops) explain(p *port) string {
-	if with := l.joined[p].with; with != p {
+func (l *loops) explain(p *port, paths *paths) string {
+	switch with := l.joined[p].with; {
+	case with == p:
+		return fmt.Sprintf("broadcasts that leave port %s come back in there, so it carries no unicast or broadcast until the loop beyond it is removed", l.name(p))
+	case paths.leads(p.Switch, with.Switch) && paths.leads(with.Switch, p.Switch):
 		return fmt.Sprintf("ports %s and %s are joined outside mcastd's switches, so unicast and broadcast use only %[1]s; "+
 			"remove one of the two cables if that is a mistake", l.name(with), l.name(p))
+	default:
+		return fmt.Sprintf("ports %s and %s are joined by something that passes no LLDP, such as an ordinary switch, and no link joins the two sides; "+
+			"unicast between them goes through the daemon, which is slow, and no stream crosses; cable the two switches directly", l.name(with), l.name(p))
 	}
-	return fmt.Sprintf("broadcasts that leave port %s come back in there, so it carries no unicast or broadcast until the loop beyond it is removed", l.name(p))
 }
 
 // part forgets the junctions for which ended holds, and returns the ports that they ruled out.
-func (l *loops) part(ended func(*port, junction) bool) (freed []*port) {
+func (l *loops) part(ended func(*port, *junction) bool) (freed []*port) {
 	for p, j := range l.joined {
 		if ended(p, j) {
 			delete(l.joined, p)
@@ -105,68 +132,34 @@ func (l *loops) part(ended func(*port, junction) bool) (freed []*port) {
 
 // forget takes a port that no longer faces hosts, and returns those that may be used in its place.
 func (l *loops) forget(gone *port) []*port {
-	return l.part(func(p *port, j junction) bool { return p == gone || j.with == gone })
+	return l.part(func(p *port, j *junction) bool { return p == gone || j.with == gone })
 }
 
 // tick tests ports again, and returns those that are no longer joined.
-func (l *loops) tick() []*port {
-	if (l.suspected || len(l.joined) > 0) && l.round.Open(l.clock) {
-		l.round.Spend(l.clock, schedule.LoopCheck)
+func (l *loops) tick(paths func() *paths) []*port {
+	if len(l.suspected)+len(l.joined) > 0 && l.clock.Now() >= l.nextRound {
+		l.nextRound = l.clock.In(schedule.LoopCheck)
 		for p, j := range l.joined {
-			if l.test(p); j.with != p && !l.suspected {
-				l.test(j.with)
+			if l.test(p, j.tags); j.with != p {
+				l.test(j.with, j.tags)
+			}
+			if !j.reported && p.role == blocked && l.clock.Since(j.since) > schedule.LoopCheck {
+				j.reported = true
+				l.journal.Note(slog.LevelWarn, "%s", l.explain(p, paths()))
 			}
 		}
-		for _, d := range l.devices {
-			for i := 0; l.suspected && i < len(d.flooded); i++ {
-				l.test(d.ports[d.flooded[i]])
-			}
+		for _, tags := range l.suspected {
+			l.testAll(tags)
 		}
-		l.suspected = false
+		l.suspected = nil
 	}
-	return l.part(func(_ *port, j junction) bool { return l.clock.Now() >= j.until })
+	return l.part(func(_ *port, j *junction) bool { return l.clock.Now() >= j.until })
 }
 
-// floods remembers the frames that were flooded lately.
-type floods struct {
-	// Frames pass from recent to older, and are forgotten, an EchoWindow at a time.
-	recent, older map[uint64]flood
-	turned        schedule.Instant
-}
-
-type flood struct {
-	from *port
-	// last is when it was last flooded, and copies how often since first.
-	first, last schedule.Instant
-	copies      int
-}
-
-var floodSeed = maphash.MakeSeed()
-
-func (f *floods) find(clock *schedule.Clock, sum uint64) (flood, bool) {
-	seen, ok := f.recent[sum]
-	if !ok {
-		seen, ok = f.older[sum]
+func (l *loops) testAll(tags vlanTags) {
+	for _, d := range l.devices {
+		for _, no := range d.flooded {
+			l.test(d.ports[no], tags)
+		}
 	}
-	return seen, ok && clock.Since(seen.last) < schedule.EchoWindow
-}
-
-// isEcho reports whether a frame is one that we flooded for another port. If that port has gone down, its sender may have moved.
-func (f *floods) isEcho(clock *schedule.Clock, at *port, frame []byte) bool {
-	seen, ok := f.find(clock, maphash.Bytes(floodSeed, frame))
-	return ok && seen.from != at && seen.from.role != down
-}
-
-// add notes a flood, and reports whether the same frame keeps coming. A host may repeat itself, but so does a loop.
-func (f *floods) add(clock *schedule.Clock, from *port, frame []byte) (repeated bool) {
-	if f.recent == nil || clock.Since(f.turned) >= schedule.EchoWindow {
-		f.recent, f.older, f.turned = map[uint64]flood{}, f.recent, clock.Now()
-	}
-	sum := maphash.Bytes(floodSeed, frame)
-	seen, ok := f.find(clock, sum)
-	if !ok || clock.Since(seen.first) >= schedule.EchoWindow {
-		seen = flood{first: clock.Now()}
-	}
-	f.recent[sum] = flood{from: from, first: seen.first, last: clock.Now(), copies: seen.copies + 1}
-	return seen.copies >= 2
 }

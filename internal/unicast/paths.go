@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 
 	"github.com/mcastd/mcastd/openflow"
-	"github.com/mcastd/mcastd/topology"
 )
 
 // cost is a path's weight. One with fewer last resorts, which are flapping links and unresponsive switches, beats any with more.
@@ -33,6 +32,8 @@ type node struct {
 	// frozen is set for a switch that forwards, but takes no change for now.
 	frozen  bool
 	out, in []arc
+	// joined are the nodes to which something that is not ours leads. No route takes that, but the controller relays across it.
+	joined []int
 }
 
 // paths answers questions about one state of the graph, and remembers the answers.
@@ -43,7 +44,8 @@ type paths struct {
 	reaches map[openflow.DPID][]*device
 }
 
-func newPaths(net *topology.Snapshot, devices map[openflow.DPID]*device, avoided map[*device]bool) *paths {
+func newPaths(n *network, avoided map[*device]bool) *paths {
+	net, devices := n.graph, n.devices
 	p := &paths{index: make(map[openflow.DPID]int, len(devices)), slopes: map[int]*slope{}, reaches: map[openflow.DPID][]*device{}}
 	for _, sw := range net.Switches {
 		if d := devices[sw.DPID]; d != nil {
@@ -67,7 +69,20 @@ func newPaths(net *topology.Snapshot, devices map[openflow.DPID]*device, avoided
 			p.nodes[from].out, p.nodes[to].in = append(p.nodes[from].out, a), append(p.nodes[to].in, a)
 		}
 	}
+	for port, j := range n.joined {
+		a, knownA := p.index[port.Switch]
+		if b, knownB := p.index[j.with.Switch]; knownA && knownB && port.role == blocked {
+			p.nodes[a].joined, p.nodes[b].joined = append(p.nodes[a].joined, b), append(p.nodes[b].joined, a)
+		}
+	}
 	return p
+}
+
+// leads reports whether links lead from one switch to another.
+func (p *paths) leads(from, to openflow.DPID) bool {
+	a, knownA := p.index[from]
+	b, knownB := p.index[to]
+	return knownA && knownB && p.toward(b).rank[a] != 0
 }
 
 // leaving returns the link that leaves a node by a port.
@@ -80,21 +95,28 @@ func (n *node) leaving(no openflow.PortNo) (arc, bool) {
 	return arc{}, false
 }
 
-// reach lists the switches to which there is a path from one, and that one too. Networks that no link joins stay apart.
+// reach lists the switches to which there is a path from one, and that one too. Networks that nothing joins stay apart.
 func (p *paths) reach(dpid openflow.DPID) []*device {
 	start, ok := p.index[dpid]
 	if known := p.reaches[dpid]; known != nil || !ok {
 		return known
 	}
-	seen, order := make([]bool, len(p.nodes)), []int{start}
-	seen[start] = true
+	seen, order := make([]bool, len(p.nodes)), []int(nil)
+	visit := func(i int) {
+		if !seen[i] {
+			seen[i], order = true, append(order, i)
+		}
+	}
+	visit(start)
 	var devices []*device
 	for i := 0; i < len(order); i++ {
-		devices = append(devices, p.nodes[order[i]].device)
-		for _, a := range p.nodes[order[i]].out {
-			if !seen[a.to] {
-				seen[a.to], order = true, append(order, a.to)
-			}
+		n := &p.nodes[order[i]]
+		devices = append(devices, n.device)
+		for _, a := range n.out {
+			visit(a.to)
+		}
+		for _, other := range n.joined {
+			visit(other)
 		}
 	}
 	p.reaches[dpid] = devices

@@ -1,7 +1,6 @@
 package unicast
 
 import (
-	"log/slog"
 	"slices"
 
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -25,7 +24,13 @@ const (
 	link
 	// A presumedLink was a link before a restart. The switch beyond it may still be forwarding, and yet to connect.
 	presumedLink
+	// A silentLink is a presumed one from which no echo comes. It may be dead, or only slow and full,
+	// so routes leave it where they have another way, and keep to it where they have none.
+	silentLink
 )
+
+// presumed reports whether the port is taken for a link that discovery has yet to find.
+func (r role) presumed() bool { return r == presumedLink || r == silentLink }
 
 // facesHosts reports whether the port is an edge, or may become one.
 func (r role) facesHosts() bool { return r >= unsure && r <= blocked }
@@ -36,7 +41,7 @@ type port struct {
 	role    role
 	passage passage
 	hosts   map[openflow.MAC]*host
-	// full is set while no more hosts can be learned here.
+	// full is set for a while after a host could not be learned here.
 	full bool
 	held []arrival
 	// relayed is its share of the messages for relaying, and asked spaces the questions that its frames cause.
@@ -55,7 +60,7 @@ type ports struct {
 }
 
 func newPorts(n *network, h *hosts, key []byte) *ports {
-	return &ports{network: n, hosts: h, loops: newLoops(n, key), unsure: schedule.NewQueue[*port](n.clock), presumed: map[*port]schedule.Instant{}}
+	return &ports{network: n, hosts: h, loops: &loops{network: n, key: key}, unsure: schedule.NewQueue[*port](n.clock), presumed: map[*port]schedule.Instant{}}
 }
 
 // followSwitch looks at all ports of a switch, if that is in the graph.
@@ -82,7 +87,7 @@ func (t *ports) follow(p *port) {
 		delete(p.device.ports, p.Port)
 	case !info.Up():
 		t.become(p, down)
-	case p.role == presumedLink && !starts:
+	case p.role.presumed() && !starts:
 	case info.Linked:
 		t.become(p, link)
 	case p.role == down:
@@ -100,10 +105,12 @@ func (t *ports) presume(p *port) {
 func (t *ports) become(p *port, r role) {
 	old := p.role
 	p.role = r
-	delete(t.presumed, p)
+	if !r.presumed() {
+		delete(t.presumed, p)
+	}
 	if t.unsure.Remove(p); r == unsure || r == doubtful {
 		t.unsure.At(p, t.clock.In(schedule.NewPortWait))
-		t.loops.test(p)
+		t.loops.test(p, "")
 	}
 	d, serves := p.device, r == unsure || r == edge
 	if i, listed := slices.BinarySearch(d.flooded, p.Port); serves && !listed {
@@ -115,6 +122,9 @@ func (t *ports) become(p *port, r role) {
 		p.held = nil
 		t.hosts.forgetAll(p)
 	}
+	if (old == blocked) != (r == blocked) || old == presumedLink || old == silentLink {
+		t.hosts.routes.redraw(schedule.Change)
+	}
 	if old.facesHosts() && !r.facesHosts() {
 		t.unblock(t.loops.forget(p))
 	}
@@ -125,7 +135,7 @@ func (t *ports) become(p *port, r role) {
 func (n *network) setPassage(p *port) {
 	next := learning
 	switch {
-	case p.role == link || p.role == presumedLink:
+	case p.role == link || p.role.presumed():
 		next = transit
 	case p.role == blocked:
 		next = dropping
@@ -143,6 +153,16 @@ func (n *network) setPassage(p *port) {
 	}
 }
 
+// awaitsSwitch reports whether a switch that has not connected answers beyond some port.
+func (t *ports) awaitsSwitch() bool {
+	for p := range t.presumed {
+		if p.role == presumedLink {
+			return true
+		}
+	}
+	return false
+}
+
 // heardLoopTest blocks one of the two ports that a test frame has passed between.
 func (t *ports) heardLoopTest(at *port, frame []byte) {
 	switch p := t.loops.heard(at, frame); {
@@ -157,7 +177,8 @@ func (t *ports) heardLoopTest(at *port, frame []byte) {
 
 func (t *ports) block(p *port) {
 	t.become(p, blocked)
-	t.journal.Note(slog.LevelWarn, "%s", t.loops.explain(p))
+	// Until now, hosts from elsewhere may have seemed to be on the other port.
+	t.hosts.forgetAll(t.joined[p].with)
 }
 
 func (t *ports) unblock(freed []*port) {
@@ -171,12 +192,14 @@ func (t *ports) unblock(freed []*port) {
 // tick returns the ports that have become edges.
 func (t *ports) tick(switchBeyond func(topology.Endpoint) bool) (edges []*port) {
 	for p, until := range t.presumed {
-		if t.clock.Now() >= until || t.graph.Switch(p.Switch) != nil && !switchBeyond(p.Endpoint) {
+		if t.clock.Now() >= until {
 			t.become(p, link)
 			t.follow(p)
+		} else if p.role == presumedLink && t.graph.Switch(p.Switch) != nil && !switchBeyond(p.Endpoint) {
+			t.become(p, silentLink)
 		}
 	}
-	t.unblock(t.loops.tick())
+	t.unblock(t.loops.tick(t.hosts.routes.paths))
 	for p := range t.unsure.Due() {
 		if t.loops.closesLoop(p) {
 			t.block(p)

@@ -40,23 +40,31 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 		return
 	}
 	to, from := openflow.MAC(a.frame), openflow.MAC(a.frame[6:])
+	age, isEcho := r.floods.echo(p, a.frame)
 	switch {
 	case from == loopTestMAC:
 		r.ports.heardLoopTest(p, a.frame)
 	case !isHost(from):
-	case r.floods.isEcho(r.clock, p, a.frame):
-		r.ports.loops.suspected = r.ports.loops.suspected || p.role == edge
+	case isEcho && r.hosts.find(from) != p:
+		// Either the frame has come round a loop, which a test frame would cross as fast, or its sender has moved and repeats itself.
+		if p.role == edge {
+			r.hosts.moveLater(from, p, r.ports.loops.suspect(a.frame)+schedule.Instant(age+schedule.NewPortWait))
+		}
+	case p.role == silentLink && to[0]&1 != 0:
+		// No flood crosses a link, so a host has been plugged in here.
+		r.ports.become(p, unsure)
+		p.held = append(p.held, a)
 	case p.role == unsure && len(p.held) < maxHeld:
 		p.held = append(p.held, a)
 	case p.role == edge:
 		// A loop shows as hosts that seem to move.
 		if r.hosts.learn(from, p) {
-			r.ports.loops.suspected = true
+			r.ports.loops.suspect(a.frame)
 		}
 		if r.out.Heard = append(r.out.Heard, Heard{at, a.frame}); a.unrouted {
 			r.deliver(p, a.frame)
 		}
-	case (p.role == link || p.role == presumedLink) && a.unrouted && isHost(to):
+	case (p.role == link || p.role.presumed()) && a.unrouted && isHost(to):
 		// The switch before had a route, and this one has none yet, or none any more.
 		r.deliver(p, a.frame)
 	}
@@ -112,8 +120,8 @@ func (r *relay) flood(from *port, reach []*device, frame []byte) {
 	}
 	if !r.spend(from, len(r.out.Frames)-before) {
 		r.out.Frames = r.out.Frames[:before]
-	} else if r.floods.add(r.clock, from, frame) {
-		r.ports.loops.suspected = true
+	} else if r.floods.add(from, frame) {
+		r.ports.loops.suspect(frame)
 	}
 }
 

@@ -33,6 +33,19 @@ func (r *route) hop(d *device) *hop {
 	return &r.hops[d.slot]
 }
 
+// stage is how much of the network is known.
+type stage int
+
+const (
+	discovering stage = iota
+	// awaiting has settled, but a switch from before a restart has yet to connect.
+	awaiting
+	// connected has all switches that answer, so routes that work may be moved.
+	connected
+	// complete has no presumed link either, so routes whose host has not been found may be removed.
+	complete
+)
+
 // routes keeps every switch's entry for every host on a shortest path.
 type routes struct {
 	*network
@@ -42,8 +55,7 @@ type routes struct {
 	// drawn is nil if the graph has changed since it was needed last, and outdated if the hosts have not been revisited for that.
 	drawn    *paths
 	outdated bool
-	// whole is set once no more switches are expected, so that routes which work may be moved, and those without a host removed.
-	whole bool
+	stage    stage
 
 	queue *schedule.Queue[*host]
 	// waiting has the hosts that wait for a confirmation, and progress is set if one has come.
@@ -69,7 +81,7 @@ func (r *routes) host(mac openflow.MAC) *host {
 
 func (r *routes) paths() *paths {
 	if r.drawn == nil {
-		r.drawn = newPaths(r.graph, r.devices, r.stalls.avoided)
+		r.drawn = newPaths(r.network, r.stalls.avoided)
 	}
 	return r.drawn
 }
@@ -94,12 +106,12 @@ func (r *routes) redraw(u schedule.Urgency) {
 	}
 }
 
-func (r *routes) tick(settled, whole bool) {
+func (r *routes) tick(s stage) {
 	if u := r.stalls.tick(); u != schedule.None {
 		r.redraw(u)
 	}
-	r.outdated = r.outdated || whole && !r.whole
-	if r.whole = whole; settled && r.outdated {
+	r.outdated = r.outdated || s > r.stage
+	if r.stage = s; s != discovering && r.outdated {
 		r.revisitAll(schedule.Change)
 	}
 }
@@ -194,7 +206,7 @@ func (r *routes) advance(h *host) {
 		if next, later := r.update.run(r, h); later {
 			r.queue.At(h, next)
 		}
-	} else if !h.inherited || r.whole {
+	} else if !h.inherited || r.stage == complete {
 		h.inherited = false
 		for _, d := range r.slots {
 			if d != nil && h.hop(d).port != 0 {

@@ -34,8 +34,6 @@ func (s *stalls) forget(d *device) {
 	s.returning.Remove(d)
 }
 
-func (s *stalls) busy() bool { return s.returning.Len() > 0 }
-
 // tick avoids the switches that hold up a repair, or have hung with any edit. It returns how urgent the change is, if there is one.
 func (s *stalls) tick() schedule.Urgency {
 	u := schedule.None

@@ -56,11 +56,14 @@ type Forwarder struct {
 
 // New returns a Forwarder that knows no switch. key signs the frames with which it tests for loops.
 func New(clock *schedule.Clock, j *journal.Journal, tables Tables, layout flows.Layout, settings config.Unicast, key []byte, net *topology.Snapshot) *Forwarder {
-	n := &network{clock: clock, journal: j, tables: tables, entries: entries{layout}, settings: settings, graph: net, devices: map[openflow.DPID]*device{}}
+	n := &network{
+		clock: clock, journal: j, tables: tables, entries: entries{layout}, settings: settings, graph: net,
+		devices: map[openflow.DPID]*device{}, joined: map[*port]*junction{},
+	}
 	f := &Forwarder{network: n, routes: newRoutes(n)}
 	f.hosts = newHosts(n, f.routes)
 	f.ports = newPorts(n, f.hosts, key)
-	f.relay = &relay{network: n, ports: f.ports, hosts: f.hosts, routes: f.routes}
+	f.relay = &relay{network: n, ports: f.ports, hosts: f.hosts, routes: f.routes, floods: floods{clock: clock}}
 	return f
 }
 
@@ -96,7 +99,7 @@ func (f *Forwarder) Stop() {
 // unconfirmed counts the edits of an earlier Forwarder that the switch has yet to confirm.
 func (f *Forwarder) Add(dpid openflow.DPID, found *flows.Contents, openVSwitch bool, unconfirmed int) {
 	d := f.addDevice(dpid, openVSwitch)
-	d.written, f.routes.whole = unconfirmed, false
+	d.written, f.routes.stage = unconfirmed, discovering
 	for _, entry := range f.entries.base(openVSwitch) {
 		f.put(d, schedule.Change, entry)
 	}
@@ -115,7 +118,7 @@ func (f *Forwarder) adopt(d *device, l legacy) {
 	}
 	for _, a := range l.hosts {
 		// One that has been seen elsewhere has moved while this switch was away.
-		if p := d.port(a.port); p.role != presumedLink && f.hosts.find(a.host) == nil {
+		if p := d.port(a.port); !p.role.presumed() && f.hosts.find(a.host) == nil {
 			f.hosts.learn(a.host, p)
 		}
 	}
@@ -192,12 +195,21 @@ func (f *Forwarder) Relay(at topology.Endpoint, frame []byte) {
 // switchBeyond tells whether a switch that has not connected may lie beyond a port.
 func (f *Forwarder) Tick(settled bool, switchBeyond func(topology.Endpoint) bool) {
 	f.hosts.tick()
-	if settled {
-		for _, p := range f.ports.tick(switchBeyond) {
-			f.relay.release(p)
-		}
+	if !settled {
+		f.routes.tick(discovering)
+		return
 	}
-	f.routes.tick(settled, settled && len(f.ports.presumed) == 0)
+	for _, p := range f.ports.tick(switchBeyond) {
+		f.relay.release(p)
+	}
+	switch {
+	case len(f.ports.presumed) == 0:
+		f.routes.tick(complete)
+	case f.ports.awaitsSwitch():
+		f.routes.tick(awaiting)
+	default:
+		f.routes.tick(connected)
+	}
 }
 
 // Due reports whether Work has something to do.
@@ -219,9 +231,9 @@ func (f *Forwarder) Hosts() int { return f.hosts.count }
 
 // Warnings names the ports that are out of use because of a loop.
 func (f *Forwarder) Warnings() (warnings []string) {
-	for p := range f.ports.loops.joined {
-		if p.role == blocked {
-			warnings = append(warnings, f.ports.loops.explain(p))
+	for p, j := range f.joined {
+		if j.reported && p.role == blocked {
+			warnings = append(warnings, f.ports.loops.explain(p, f.routes.paths()))
 		}
 	}
 	slices.Sort(warnings)

@@ -14,6 +14,8 @@ const (
 	untraced fate = iota
 	// A broken path meets a failed link, a switch without an entry, or a port that the host has left.
 	broken
+	// A dubious path takes a link that may be dead, or only slow.
+	dubious
 	// A hidden path goes on through a switch that has not connected since a restart.
 	hidden
 	// An arriving path reaches the host once all its switches have confirmed, and a working one does now.
@@ -54,10 +56,10 @@ func (u *update) run(r *routes, h *host) (next schedule.Instant, later bool) {
 	*u = update{routes: r, host: h, nodes: paths.nodes, fates: slices.Grow(u.fates[:0], n)[:n], footings: slices.Grow(u.footings[:0], n)[:n]}
 	clear(u.fates)
 	// Going round a stalled switch must not give it, and all others, more to do than the broken paths.
-	mayMove := r.whole && len(r.stalls.avoided) == 0
+	mayMove := r.stage >= connected && len(r.stalls.avoided) == 0
 	for i := range u.nodes {
 		// A repair may need a working path out of its way.
-		mayMove = u.trace(i) == broken && slope.rank[i] != 0 && !u.nodes[i].frozen && h.hop(u.nodes[i].device).port != 0 || mayMove
+		mayMove = u.trace(i) <= dubious && slope.rank[i] != 0 && !u.nodes[i].frozen && h.hop(u.nodes[i].device).port != 0 || mayMove
 	}
 
 	for _, i := range slope.order {
@@ -69,7 +71,7 @@ func (u *update) run(r *routes, h *host) (next schedule.Instant, later bool) {
 		}
 		switch {
 		case at.port == wanted.port:
-		case u.fates[i] == broken || i == home:
+		case u.fates[i] <= dubious || i == home:
 			if beyond.safe || u.fates[wanted.to] == working {
 				r.write(h, node.device, wanted.port, urgency(at))
 			}
@@ -130,6 +132,8 @@ func (u *update) trace(i int) fate {
 		f = working
 	} else if p != nil && p.role == presumedLink {
 		f = hidden
+	} else if p != nil && p.role == silentLink {
+		f = dubious
 	}
 	if at.edit != 0 && node.frozen {
 		f = broken

@@ -43,12 +43,12 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 
 	add("Role", toneNone, "%s, up %v", status.Role, since(status.Started))
 	if c := status.Cluster; c != nil {
-		text, t := fmt.Sprintf("this is %s; the leader is %s (generation %d)", c.Name, cmp.Or(c.Leader, "unknown"), c.Generation), toneNone
+		text, t := fmt.Sprintf("this is %s; the active daemon is %s (generation %d)", c.Name, cmp.Or(c.Leader, "unknown"), c.Generation), toneNone
 		if !c.EtcdReachable {
 			text, t = text+"; etcd does not answer", toneBad
 		}
 		if c.ConfigDiffers {
-			text, t = text+"; the configuration differs from the leader's", toneBad
+			text, t = text+"; the configuration differs from the active daemon's", toneBad
 		}
 		add("Cluster", t, "%s", text)
 	}

@@ -97,7 +97,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	if s.Cluster != nil {
 		flag("cluster_etcd_reachable", "Whether etcd answers.", s.Cluster.EtcdReachable)
-		flag("cluster_config_differs", "Whether the configuration differs from the leader's.", s.Cluster.ConfigDiffers)
+		flag("cluster_config_differs", "Whether the configuration differs from the active daemon's.", s.Cluster.ConfigDiffers)
 	}
 
 	n := s.Counters

@@ -32,7 +32,8 @@ func (f hostFinder) hostsAt(e config.Endpoint) []lab.HostSpec {
 		bridge = e.Switch
 	}
 	for _, h := range f.spec.Hosts {
-		if h.Port == (lab.Port{Switch: bridge, Number: e.Port}) || h.Port.Name() == e.PortName || hasAddress(h, e.Addr) {
+		names := []string{h.Port.Name(), h.Name, h.Name + "-eth0"}
+		if h.Port == (lab.Port{Switch: bridge, Number: e.Port}) || slices.Contains(names, e.PortName) || hasAddress(h, e.Addr) {
 			return slices.DeleteFunc(slices.Clone(f.spec.Hosts), func(other lab.HostSpec) bool { return other.Port != h.Port })
 		}
 	}

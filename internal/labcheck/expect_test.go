@@ -32,6 +32,16 @@ func TestShippedConfigSuitsTheDemoNetwork(t *testing.T) {
 	}
 }
 
+func TestHostsGoByTheirNames(t *testing.T) {
+	cfg, err := config.Parse("config.toml", []byte("[[group]]\nname = 'a'\naddress = '239.1.1.1'\nsource = 'h1'\nreceivers = ['h2', 'h3-eth0']"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if diff := cmp.Diff([]string{"a h1 [h2 h3] []"}, describe(FromConfig(lab.Ring(3), cfg))); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestExpectsWhatTheDaemonWasAskedFor(t *testing.T) {
 	spec := lab.Ring(3).WithHost("h4", "s2", 1)
 	spec.Switches[0].DPID = 1

@@ -12,6 +12,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
@@ -64,6 +65,9 @@ def isolate() -> None:
     run("ovsdb-server", f"{RUN}/conf.db", f"--remote=punix:{RUN}/db.sock", *detached)
     run("ovs-vsctl", "--no-wait", "init")
     run("ovs-vswitchd", *detached)
+    # In the first 10 s after a boot, as in the guest, Open vSwitch 3.1 counts no cores.
+    # A kernel datapath that is made then gets no handler thread, and forwards nothing.
+    time.sleep(max(0, 10 - time.monotonic()))
 
 
 def start_daemon(text: str | None) -> None:

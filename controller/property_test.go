@@ -56,7 +56,7 @@ func (w *world) live(events int) {
 	var broken atomic.Pointer[error]
 	flows := w.flows()
 	watch := func() {
-		if w.lan != nil {
+		if w.lan != nil && w.unicastChanged.Swap(false) {
 			if err := w.lan.safe(); err != nil {
 				err = fmt.Errorf("%s: %w", time.Now().Format("15:04:05.000"), err)
 				broken.CompareAndSwap(nil, &err)

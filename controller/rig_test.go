@@ -51,6 +51,8 @@ type rig struct {
 	cluster *pair
 	// watcher, if set, runs after every change to a switch.
 	watcher atomic.Pointer[func()]
+	// unicastChanged spares a watcher the tracing of unicast after every change to a tree.
+	unicastChanged atomic.Bool
 }
 
 type dialer = atomic.Pointer[func(context.Context) (net.Conn, error)]
@@ -91,7 +93,10 @@ func newRig(t *testing.T, via transport, seed uint64, switches int, links [][2]i
 			}
 			return nil, errors.New("no controller runs")
 		},
-		AfterChange: func(*simswitch.Switch, openflow.Message) {
+		AfterChange: func(_ *simswitch.Switch, m openflow.Message) {
+			if f, ok := m.(openflow.FlowMod); ok && f.Priority < config.Default().OpenFlow.Priority {
+				r.unicastChanged.Store(true)
+			}
 			if watch := r.watcher.Load(); watch != nil {
 				(*watch)()
 			}

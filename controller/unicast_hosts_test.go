@@ -84,6 +84,8 @@ func TestInventedAddressesKeepNobodyOut(t *testing.T) {
 		r.start(withUnicast + "max_hosts = 20\nmax_hosts_per_port = 12\n")
 		w := r.tap()
 		w.reach("s1:1", w.frame(broadcast, alice), r.allBut("s1:1")...)
+		genuine := openflow.MAC{2, 3}
+		w.reach("s2:1", w.frame(alice, genuine), "s1:1")
 		for i := range 200 {
 			r.inject("s2:1", ethernet(alice, openflow.MAC{2, 1, 5: byte(i)}, ""))
 			r.inject("s2:2", ethernet(alice, openflow.MAC{2, 2, 5: byte(i)}, ""))
@@ -100,6 +102,7 @@ func TestInventedAddressesKeepNobodyOut(t *testing.T) {
 
 		r.reload(withUnicast + "max_hosts = 5\n")
 		r.expectHosts(5)
+		w.reach("s1:1", w.frame(genuine, alice), "s2:1")
 		w.reach("s1:1", w.frame(bob, alice), "s3:1")
 	})
 }

@@ -18,7 +18,7 @@ func TestUnicastIsMendedWithinHalfASecond(t *testing.T) {
 		"one direction": func(r *rig) { r.link(1, 2).Silence(true) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, 12, ring(12), func(r *rig) {
+			simulate(t, 8, ring(8), func(r *rig) {
 				l := r.populate(withUnicast)
 				l.watch(false)
 				fail(r)

@@ -14,8 +14,8 @@ type host struct {
 	mac openflow.MAC
 	// port is where it is, or nil.
 	port *port
-	// heard is when we last saw a frame of its own, and stays when it may next move.
-	heard, stays schedule.Instant
+	// learned is when it came to that port, heard when we last saw a frame of its own, and stays when it may next move.
+	learned, heard, stays schedule.Instant
 	route
 }
 
@@ -76,7 +76,7 @@ func (t *hosts) learn(mac openflow.MAC, p *port) (moved bool) {
 		return moved
 	}
 	h = t.routes.host(mac)
-	h.port, h.heard, h.inherited = p, t.clock.Now(), false
+	h.port, h.learned, h.heard, h.inherited = p, t.clock.Now(), t.clock.Now(), false
 	if p.hosts == nil {
 		p.hosts = map[openflow.MAC]*host{}
 	}
@@ -111,7 +111,7 @@ func (t *hosts) makeRoom(p *port) bool {
 			return true
 		}
 		if crowded := t.mostCrowded(); len(crowded.hosts) > len(p.hosts)+1 {
-			t.forget(quietest(crowded))
+			t.forget(newest(crowded))
 			return true
 		}
 		limit = "max_hosts"
@@ -132,14 +132,14 @@ func (t *hosts) mostCrowded() (most *port) {
 	return most
 }
 
-// quietest returns the host of a port that we have not heard for the longest time.
-func quietest(p *port) (q *host) {
+// newest returns the host that a port has had for the shortest time. Where addresses are being invented, that is one of them.
+func newest(p *port) (last *host) {
 	for _, h := range p.hosts {
-		if q == nil || h.heard < q.heard {
-			q = h
+		if last == nil || h.learned > last.learned {
+			last = h
 		}
 	}
-	return q
+	return last
 }
 
 func (t *hosts) forget(h *host) {
@@ -198,11 +198,11 @@ func (t *hosts) tick() {
 func (t *hosts) reconfigure() {
 	for p := range t.populated {
 		for len(p.hosts) > t.settings.MaxHostsPerPort {
-			t.forget(quietest(p))
+			t.forget(newest(p))
 		}
 	}
 	for t.count > t.settings.MaxHosts {
-		t.forget(quietest(t.mostCrowded()))
+		t.forget(newest(t.mostCrowded()))
 	}
 	for p := range t.populated {
 		for mac := range p.hosts {

@@ -45,6 +45,10 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 	case from == loopTestMAC:
 		r.ports.heardLoopTest(p, a.frame)
 	case !isHost(from):
+	case p.role == unsure:
+		if len(p.held) < maxHeld {
+			p.held = append(p.held, a)
+		}
 	case isEcho && r.hosts.find(from) != p:
 		// Either the frame has come round a loop, which a test frame would cross as fast, or its sender has moved and repeats itself.
 		if p.role == edge {
@@ -53,8 +57,6 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 	case p.role == silentLink && to[0]&1 != 0:
 		// No flood crosses a link, so a host has been plugged in here.
 		r.ports.become(p, unsure)
-		p.held = append(p.held, a)
-	case p.role == unsure && len(p.held) < maxHeld:
 		p.held = append(p.held, a)
 	case p.role == edge:
 		// A loop shows as hosts that seem to move.

@@ -205,10 +205,13 @@ func TestLinkThatComesUpDoublesNoFloodAndIsNoLoop(t *testing.T) {
 			l, w := r.populate(withUnicast), r.tap()
 			r.net.AddLink(r.sw(1), r.sw(3), simswitch.LinkConfig{Delay: delay})
 			var frames [][]byte
-			for range 300 {
+			for i := range 300 {
 				frames = append(frames, w.frame(broadcast, l.mac(2)))
 				r.inject("s3:1", frames[len(frames)-1])
-				time.Sleep(20 * time.Millisecond)
+				if time.Sleep(20 * time.Millisecond); i == 3 {
+					// This host then falls silent, so nothing would undo a move that the echo caused.
+					r.inject("s2:1", w.frame(broadcast, l.mac(1)))
+				}
 			}
 			time.Sleep(5 * time.Second)
 			for _, frame := range frames {

@@ -134,13 +134,16 @@ func (l *lan) sound(topology controller.Topology) error {
 			continue
 		}
 		arrives, taken, err := l.follow(p)
+		if err != nil {
+			return err
+		}
 		cost := 0.0
 		for _, link := range taken {
 			cost += weights[link]
 		}
-		if err != nil || !arrives || !damped && math.Abs(cost-shortest) > 1e-6 {
-			return fmt.Errorf("from %s to host %d at %s: arrives %v by %v at a cost of %g, and the shortest path costs %g (%w)",
-				p.from, p.to, l.homes[p.to], arrives, taken, cost, shortest, err)
+		if !arrives || !damped && math.Abs(cost-shortest) > 1e-6 {
+			return fmt.Errorf("from %s to host %d at %s: arrives %v by %v at a cost of %g, and the shortest path costs %g",
+				p.from, p.to, l.homes[p.to], arrives, taken, cost, shortest)
 		}
 	}
 	return nil

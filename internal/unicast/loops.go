@@ -104,6 +104,16 @@ func (l *loops) heard(at *port, frame []byte) *port {
 
 func (l *loops) closesLoop(p *port) bool { return l.joined[p] != nil }
 
+// keeps reports whether a port is the one in use of two that are joined.
+func (l *loops) keeps(p *port) bool {
+	for _, j := range l.joined {
+		if j.with == p {
+			return true
+		}
+	}
+	return false
+}
+
 // explain says why a port is blocked.
 func (l *loops) explain(p *port, paths *paths) string {
 	switch with := l.joined[p].with; {

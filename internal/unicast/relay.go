@@ -51,11 +51,10 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 		}
 	case isEcho && r.hosts.find(from) != p:
 		// Either the frame has come round a loop, which a test frame would cross as fast, or its sender has moved and repeats itself.
-		if p.role == edge {
+		if p.role == edge && !r.ports.loops.keeps(p) {
 			r.hosts.moveLater(from, p, r.ports.loops.suspect(a.frame)+schedule.Instant(age+schedule.NewPortWait))
 		}
-	case p.role == silentLink && to[0]&1 != 0:
-		// No flood crosses a link, so a host has been plugged in here.
+	case p.role == silentLink && to[0]&1 != 0 && r.showsHost(p, from):
 		r.ports.become(p, unsure)
 		p.held = append(p.held, a)
 	case p.role == edge:
@@ -70,6 +69,15 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 		// The switch before had a route, and this one has none yet, or none any more.
 		r.deliver(p, a.frame)
 	}
+}
+
+// showsHost reports whether a broadcast at a port that was a link shows that a host has been plugged in there.
+// No flood crosses a link, but the machine of the switch beyond it may send its own, from that port's address.
+func (r *relay) showsHost(p *port, sender openflow.MAC) bool {
+	info, _ := r.graph.Port(p.Endpoint)
+	return !info.Linked && !slices.ContainsFunc(r.graph.Switches, func(sw *topology.Switch) bool {
+		return slices.ContainsFunc(sw.Ports, func(other topology.Port) bool { return other.MAC == sender })
+	})
 }
 
 // release takes the frames that a port has sent while it was unsure.

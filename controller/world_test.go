@@ -308,6 +308,8 @@ func (w *world) stall(stalled bool) {
 	s := pick(w, w.net.Switches()...)
 	// After a restart, a switch that neither connects nor can bounce a probe looks just like a dead one.
 	stalled = stalled && !slices.ContainsFunc(w.working(), func(l simswitch.Link) bool { return (l.A == s || l.B == s) && !l.Reverse().Carries() })
+	// So does a stalled one whose entry for bouncing has been deleted by hand, and is not back yet.
+	stalled = stalled && !time.Now().Before(w.auditedBy)
 	w.did("stall %s: %v", s, stalled)
 	s.Stall(stalled)
 }

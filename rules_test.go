@@ -30,12 +30,12 @@ func TestImportRules(t *testing.T) {
 		// The pipeline runs one way: a stage knows the types of those before it, and never of those after.
 		"internal/schedule": {never: stateMachine, standardOnly: true},
 		"internal/journal":  {never: stateMachine, standardOnly: true},
-		"internal/intent":   {own: append(stageBasics, "config", "internal/hostframe", "internal/membership"), never: stateMachine},
+		"internal/intent":   {own: append(stageBasics, "config", "internal/hostframe", "internal/membership", "internal/mrouter"), never: stateMachine},
 		"internal/route":    {own: append(stageBasics, "config", "dsmdst", "internal/intent"), never: stateMachine},
 		"internal/rollout":  {own: append(stageBasics, "internal/intent", "internal/route"), never: stateMachine},
 		"internal/unicast":  {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
-		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast"), never: process},
-		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/fabric", "internal/netdev", "internal/unicast"), never: process},
+		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast", "internal/segment"), never: process},
+		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb"), never: process},
 		"internal/labcheck": {own: []string{"config", "controller", "dsmdst", "lab"}},
 		"lab":               {own: []string{"internal/graphfile"}},
 	} {

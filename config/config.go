@@ -32,6 +32,7 @@ type Config struct {
 	Defaults  Policy
 	Snooping  Snooping
 	Unicast   Unicast
+	OVSDB     OVSDB
 	Cluster   *Cluster // nil when mcastd runs alone
 	Switches  []Switch
 	Links     []Link
@@ -125,7 +126,8 @@ type Snooping struct {
 	MaxGroupsPerPort      int
 	MaxSourcesPerGroup    int
 	MaxSourcesPerPort     int
-	MaxPacketInsPerPort   int // a second
+	MaxPacketInsPerPort   int        // a second
+	RouterPorts           []Endpoint // beside those that are learned
 }
 
 // Unicast configures the forwarding of all that is not a multicast group's: unicast, broadcast and link-local multicast.
@@ -134,6 +136,11 @@ type Unicast struct {
 	MaxHosts        int // Ethernet addresses in the whole network
 	MaxHostsPerPort int
 	HostTimeout     time.Duration // how long a silent host is remembered; whole seconds
+}
+
+// OVSDB says where Open vSwitch's database is, which has what OpenFlow hides: fail modes, bonds and access tags.
+type OVSDB struct {
+	Addresses []string
 }
 
 // Cluster configures the election of an active daemon through etcd.
@@ -173,6 +180,7 @@ type Group struct {
 	Receivers []Endpoint
 	Open      bool       // other hosts may send and join too
 	SourceIP  netip.Addr // when valid, only packets from this address belong to the group
+	VLAN      uint16     // 0 lets frames pass with whatever tag they have
 	Policy
 }
 

@@ -48,6 +48,8 @@ type Status struct {
 	Unicast      Unicast      `json:"unicast"`
 	// Warnings are standing problems, each naming the way out.
 	Warnings []string `json:"warnings"`
+	// Unseen says what mcastd cannot see of the switches, and how to let it.
+	Unseen   []string `json:"unseen,omitempty"`
 	Counters Counters `json:"counters"`
 }
 

@@ -25,7 +25,8 @@ type Base struct {
 	// Shielded are ports whose unknown senders are dropped unseen.
 	Shielded []openflow.PortNo
 	// Full is the same for one group on a port. Its streams name no source.
-	Full []Stream
+	Full     []Stream
+	Segments Segments
 }
 
 // masked is a set of addresses, by a mask that need not be a prefix.
@@ -93,21 +94,7 @@ func (b Base) ToController() openflow.Action {
 
 func (l Layout) base(b Base) []openflow.FlowMod {
 	toUs := b.ToController()
-	probe := func(dst openflow.MAC, actions ...openflow.Action) openflow.FlowMod {
-		f := l.flow(0, openflow.Match{EthSrc: topology.SourceMAC, EthDst: dst, EthType: topology.EtherType}, actions...)
-		f.Priority = probePriority
-		return f
-	}
-	// A table that someone wipes says so through this entry, before its silence passes for failed links.
-	catch := probe(topology.ProbeMAC, toUs)
-	catch.Flags = openflow.FlowSendRemoved
-	entries := []openflow.FlowMod{
-		catch,
-		probe(topology.BounceMAC, openflow.SetEthDst{MAC: topology.ProbeMAC}, openflow.Output{Port: openflow.PortInPort}),
-		// What we send to hosts goes no further if it meets a switch instead.
-		l.flow(rankOwn, openflow.Match{EthSrc: topology.SourceMAC}),
-		l.flow(rankStray, openflow.Match{EthDst: openflow.MAC{versionPrefix}, EthDstMask: openflow.MAC{0xff}}),
-	}
+	entries := l.discovery(b)
 
 	for _, set := range routable {
 		covered := false

@@ -23,6 +23,15 @@ type Stream struct {
 	Group netip.Addr
 	// Source is unset if any sender counts.
 	Source netip.Addr
+	// Tag is the VLAN tag with which they enter.
+	Tag openflow.Tag
+}
+
+// Retag names the receivers that get a stream with another VLAN tag than it entered with. It never changes.
+type Retag struct {
+	To openflow.Tag
+	// Ports are sorted.
+	Ports []topology.Endpoint
 }
 
 // Version tells a tree's packets from those of every other tree, and of its own

@@ -74,7 +74,7 @@ prepare_guest() {
 		mount --bind "/run/host$path" "$path"
 	done
 	mount --bind $modules /run/lib/modules
-	modprobe -d /run -a ipv6 veth openvswitch sch_htb sch_hfsc sch_tbf sch_netem 8021q
+	modprobe -d /run -a ipv6 veth openvswitch sch_htb sch_hfsc sch_tbf sch_netem 8021q bridge bonding
 	ip link set lo up
 	cd "$directory"
 	set +e

@@ -34,15 +34,6 @@ type Link struct {
 	Damped bool
 }
 
-// Port is a port and its part in the graph.
-type Port struct {
-	openflow.Port
-	// Linked is set if a link starts or ends here, or several switches share the port's medium. Other ports lead to hosts.
-	Linked bool
-	// Peer is the name of the interface at the cable's other end, such as "h1-eth0", where the daemon's machine can tell.
-	Peer string
-}
-
 // Switch is a switch with its ports and outgoing links, both by port number.
 type Switch struct {
 	DPID openflow.DPID
@@ -201,7 +192,7 @@ func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 func (n *node) describe() *Switch {
 	sw := &Switch{DPID: n.dpid, Name: n.name, Connected: n.connected, Ports: make([]Port, len(n.ports))}
 	for i, p := range n.ports {
-		sw.Ports[i] = Port{Port: p.info, Linked: p.out != nil || p.in != nil || p.segment.until != 0, Peer: p.local().Peer}
+		sw.Ports[i] = p.describe()
 		if p.out != nil {
 			sw.Links = append(sw.Links, p.out.describe())
 		}

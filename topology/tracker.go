@@ -101,6 +101,8 @@ type Tracker struct {
 
 	interfaces map[InterfaceID]Interface
 	reference  reference
+	setups     setups
+	losses     losses
 
 	schedule schedule
 	checks   []*port
@@ -146,8 +148,11 @@ type port struct {
 	retry   retry
 	segment segment
 	// iface is read through local, and share is the port's part in the reference.
-	iface *Interface
-	share float64
+	iface      *Interface
+	share      float64
+	loss       portLoss
+	setup      *PortSetup
+	attachment Attachment
 }
 
 func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
@@ -173,7 +178,10 @@ func (t *Tracker) Drain() Output {
 	return out
 }
 
-func (t *Tracker) report(c Change) { t.out.Changes = append(t.out.Changes, c) }
+func (t *Tracker) report(c Change) {
+	t.out.Changes = append(t.out.Changes, c)
+	t.noteLoss(c)
+}
 
 // Configure applies new settings.
 func (t *Tracker) Configure(settings Settings) {
@@ -242,61 +250,6 @@ func (t *Tracker) SwitchDown(now time.Time, dpid openflow.DPID) {
 	t.touch(n)
 	t.report(Change{Kind: SwitchDisconnected, At: Endpoint{Switch: dpid}})
 	t.checkNeighbours(now, n)
-}
-
-// PortChanged reports a new port, or a port's new state.
-func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.Port) {
-	n := t.nodes[dpid]
-	if n == nil || info.No == 0 || info.No > openflow.PortMax {
-		return
-	}
-	i, known := n.find(info.No)
-	if !known {
-		if len(n.ports) >= MaxPorts {
-			return
-		}
-		n.ports = slices.Insert(n.ports, i, &port{node: n, replayFloor: floorAt(t.signer.last)})
-	}
-	p := n.ports[i]
-	if p.info == info {
-		return
-	}
-	old := p.info
-	p.info = info
-	p.findInterface(t.interfaces)
-	if !known || old.Name != info.Name {
-		t.dir = nil
-	}
-	t.portChanged(p)
-	switch {
-	case !info.Up():
-		t.unplug(now, p, "the port is down")
-	case !known || !old.Up():
-		t.probeNewPort(now, p)
-	default:
-		t.reweighAt(p)
-		t.followReference()
-	}
-}
-
-// PortRemoved reports a deleted port.
-func (t *Tracker) PortRemoved(now time.Time, dpid openflow.DPID, no openflow.PortNo) {
-	n := t.nodes[dpid]
-	if n == nil {
-		return
-	}
-	i, ok := n.find(no)
-	if !ok {
-		return
-	}
-	p := n.ports[i]
-	p.info.State |= openflow.PortStateLinkDown
-	t.unplug(now, p, "the port was removed")
-	n.ports = slices.Delete(n.ports, i, i+1)
-	t.dir = nil
-	t.portChanged(p)
-	t.reference.setShare(p, 0)
-	t.followReference()
 }
 
 // SetInUse says whether the link that leaves by a port carries a tree, and so is worth probing fast.

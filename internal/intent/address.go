@@ -78,7 +78,7 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	in.journal.Changed()
 	in.out.Changed = append(in.out.Changed, addr)
-	next := in.index.Resolve(in.Resolver(), Address{Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr)})
+	next := in.index.Resolve(in.Resolver(), Address{Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.RouterPorts()})
 	gone, sending := make(map[flows.Stream]*Demand, len(a.demands)), make(map[flows.Stream]bool, len(a.senders))
 	for _, d := range a.demands {
 		gone[d.Stream] = d
@@ -97,6 +97,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 		in.out.Updates = append(in.out.Updates, Update{Stream: d.Stream, Demand: d, Urgency: urgency})
 	}
 	a.demands, a.incomplete = next.Demands, next.Incomplete
+	in.resolved(addr)
 	for key := range a.senders {
 		if !sending[key] {
 			in.senders.drop(a, key)

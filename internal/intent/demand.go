@@ -19,7 +19,10 @@ type Demand struct {
 	// Owner is the declared group's name, or empty.
 	Owner string
 	// Ports are the receivers, sorted.
-	Ports  []topology.Endpoint
+	Ports []topology.Endpoint
+	// VLAN is that of the packets, unless Stream.Tag is AnyTag. Retag is nil if all receivers get them with the tag that they came with.
+	VLAN   topology.VLAN
+	Retag  *flows.Retag
 	Policy config.Policy
 	// Idle is set for a sender that was found by its packets: see flows.Tree.
 	Idle uint16
@@ -56,6 +59,8 @@ type Address struct {
 	Addr    netip.Addr
 	Senders []flows.Stream
 	Members []membership.Member
+	// Routers get every open stream of their VLAN.
+	Routers []membership.Port
 	// Demands has the declared sources first, and then the senders.
 	Demands []*Demand
 	// Incomplete is set if a declared source or receiver cannot be used, and Stale if the demands may be out of date.
@@ -77,8 +82,16 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 				d.Ports = append(d.Ports, at)
 			}
 		}
+		for _, router := range a.Routers {
+			if at := PortOf(router); d.Open && r.Check(at) == Usable {
+				d.Ports = append(d.Ports, at)
+			}
+		}
+		for i, at := range d.Ports {
+			d.Ports[i] = r.Outlet(at)
+		}
 		slices.SortFunc(d.Ports, topology.Endpoint.Compare)
-		d.Ports = slices.DeleteFunc(slices.Compact(d.Ports), func(p topology.Endpoint) bool { return p == d.Stream.In })
+		d.Ports = slices.DeleteFunc(slices.Compact(d.Ports), func(p topology.Endpoint) bool { return p == r.Outlet(d.Stream.In) })
 		a.Demands = append(a.Demands, d)
 	}
 
@@ -94,14 +107,19 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 			at, f := r.Find(e)
 			a.Incomplete = a.Incomplete || f != Usable
 			// The tree of a source whose port is down stays, ready for its return.
-			key := flows.Stream{In: at, Group: a.Addr, Source: g.SourceIP}
-			if (f == Usable || f == PortIsDown) && !slices.ContainsFunc(a.Demands, func(d *Demand) bool { return d.Stream == key }) {
-				add(of(i, key))
+			if f != Usable && f != PortIsDown {
+				continue
+			}
+			for _, inlet := range r.Inlets(at) {
+				key := flows.Stream{In: inlet, Group: a.Addr, Source: g.SourceIP}
+				if !slices.ContainsFunc(a.Demands, func(d *Demand) bool { return d.Stream == key }) {
+					add(of(i, key))
+				}
 			}
 		}
 	}
 	for _, key := range a.Senders {
-		if declaredFor(a.Demands, key) || r.Check(key.In) != Usable {
+		if declaredFor(a.Demands, key) || !r.Admits(key.In) {
 			continue
 		}
 		d := &Demand{Stream: key, Policy: x.Snooping.Policy, Open: x.Learns(a.Addr), Blocked: !x.Learns(a.Addr)}

@@ -112,8 +112,14 @@ func (t *hosts) portChanged(at topology.Endpoint, hostPort bool) (concerned []ne
 	return concerned
 }
 
-// Overhear takes an ARP or neighbour discovery frame.
+func (in *Intent) askHosts() {
+	in.out.Frames = append(in.out.Frames, in.hosts.ask(in.edges.known)...)
+}
+
+// Overhear takes a frame that a switch has copied to us, such as ARP, neighbour discovery or a PIM hello.
 func (in *Intent) Overhear(at topology.Endpoint, frame []byte) {
+	in.overhearRouter(at, frame)
+	in.overhearArrival(at, frame)
 	if addr, _, ok := hostframe.Sender(frame); ok {
 		in.sighted(addr, at, openflow.MAC(frame[:6]) == topology.SourceMAC)
 	}

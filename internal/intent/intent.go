@@ -71,6 +71,10 @@ type Intent struct {
 	senders   senders
 	hosts     hosts
 	sightings sightings
+	vlans     vlans
+	routers   routers
+	echoes    echoes
+	arrivals  arrivals
 }
 
 // New returns an Intent that has yet to resolve the groups of index.
@@ -81,6 +85,7 @@ func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.
 		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock), sightings: newSightings(clock),
 	}
 	in.members = membership.New(in.membershipSettings())
+	in.routers, in.echoes, in.arrivals = newRouters(in), newEchoes(in), newArrivals(in)
 	in.hosts.track(index.hosts)
 	for _, g := range index.declared {
 		in.reconsider(g.Address, schedule.Change)
@@ -109,6 +114,9 @@ func (in *Intent) Tick(settled bool) {
 	if in.sightings.expire() {
 		in.journal.Changed()
 	}
+	in.tickRouters(settled)
+	in.tickEchoes()
+	in.tickArrivals()
 	if !settled {
 		return
 	}
@@ -120,7 +128,7 @@ func (in *Intent) Tick(settled bool) {
 	if found {
 		in.hosts.searchAgain()
 	}
-	in.out.Frames = append(in.out.Frames, in.hosts.ask(in.edges.known)...)
+	in.askHosts()
 }
 
 // Configure changes to other groups, given what index.Changed says of the present ones.
@@ -146,6 +154,7 @@ func (in *Intent) Configure(index *Index, changed []netip.Addr) {
 	}) {
 		in.reconfigureMembers()
 	}
+	in.configureRouters(old)
 }
 
 // SameBase reports whether Base is the same under both indexes.
@@ -207,11 +216,14 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 	f := in.Resolver().Check(at)
 	if in.edges.set(at, f == Usable); f != Usable {
 		in.sightings.forgetPort(at)
-		in.followMembers(in.members.PortDown(in.clock.Wall(), memberPort(at)))
+		for _, vlan := range in.vlansAt(at) {
+			in.dropMembers(at, vlan)
+		}
 		for key := range in.senders.byPort[at] {
 			in.reconsider(key.Group, schedule.Join)
 		}
 	}
+	in.routerPortChanged(at)
 	for _, host := range in.hosts.portChanged(at, f == Usable || f == PortIsDown) {
 		in.revisit(config.Endpoint{Addr: host}, schedule.Join)
 	}
@@ -228,7 +240,7 @@ func (in *Intent) revisit(e config.Endpoint, u schedule.Urgency) {
 func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 	var copies []Address
 	add := func(addr netip.Addr, a *address) {
-		c := Address{Addr: addr, Stale: in.work.Asked(addr).First() <= schedule.Change}
+		c := Address{Addr: addr, Routers: in.RouterPorts(), Stale: in.work.Asked(addr).First() <= schedule.Change}
 		if a != nil {
 			if c.Demands, c.Incomplete = a.demands, a.incomplete; detail {
 				c.Senders = slices.Collect(maps.Keys(a.senders))

@@ -1,41 +1,16 @@
 package intent
 
 import (
-	"errors"
-	"fmt"
 	"net/netip"
-	"slices"
 
-	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
-// edges are the ports that lead to hosts. Those in unsure have just come up, and may yet show a link.
-type edges struct {
-	clock  *schedule.Clock
-	known  map[topology.Endpoint]bool
-	unsure *schedule.Queue[topology.Endpoint]
-}
-
-func newEdges(clock *schedule.Clock) edges {
-	return edges{clock: clock, known: map[topology.Endpoint]bool{}, unsure: schedule.NewQueue[topology.Endpoint](clock)}
-}
-
-func (e *edges) set(at topology.Endpoint, usable bool) {
-	if !usable {
-		delete(e.known, at)
-		e.unsure.Remove(at)
-	} else if !e.known[at] {
-		e.unsure.At(at, e.clock.In(schedule.NewPortWait))
-	}
-}
-
-func memberPort(at topology.Endpoint) membership.Port {
-	return membership.Port{Switch: uint64(at.Switch), No: uint32(at.Port)}
+func memberPort(at topology.Endpoint, vlan topology.VLAN) membership.Port {
+	return membership.Port{Switch: uint64(at.Switch), No: uint32(at.Port), VLAN: uint16(vlan)}
 }
 
 // PortOf returns a member's port in the topology's terms.
@@ -45,10 +20,15 @@ func PortOf(p membership.Port) topology.Endpoint {
 
 // Report takes an IGMP or MLD frame.
 func (in *Intent) Report(at topology.Endpoint, frame []byte) {
-	if !in.index.Snoops() || in.Resolver().Check(at) != Usable {
+	if !in.index.Snoops() || !in.Resolver().Admits(at) {
 		return
 	}
-	out := in.members.Receive(in.clock.Wall(), memberPort(at), frame)
+	vlan, ok := in.classify(at, frame)
+	if !ok {
+		return
+	}
+	at = in.Resolver().Outlet(at)
+	out := in.members.Receive(in.clock.Wall(), memberPort(at, vlan), frame)
 	if out.Malformed {
 		in.out.Malformed++
 	}
@@ -58,7 +38,7 @@ func (in *Intent) Report(at topology.Endpoint, frame []byte) {
 
 func (in *Intent) followMembers(out membership.Output) {
 	for _, f := range out.Frames {
-		in.out.Frames = append(in.out.Frames, Frame{PortOf(f.Port), f.Data})
+		in.send(PortOf(f.Port), topology.VLAN(f.Port.VLAN), f.Data)
 	}
 	for _, addr := range out.Changed {
 		in.reconsider(addr, schedule.Join)
@@ -72,9 +52,21 @@ func (in *Intent) followMembers(out membership.Output) {
 
 // query asks the hosts on a port, if it is an edge, what they have joined.
 func (in *Intent) query(at topology.Endpoint) {
-	if in.index.Snoops() && in.edges.known[at] {
-		in.followMembers(in.members.PortUp(in.clock.Wall(), memberPort(at)))
+	for _, vlan := range in.vlansAt(at) {
+		in.queryVLAN(at, vlan)
 	}
+}
+
+// queryVLAN is query for one VLAN of the port.
+func (in *Intent) queryVLAN(at topology.Endpoint, vlan topology.VLAN) {
+	if in.index.Snoops() && in.edges.known[at] && in.Resolver().Outlet(at) == at {
+		in.followMembers(in.members.PortUp(in.clock.Wall(), memberPort(at, vlan)))
+	}
+}
+
+// dropMembers ends what was learned in one VLAN of a port.
+func (in *Intent) dropMembers(at topology.Endpoint, vlan topology.VLAN) {
+	in.followMembers(in.members.PortDown(in.clock.Wall(), memberPort(at, vlan)))
 }
 
 // QueryAgain soon queries the hosts of a switch, as if its ports had just come up.
@@ -115,47 +107,4 @@ func (in *Intent) reconfigureMembers() {
 	for at := range in.edges.known {
 		in.query(at)
 	}
-}
-
-// RestoreMembers takes the ports that a hop serves for members, until their hosts have had time to answer a query.
-func (in *Intent) RestoreMembers(key flows.Stream, h *flows.Hop) {
-	if !in.index.joinable(key.Group) {
-		return
-	}
-	r := in.Resolver()
-	for _, port := range h.Hosts {
-		at := topology.Endpoint{Switch: h.Switch, Port: port}
-		declared := slices.ContainsFunc(in.index.groups[key.Group], func(g *config.Group) bool {
-			return slices.ContainsFunc(g.Receivers, func(e config.Endpoint) bool {
-				found, f := r.Find(e)
-				return f == Usable && found == at
-			})
-		})
-		if !declared && r.Check(at) == Usable {
-			in.followMembers(in.members.Restore(in.clock.Wall(), memberPort(at), key.Group, key.Source))
-		}
-	}
-}
-
-// Locate finds a receiver's port. A host that no group names is found if it has been heard.
-func (in *Intent) Locate(e config.Endpoint) (topology.Endpoint, error) {
-	r := in.Resolver()
-	at, f := r.Find(e)
-	switch {
-	case f == Usable || f == PortIsDown || f == PortIsLink:
-		return at, nil
-	case f != NoHost || in.hosts.named[e.Addr] != nil:
-		return at, errors.New(r.Explain(e, at, f))
-	}
-	if at, ok := in.sightings.port[e.Addr]; ok {
-		return at, nil
-	}
-	for _, group := range in.members.Groups() {
-		for _, m := range in.members.Members(group) {
-			if m.Reporter == e.Addr {
-				return PortOf(m.Port), nil
-			}
-		}
-	}
-	return at, fmt.Errorf("mcastd has heard nothing from %s, and looks only for hosts that the configuration names", e.Addr)
 }

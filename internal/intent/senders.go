@@ -90,7 +90,7 @@ func (in *Intent) age(t time.Time) time.Duration { return in.clock.Wall().Sub(t)
 // FirstPacket takes a packet that no tree has claimed.
 func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 	source, group, _ := hostframe.Flow(frame)
-	if in.Resolver().Check(at) != Usable {
+	if !in.Resolver().Admits(at) {
 		return
 	}
 	in.sighted(source, at, false)
@@ -99,7 +99,7 @@ func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 		in.pass(s, key, frame)
 		return
 	}
-	if a := in.addresses[group]; a != nil && declaredFor(a.demands, key) {
+	if a := in.addresses[group]; a != nil && declaredFor(a.demands, key) || in.mayBeEcho(key, frame) {
 		return
 	}
 	switch left := in.displace(key); {

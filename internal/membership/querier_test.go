@@ -24,7 +24,7 @@ func TestStartUpQueriesThenASteadyRhythm(t *testing.T) {
 func TestPortsThatCameUpTogetherAreNotQueriedTogether(t *testing.T) {
 	table, most := New(Settings{Querier: true}), 0
 	for i := range 1000 {
-		table.PortUp(epoch, Port{uint64(i / 10), uint32(i % 10)})
+		table.PortUp(epoch, Port{Switch: uint64(i / 10), No: uint32(i % 10)})
 	}
 	for d := tick; d < 200*time.Second; d += tick {
 		if n := len(table.Tick(epoch.Add(d)).Frames); d > learning {

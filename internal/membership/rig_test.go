@@ -19,7 +19,7 @@ var (
 	alice   = Host{MAC: [6]byte{2, 0, 0, 0, 1, 1}, Addr: ip("10.0.0.101")}
 	bob     = Host{MAC: [6]byte{2, 0, 0, 0, 1, 2}, Addr: ip("10.0.0.102")}
 	router  = Host{MAC: [6]byte{2, 0, 0, 0, 0, 1}, Addr: ip("10.0.0.1")}
-	p1, p2  = Port{1, 1}, Port{1, 2}
+	p1, p2  = Port{Switch: 1, No: 1}, Port{Switch: 1, No: 2}
 	anyone  netip.Addr
 	leavers = []Version{IGMPv2, IGMPv3, MLDv1, MLDv2}
 )

@@ -183,7 +183,7 @@ func TestFreezeExpiresNothing(t *testing.T) {
 func populate(ports int) *Table {
 	table, groups := New(Settings{Querier: true, MAC: ourMAC}), series(v4.group, 1000)
 	for i := range ports {
-		port := Port{uint64(i / 50), uint32(i % 50)}
+		port := Port{Switch: uint64(i / 50), No: uint32(i % 50)}
 		table.PortUp(epoch, port)
 		for _, group := range groups[i%50*20:][:20] {
 			table.Receive(epoch, port, alice.Join(IGMPv3, group))

@@ -11,15 +11,16 @@ import (
 	"time"
 )
 
-// Port is an edge port of a switch.
+// Port is one VLAN of an edge port of a switch.
 type Port struct {
 	Switch uint64
 	No     uint32
+	VLAN   uint16
 }
 
-// Compare orders ports by switch, then number.
+// Compare orders ports by switch, then number, then VLAN.
 func (p Port) Compare(q Port) int {
-	return cmp.Or(cmp.Compare(p.Switch, q.Switch), cmp.Compare(p.No, q.No))
+	return cmp.Or(cmp.Compare(p.Switch, q.Switch), cmp.Compare(p.No, q.No), cmp.Compare(p.VLAN, q.VLAN))
 }
 
 // Settings tune a Table. A zero count or interval takes the RFCs' default.

@@ -1,0 +1,29 @@
+package intent
+
+import (
+	"slices"
+
+	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// RestoreMembers takes the ports that a hop serves for members, until their hosts have had time to answer a query.
+func (in *Intent) RestoreMembers(key flows.Stream, h *flows.Hop) {
+	if !in.index.joinable(key.Group) {
+		return
+	}
+	r := in.Resolver()
+	for _, port := range h.Hosts {
+		at := topology.Endpoint{Switch: h.Switch, Port: port}
+		declared := slices.ContainsFunc(in.index.groups[key.Group], func(g *config.Group) bool {
+			return slices.ContainsFunc(g.Receivers, func(e config.Endpoint) bool {
+				found, f := r.Find(e)
+				return f == Usable && found == at
+			})
+		})
+		if !declared && r.Check(at) == Usable {
+			in.followMembers(in.members.Restore(in.clock.Wall(), memberPort(at, 0), key.Group, key.Source))
+		}
+	}
+}

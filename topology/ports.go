@@ -1,0 +1,80 @@
+package topology
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// Port is a port and its part in the graph.
+type Port struct {
+	openflow.Port
+	// Linked is set if a link starts or ends here, or several switches share the port's medium. Other ports lead to hosts.
+	Linked bool
+	// Peer is the name of the interface at the cable's other end, such as "h1-eth0", where the daemon's machine can tell.
+	Peer string
+	// Setup is what the switch's database says of the port, or nil if that cannot be read.
+	Setup      *PortSetup
+	Attachment Attachment
+}
+
+func (p *port) describe() Port {
+	return Port{Port: p.info, Linked: p.linked(), Peer: p.local().Peer, Setup: p.setup, Attachment: p.attachment}
+}
+
+// PortChanged reports a new port, or a port's new state.
+func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.Port) {
+	n := t.nodes[dpid]
+	if n == nil || info.No == 0 || info.No > openflow.PortMax {
+		return
+	}
+	i, known := n.find(info.No)
+	if !known {
+		if len(n.ports) >= MaxPorts {
+			return
+		}
+		n.ports = slices.Insert(n.ports, i, &port{node: n, replayFloor: floorAt(t.signer.last)})
+	}
+	p := n.ports[i]
+	if p.info == info {
+		return
+	}
+	old := p.info
+	p.info = info
+	p.findInterface(t.interfaces)
+	p.setup = t.setups[p.endpoint()]
+	if !known || old.Name != info.Name {
+		t.dir = nil
+	}
+	t.portChanged(p)
+	switch {
+	case !info.Up():
+		t.unplug(now, p, "the port is down")
+	case !known || !old.Up():
+		t.probeNewPort(now, p)
+	default:
+		t.reweighAt(p)
+		t.followReference()
+	}
+}
+
+// PortRemoved reports a deleted port.
+func (t *Tracker) PortRemoved(now time.Time, dpid openflow.DPID, no openflow.PortNo) {
+	n := t.nodes[dpid]
+	if n == nil {
+		return
+	}
+	i, ok := n.find(no)
+	if !ok {
+		return
+	}
+	p := n.ports[i]
+	p.info.State |= openflow.PortStateLinkDown
+	t.unplug(now, p, "the port was removed")
+	n.ports = slices.Delete(n.ports, i, i+1)
+	t.dir = nil
+	t.portChanged(p)
+	t.reference.setShare(p, 0)
+	t.followReference()
+}

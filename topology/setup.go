@@ -1,0 +1,86 @@
+package topology
+
+import (
+	"reflect"
+	"slices"
+
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// VLAN is a VLAN's id. 0 is that of the frames which have no tag, on ports which give them none.
+type VLAN uint16
+
+// VLANMode is a port's vlan_mode in ovs-vswitchd.conf.db(5).
+type VLANMode uint8
+
+// The modes.
+const (
+	Trunk VLANMode = iota
+	Access
+	NativeTagged
+	NativeUntagged
+)
+
+// PortSetup is what the switch's database says of a port, and OpenFlow does not.
+type PortSetup struct {
+	Mode VLANMode
+	// Tag is the VLAN of an access port, or the native VLAN. Trunks are sorted, and none means all.
+	Tag    VLAN
+	Trunks []VLAN
+	// Type is that of the interface, such as "internal", "patch" or "vxlan".
+	Type InterfaceType
+	// Bond names the bond of which the port is a member. Its switch would send on it if Enabled is set.
+	Bond    string
+	Enabled bool
+	// Obstacle says why the switch drops what is sent to the port, and what to do about it, if it does.
+	Obstacle string
+}
+
+// InterfaceType is an interface's type in ovs-vswitchd.conf.db(5). It is empty for an ordinary one.
+type InterfaceType string
+
+type setups map[Endpoint]*PortSetup
+
+// SetSetups reports all that is known of ports' setups, in place of the last report. Nothing in it may change afterwards.
+func (t *Tracker) SetSetups(all map[Endpoint]*PortSetup) {
+	t.setups = all
+	for _, n := range t.order {
+		for _, p := range n.ports {
+			if next := all[p.endpoint()]; !reflect.DeepEqual(p.setup, next) {
+				p.setup = next
+				t.portChanged(p)
+			}
+		}
+	}
+}
+
+// Carries reports whether the port is in a VLAN. One whose setup is unknown is a trunk of all.
+func (p Port) Carries(v VLAN) bool {
+	s := p.Setup
+	if s == nil || s.Mode != Trunk && v == s.Tag {
+		return true
+	}
+	_, listed := slices.BinarySearch(s.Trunks, v)
+	return s.Mode != Access && (listed || len(s.Trunks) == 0)
+}
+
+// Ingress returns the VLAN of a frame that arrives with a tag, and whether the port takes such a frame.
+func (p Port) Ingress(tag openflow.Tag) (VLAN, bool) {
+	v, s := VLAN(tag.VID()), p.Setup
+	switch {
+	case s == nil || s.Mode == Trunk:
+	case v == 0:
+		v = s.Tag
+	case s.Mode == Access:
+		return v, false
+	}
+	return v, p.Carries(v)
+}
+
+// Egress returns the tag with which a VLAN's frames leave the port, and whether they do.
+func (p Port) Egress(v VLAN) (openflow.Tag, bool) {
+	if s := p.Setup; s != nil && v == s.Tag && (s.Mode == Access || s.Mode == NativeUntagged) {
+		return openflow.Untagged, true
+	}
+	return openflow.Tagged(uint16(v)), p.Carries(v)
+}

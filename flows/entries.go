@@ -61,7 +61,7 @@ func (t *Tree) Match(h *Hop) openflow.Match {
 }
 
 func (s Stream) match() openflow.Match {
-	return openflow.Match{InPort: s.In.Port, EthType: etherType(s.Group), IPSrc: s.Source, IPDst: s.Group}
+	return openflow.Match{InPort: s.In.Port, Tag: s.Tag, EthType: etherType(s.Group), IPSrc: s.Source, IPDst: s.Group}
 }
 
 func (l Layout) ingress(s Stream, idle uint16, actions ...openflow.Action) openflow.FlowMod {

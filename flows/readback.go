@@ -134,7 +134,7 @@ func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool)
 
 // StreamOf returns the stream that a flow of this match admits, if it admits one.
 func StreamOf(dpid openflow.DPID, m openflow.Match) (Stream, bool) {
-	s := Stream{In: topology.Endpoint{Switch: dpid, Port: m.InPort}, Group: m.IPDst, Source: m.IPSrc}
+	s := Stream{In: topology.Endpoint{Switch: dpid, Port: m.InPort}, Group: m.IPDst, Source: m.IPSrc, Tag: m.Tag}
 	return s, m.InPort != 0 && m.IPDst.IsMulticast() && s.match() == m
 }
 

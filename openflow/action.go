@@ -7,6 +7,8 @@ type Action interface {
 
 const (
 	actionOutput       = 0
+	actionPushVLAN     = 17
+	actionPopVLAN      = 18
 	actionGroup        = 22
 	actionSetField     = 25
 	actionExperimenter = 0xffff
@@ -47,6 +49,26 @@ type SetEthDst struct{ MAC MAC }
 
 func (a SetEthDst) appendAction(b []byte) []byte {
 	return pad(appendField(append(b, 0, actionSetField, 0, 16), oxmEthDst, a.MAC[:], nil), 2)
+}
+
+// PushVLAN adds an outer 802.1Q tag, whose id SetVLAN then gives.
+type PushVLAN struct{}
+
+func (PushVLAN) appendAction(b []byte) []byte {
+	return pad(be.AppendUint16(append(b, 0, actionPushVLAN, 0, 8), typeVLAN), 2)
+}
+
+// PopVLAN removes the outer tag. A switch refuses it in a flow or a packet-out whose frames may have none.
+type PopVLAN struct{}
+
+func (PopVLAN) appendAction(b []byte) []byte { return pad(append(b, 0, actionPopVLAN, 0, 8), 4) }
+
+// SetVLAN rewrites the id of the outer tag. A switch refuses it where it would refuse PopVLAN.
+type SetVLAN struct{ VID uint16 }
+
+func (a SetVLAN) appendAction(b []byte) []byte {
+	b = be.AppendUint32(append(b, 0, actionSetField, 0, 16), oxmHeader(oxmVLANID, 2))
+	return pad(be.AppendUint16(b, uint16(Tagged(a.VID))), 6)
 }
 
 func appendNicira(b []byte, size, subtype uint8) []byte {
@@ -113,6 +135,12 @@ func decodeAction(b []byte) Action {
 		return ToGroup{ID: GroupID(be.Uint32(b[4:]))}
 	case kind == actionSetField && len(b) == 16 && be.Uint32(b[4:]) == oxmHeader(oxmEthDst, 6):
 		return SetEthDst{MAC: MAC(b[8:])}
+	case kind == actionPushVLAN && len(b) == 8 && be.Uint16(b[4:]) == typeVLAN:
+		return PushVLAN{}
+	case kind == actionPopVLAN && len(b) == 8:
+		return PopVLAN{}
+	case kind == actionSetField && len(b) == 16 && be.Uint32(b[4:]) == oxmHeader(oxmVLANID, 2) && be.Uint16(b[8:])&^vidMask == uint16(Untagged):
+		return SetVLAN{VID: be.Uint16(b[8:]) & vidMask}
 	case kind == actionExperimenter && len(b) >= 16 && be.Uint32(b[4:]) == vendorNicira:
 		switch subtype, first := be.Uint16(b[8:]), be.Uint16(b[10:]); {
 		case subtype == nxastController && len(b) == 16 && b[14] == uint8(PacketInAction):

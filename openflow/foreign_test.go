@@ -31,13 +31,13 @@ func TestMessagesOfOtherImplementations(t *testing.T) {
 				00002820 0000282f 0000282f 00000020 000f4240 00989680`,
 			of.PortStatus{Reason: of.PortAdded, Port: of.Port{No: 7, Name: "abcdefghijklmno", MAC: port.MAC, State: of.PortStateLive, SpeedKbps: 1_000_000}},
 		},
-		"a flow with fields, actions and instructions that we do not use": {
+		"a flow with a field and instructions that we do not use": {
 			"13", `0001 0000 00000000  00a0 03 00 00000002 1dcd6500 0064 0000 0000 0000 00000000
 				0000000000000009 000000000000000a 000000000000000b  0001 001c` + vlan + "80000a02 0800" + maskedSource + "00000000" +
 				meter + "0004 0030 00000000" + pushVLAN + setVLAN + "0000 0010 00000002 0000 000000000000" + writeActions,
 			of.FlowStatsReply{Flows: []of.FlowStats{{Duration: 2500 * time.Millisecond, Packets: 10, Bytes: 11, FlowMod: of.FlowMod{
-				Table: 3, Priority: 100, Cookie: 9, Match: of.Match{EthType: 0x0800, Other: wire(vlan + maskedSource)},
-				Actions:           []of.Action{of.RawAction(wire(pushVLAN)), of.RawAction(wire(setVLAN)), of.Output{Port: 2}},
+				Table: 3, Priority: 100, Cookie: 9, Match: of.Match{EthType: 0x0800, Tag: of.Tagged(5), Other: wire(maskedSource)},
+				Actions:           []of.Action{of.PushVLAN{}, of.SetVLAN{VID: 7}, of.Output{Port: 2}},
 				OtherInstructions: wire(meter + writeActions),
 			}}}},
 		},

@@ -13,6 +13,7 @@ type Match struct {
 	EthDstMask  MAC // zero with a non-zero EthDst: exact
 	EthSrc      MAC
 	EthType     uint16
+	Tag         Tag
 	IPProto     uint8
 	ICMPv6Type  uint8
 	IPSrc       netip.Addr
@@ -34,6 +35,7 @@ const (
 	oxmEthDst     = oxmBasic | 3
 	oxmEthSrc     = oxmBasic | 4
 	oxmEthType    = oxmBasic | 5
+	oxmVLANID     = oxmBasic | 6
 	oxmIPProto    = oxmBasic | 10
 	oxmIPv4Src    = oxmBasic | 11
 	oxmIPv4Dst    = oxmBasic | 12
@@ -109,6 +111,7 @@ func (m *Match) append(b []byte) []byte {
 	if m.EthType != 0 {
 		b = be.AppendUint16(be.AppendUint32(b, oxmHeader(oxmEthType, 2)), m.EthType)
 	}
+	b = m.Tag.appendField(b)
 	if m.IPProto != 0 {
 		b = append(be.AppendUint32(b, oxmHeader(oxmIPProto, 1)), m.IPProto)
 	}
@@ -178,6 +181,9 @@ func (m *Match) set(header uint32, payload []byte) bool {
 		m.EthSrc = MAC(value)
 	case field == oxmHeader(oxmEthType, 2) && plain && m.EthType == 0:
 		m.EthType = be.Uint16(value)
+	case field == oxmHeader(oxmVLANID, 2) && m.Tag == AnyTag:
+		m.Tag = tagOfField(value, mask)
+		return m.Tag != AnyTag
 	case field == oxmHeader(oxmIPProto, 1) && plain && m.IPProto == 0:
 		m.IPProto = value[0]
 	case field == oxmHeader(oxmICMPv6Type, 1) && plain && m.ICMPv6Type == 0:

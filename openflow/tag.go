@@ -20,6 +20,32 @@ func Tagged(vid uint16) Tag { return Untagged | Tag(vid&vidMask) }
 // VID returns the VLAN id, or 0 if there is none.
 func (t Tag) VID() uint16 { return uint16(t & vidMask) }
 
+// appendField leaves OFPVID_PRESENT out of Untagged's mask, so that a priority tag matches too.
+func (t Tag) appendField(b []byte) []byte {
+	switch t {
+	case AnyTag:
+		return b
+	case Untagged:
+		return append(be.AppendUint32(b, oxmHeader(oxmVLANID, 4)|oxmHasMask), 0, 0, vidMask>>8, vidMask&0xff)
+	}
+	return be.AppendUint16(be.AppendUint32(b, oxmHeader(oxmVLANID, 2)), uint16(t))
+}
+
+// tagOfField undoes appendField. It returns AnyTag for what no Tag expresses.
+func tagOfField(value, mask []byte) Tag {
+	t, bits := Tag(be.Uint16(value)), uint16(Untagged|vidMask)
+	if mask != nil {
+		bits &= be.Uint16(mask)
+	}
+	switch {
+	case bits == vidMask && t == 0:
+		return Untagged
+	case bits == uint16(Untagged|vidMask) && t.VID() != 0 && t == Tagged(t.VID()):
+		return t
+	}
+	return AnyTag
+}
+
 const (
 	tagOffset = 12
 	tagLen    = 4

@@ -1,6 +1,7 @@
 package simswitch
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -25,7 +26,7 @@ func (s *Switch) checkFlow(m *openflow.FlowMod) error {
 	case deleting:
 		return nil
 	}
-	return s.checkActions(m.Actions)
+	return cmp.Or(s.checkActions(m.Actions), checkTags(m.Actions, m.Match.Tag.VID() != 0))
 }
 
 func (s *Switch) checkMatch(m *openflow.Match) error {

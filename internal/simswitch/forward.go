@@ -2,6 +2,7 @@ package simswitch
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/openflow"
@@ -92,6 +93,9 @@ func (s *Switch) packetOut(m openflow.PacketOut) error {
 	if err := s.checkActions(m.Actions); err != nil || len(m.Data) < ethHeaderLen {
 		return err
 	}
+	if err := checkTags(m.Actions, tagged(m.Data)); err != nil {
+		return err
+	}
 	var w walk
 	p := newPacket(s, nil, m.InPort, m.Data)
 	w.run(&p, m.Actions)
@@ -168,6 +172,8 @@ func (w *walk) act(p *packet, action openflow.Action) {
 		p.frame = bytes.Clone(p.frame)
 		copy(p.frame, a.MAC[:])
 		copy(p.key[atEthDst:], a.MAC[:])
+	case openflow.PopVLAN, openflow.PushVLAN, openflow.SetVLAN:
+		p.retag(a)
 	case openflow.ToController:
 		w.packetIn(p, a.ID, openflow.PacketInAction)
 	case openflow.SetReg7Bit:
@@ -203,13 +209,19 @@ func (w *walk) group(p *packet, g *group) {
 	}
 }
 
-// bucket runs actions as a set: rewrites first, in whatever order they were
-// given, and then only the last output, over which a group wins.
+// bucket runs actions as a set: a pop, a push and the rewrites, in whatever order
+// they were given, and then only the last output, over which a group wins.
 func (w *walk) bucket(p packet, actions []openflow.Action) {
 	var final openflow.Action
 	p.depth++
+	for _, early := range []openflow.Action{openflow.PopVLAN{}, openflow.PushVLAN{}} {
+		if slices.Contains(actions, early) {
+			p.retag(early)
+		}
+	}
 	for _, a := range actions {
 		switch a.(type) {
+		case openflow.PopVLAN, openflow.PushVLAN:
 		case openflow.ToGroup:
 			final = a
 		case openflow.Output, openflow.ToController, openflow.Resubmit:

@@ -17,6 +17,7 @@ const (
 	ethRARP = 0x8035
 	ethVLAN = 0x8100
 	ethIPv6 = 0x86dd
+	ethQinQ = 0x88a8
 
 	protoICMPv6 = 58
 )
@@ -35,6 +36,7 @@ const (
 	atIPSrc   = 20 // or ARP's sender
 	atIPDst   = 36
 	atReg7    = 52
+	atVLAN    = 56
 )
 
 func (k *key) and(mask *key) (out key) {
@@ -70,6 +72,10 @@ func compile(m *openflow.Match) (p pattern) {
 	p.set(atEthDst, m.EthDstMask != openflow.MAC{}, m.EthDst[:], m.EthDstMask[:])
 	p.set(atEthSrc, m.EthSrc != openflow.MAC{}, m.EthSrc[:], nil)
 	p.set(atEthType, m.EthType != 0, be.AppendUint16(buf[:0], m.EthType), nil)
+	if m.Tag != openflow.AnyTag {
+		be.PutUint16(p.value[atVLAN:], m.Tag.VID())
+		be.PutUint16(p.mask[atVLAN:], vidMask)
+	}
 	p.set(atProto, m.IPProto != 0, []byte{m.IPProto}, nil)
 	p.set(atICMP, m.ICMPv6Type != 0, []byte{m.ICMPv6Type}, nil)
 	p.setAddr(atIPSrc, m.IPSrc, netip.Addr{})
@@ -84,7 +90,8 @@ func compile(m *openflow.Match) (p pattern) {
 func parse(frame []byte) (k key) {
 	copy(k[atEthDst:], frame[:12])
 	rest := frame[12:]
-	if be.Uint16(rest) == ethVLAN && len(rest) >= 6 {
+	if tagged(frame) {
+		be.PutUint16(k[atVLAN:], openflow.TagOf(frame).VID())
 		rest = rest[4:]
 	}
 	copy(k[atEthType:], rest[:2])

@@ -50,7 +50,7 @@ func runScenario(t *testing.T, controllers [3]*controller) {
 		run  func(*testing.T)
 	}{
 		{"read back", s.readBack}, {"refusals", s.refusals}, {"selection", s.selection}, {"full table", s.fullTable},
-		{"forwarding", s.forwarding}, {"controller ids", s.controllerIDs}, {"roles", s.roles},
+		{"forwarding", s.forwarding}, {"tags", s.tags}, {"controller ids", s.controllerIDs}, {"roles", s.roles},
 	} {
 		t.Run(step.name, func(t *testing.T) {
 			s.s1.t, s.other.t, s.s2.t = t, t, t
@@ -98,6 +98,7 @@ func (s scenario) readBack(t *testing.T) {
 	sent := []of.Message{
 		of.GroupMod{ID: 1, Buckets: []of.Bucket{{Actions: actions(of.SetEthDst{MAC: mac}, out(1))}, {Actions: actions(out(of.PortInPort))}}},
 		of.GroupMod{ID: of.GroupMax},
+		of.GroupMod{ID: 4, Buckets: []of.Bucket{{Actions: actions(of.PopVLAN{}, of.PushVLAN{}, of.SetVLAN{VID: 10}, out(of.PortLocal))}}},
 		of.GroupMod{ID: 2, Type: of.GroupTypeFastFailover, Buckets: []of.Bucket{{WatchPort: 1, Actions: actions(out(1))}}},
 		of.GroupMod{ID: 3, Type: of.GroupTypeSelect, Buckets: []of.Bucket{{Weight: 2, Actions: actions(out(1))}}},
 		of.FlowMod{Table: 1, Cookie: 1 << 63, IdleTimeout: 300, HardTimeout: 600, Flags: of.FlowSendRemoved, Actions: everything},
@@ -109,6 +110,8 @@ func (s scenario) readBack(t *testing.T) {
 		{EthDst: mac, EthDstMask: of.MAC{0xff, 0xf0}},
 		{EthDstMask: of.MAC{1}},
 		{EthType: 0x88cc},
+		{Tag: of.Untagged},
+		{InPort: 1, Tag: of.Tagged(4094), EthType: 0x0800, IPDst: ip("239.1.1.1")},
 		{EthType: 0x0800, IPProto: 2, IPSrc: ip("0.0.0.0"), IPDst: ip("239.1.1.1"), IPDstMask: ip("255.255.255.255")},
 		{EthType: 0x0800, IPDst: ip("239.1.1.1"), IPDstMask: ip("240.0.255.0")},
 		{EthType: 0x0800, IPDst: ip("239.1.1.1"), IPDstMask: ip("0.0.0.0")},
@@ -172,6 +175,11 @@ func (s scenario) refusals(t *testing.T) {
 		{of.FlowMod{Match: of.Match{ARPSenderIP: ip("10.0.0.1")}}, of.ErrBadPrerequisite},
 		{of.FlowMod{Command: of.FlowDeleteStrict, Match: of.Match{IPProto: 2}}, of.ErrBadPrerequisite},
 		{of.FlowMod{Command: of.FlowDeleteStrict, Priority: 7}, nil},
+		{of.FlowMod{Match: of.Match{Tag: of.Untagged}, Actions: actions(of.PopVLAN{})}, errInconsistent},
+		{of.FlowMod{Actions: actions(of.SetVLAN{VID: 1})}, errInconsistent},
+		{of.FlowMod{Match: of.Match{Tag: of.Tagged(1)}, Actions: actions(of.PopVLAN{}, of.PushVLAN{}, of.SetVLAN{VID: 2})}, nil},
+		{of.PacketOut{Data: udp("239.1.1.1"), Actions: actions(of.PopVLAN{})}, errInconsistent},
+		{of.PacketOut{Data: udp("239.1.1.1"), Actions: actions(of.PushVLAN{}, of.SetVLAN{VID: 2})}, nil},
 		{of.FlowMod{Command: 9}, of.ErrBadFlowCommand},
 		{of.FlowMod{Table: 253}, nil},
 		{of.FlowMod{Table: 254}, of.ErrPermission},
@@ -293,6 +301,35 @@ func (s scenario) forwarding(t *testing.T) {
 	}
 	if want := (map[of.PortNo][][]byte{1: {frame}, 2: {append(version[:], frame[6:]...)}, 3: {frame}}); !reflect.DeepEqual(got, want) {
 		t.Errorf("by port: %x, want %x", got, want)
+	}
+}
+
+// errInconsistent is OFPBAC_MATCH_INCONSISTENT.
+const errInconsistent of.ErrorCode = 2<<16 | 10
+
+// tags sends on link 1 what matches Untagged, with a tag, and on link 2 what matches VLAN 10, without.
+func (s scenario) tags(t *testing.T) {
+	plain := udp("239.1.1.1")
+	priority := slices.Concat(plain[:12], []byte{0x81, 0, 0xa0, 0}, plain[12:])
+	s.s1.do(
+		of.GroupMod{ID: 1, Buckets: []of.Bucket{{Actions: actions(of.SetVLAN{VID: 20}, of.PushVLAN{}, of.PopVLAN{}, out(1))}}},
+		of.GroupMod{ID: 2, Buckets: []of.Bucket{{Actions: actions(of.PopVLAN{}, out(2))}}},
+		of.FlowMod{Priority: 1, Match: of.Match{Tag: of.Untagged}, Actions: actions(of.ToGroup{ID: 1})},
+		of.FlowMod{Priority: 1, Match: of.Match{Tag: of.Tagged(10)}, Actions: actions(of.ToGroup{ID: 2})},
+		of.FlowMod{Actions: actions(out(3))})
+	for _, c := range []struct {
+		sent, want []byte
+		link       of.PortNo
+	}{
+		{plain, of.Tagged(20).Apply(plain), 1},
+		{priority, of.Tagged(20).Apply(plain), 1},
+		{of.Tagged(10).Apply(plain), plain, 2},
+		{of.Tagged(11).Apply(plain), of.Tagged(11).Apply(plain), 3},
+	} {
+		s.s1.do(of.PacketOut{Data: c.sent, Actions: actions(out(of.PortTable))})
+		if m := expect[of.PacketIn](s.s2); m.InPort != c.link || !bytes.Equal(m.Data, c.want) {
+			t.Errorf("%x came on link %d as %x", c.sent[12:18], m.InPort, m.Data[12:22])
+		}
 	}
 }
 

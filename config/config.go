@@ -138,11 +138,6 @@ type Unicast struct {
 	HostTimeout     time.Duration // how long a silent host is remembered; whole seconds
 }
 
-// OVSDB says where Open vSwitch's database is, which has what OpenFlow hides: fail modes, bonds and access tags.
-type OVSDB struct {
-	Addresses []string
-}
-
 // Cluster configures the election of an active daemon through etcd.
 type Cluster struct {
 	Etcd         []string // URLs
@@ -215,6 +210,7 @@ func Default() *Config {
 			MaxPacketInsPerPort:   1000,
 		},
 		Unicast: Unicast{MaxHosts: 4096, MaxHostsPerPort: 256, HostTimeout: 5 * time.Minute},
+		OVSDB:   OVSDB{Addresses: []string{defaultDatabase}},
 	}
 }
 

@@ -11,17 +11,21 @@ import (
 // Digest returns a short hash of what the configuration means for the network,
 // for the daemons of a cluster to compare. It ignores spelling and order, and
 // what may differ between machines: listen addresses, secrets, file paths and
-// the [cluster] table. It takes time in proportion to the configuration's size.
+// the [ovsdb] and [cluster] tables. It takes time in proportion to the configuration's size.
 func (c *Config) Digest() string {
 	o, s := c.OpenFlow, c.Snooping
-	s.Ranges = nil
 	lines := []string{
 		fmt.Sprint("openflow ", o.Table, o.Priority, o.Cookie, o.FirstGroupID, o.LastGroupID, o.Grace),
 		fmt.Sprint("discovery ", c.Discovery),
 		fmt.Sprint("defaults ", c.Defaults),
-		fmt.Sprint("snooping ", s, setOf(c.Snooping.Ranges)),
+		fmt.Sprintf("snooping {%t [] %v %t %t %v %d %v %v %v %v %d %d %d %d}%s", s.Enabled, s.Policy, s.FastLeave, s.Querier, s.QuerierAddress,
+			s.Robustness, s.QueryInterval, s.QueryResponseInterval, s.LastMemberInterval, s.SourceTimeout,
+			s.MaxGroupsPerPort, s.MaxSourcesPerGroup, s.MaxSourcesPerPort, s.MaxPacketInsPerPort, setOf(s.Ranges)),
 	}
-	// A file without unicast keeps its digest, so that a cluster can be upgraded one daemon at a time.
+	// A newer key adds a line only if it is used, so that a cluster can be upgraded one daemon at a time.
+	if len(s.RouterPorts) > 0 {
+		lines = append(lines, "router ports "+setOf(s.RouterPorts))
+	}
 	if c.Unicast.Enabled {
 		lines = append(lines, fmt.Sprint("unicast ", c.Unicast))
 	}
@@ -37,6 +41,9 @@ func (c *Config) Digest() string {
 	for _, g := range c.Groups {
 		lines = append(lines, fmt.Sprintf("group %q %v %t %v %v from %s to %s",
 			g.Name, g.Address, g.Open, g.SourceIP, g.Policy, setOf(g.Sources), setOf(g.Receivers)))
+		if g.VLAN != 0 {
+			lines = append(lines, fmt.Sprintf("vlan %q %d", g.Name, g.VLAN))
+		}
 	}
 	slices.Sort(lines)
 	hash := sha256.New()

@@ -12,6 +12,8 @@ import (
 
 const (
 	maxPort    = 0xffffff00 // OFPP_MAX
+	localPort  = 0xfffffffe // OFPP_LOCAL
+	localName  = "LOCAL"
 	maxNameLen = 255
 )
 
@@ -26,7 +28,7 @@ var (
 // three forms: Switch with Port, PortName, or Addr.
 type Endpoint struct {
 	Switch   string // a name, or a dpid that [ParseDPID] accepts
-	Port     uint32
+	Port     uint32 // 0xfffffffe, as in OpenFlow, for the bridge's own port
 	PortName string
 	Addr     netip.Addr // of a host
 }
@@ -38,11 +40,13 @@ func (e Endpoint) String() string {
 		return e.Addr.String()
 	case e.PortName != "":
 		return e.PortName
+	case e.Port == localPort:
+		return e.Switch + ":" + localName
 	}
 	return e.Switch + ":" + strconv.FormatUint(uint64(e.Port), 10)
 }
 
-// ParseEndpoint reads "s1:1", "s1-eth1" or "10.0.0.6". A dpid in the place of
+// ParseEndpoint reads "s1:1", "s1:LOCAL", "s1-eth1" or "10.0.0.6". A dpid in the place of
 // the switch's name becomes 16 lower-case hex digits. The error does not repeat s.
 func ParseEndpoint(s string) (Endpoint, error) {
 	s = strings.TrimSpace(s)
@@ -89,6 +93,9 @@ func (e Endpoint) check() error {
 	case hasPort:
 		if _, ok := asAddr(e.Switch); ok && !isDPID(e.Switch) {
 			return fmt.Errorf("write the host's address without a port: %q", e.Switch)
+		}
+		if e.Port == localPort {
+			return LinkEnd{Switch: e.Switch}.check()
 		}
 		return LinkEnd{e.Switch, e.Port}.check()
 	case strings.Trim(e.PortName, "0123456789.") == "", // a mistyped address, or a port without its switch
@@ -142,6 +149,9 @@ func parseLinkEnd(s string) (LinkEnd, error) {
 }
 
 func (e LinkEnd) check() error {
+	if e.Port == localPort {
+		return errors.New("a bridge's own port leads to its host, and is never the end of a link")
+	}
 	if e.Port > maxPort {
 		return errPortHigh
 	}
@@ -160,7 +170,9 @@ func splitPort(s string) (sw string, port uint32, err error) {
 	}
 	n, err := strconv.ParseUint(digits, 10, 32)
 	switch {
-	case errors.Is(err, strconv.ErrRange):
+	case strings.EqualFold(digits, localName):
+		return sw, localPort, nil
+	case errors.Is(err, strconv.ErrRange), n > maxPort:
 		return "", 0, errPortHigh
 	case err != nil:
 		return "", 0, errors.New(`want a port's number after the colon, like "s1:1"`)

@@ -172,13 +172,15 @@ func whole[T uint8 | uint16 | uint32 | uint64 | int](key string, p *T, least, mo
 	}
 }
 
-// fanout refuses a written 0, which could mean no copies or no cap.
-func fanout(p *int) field {
-	f := whole("max_fanout", p, 0, 65535)
+func fanout(p *int) field { return optional("max_fanout", p, 65535, "for no cap") }
+
+// optional is a whole number that is 0 when unset. It refuses a written 0, which could mean none or any.
+func optional[T uint16 | int](key string, p *T, most T, whenAbsent string) field {
+	f := whole(key, p, 0, most)
 	read := f.read
 	f.read = func(n *node) error {
 		if read(n) != nil || *p == 0 {
-			return errors.New("want a whole number from 1 to 65535; leave the key out for no cap")
+			return fmt.Errorf("want a whole number from 1 to %d; leave the key out %s", most, whenAbsent)
 		}
 		return nil
 	}

@@ -131,6 +131,8 @@ func (v *validator) files() {
 	v.fileProblems("openflow", err)
 	_, err = v.config.API.ReadToken()
 	v.fileProblems("api", err)
+	_, err = v.config.OVSDB.TLSConfig()
+	v.fileProblems("ovsdb", err)
 	if c := v.config.Cluster; c != nil {
 		_, err = c.TLSConfig()
 		v.fileProblems("cluster", err)

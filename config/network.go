@@ -25,6 +25,7 @@ func (v *validator) network() {
 		known := v.switches()
 		v.links(known)
 		v.groups(known)
+		v.endpoints(place{table: "snooping", key: "router_ports"}, c.Snooping.RouterPorts, MaxReceivers, known)
 	}
 }
 
@@ -117,10 +118,10 @@ func (v *validator) groups(known aliases) {
 		default:
 			names[g.Name] = p
 		}
-		if sharers[g.Address] > 1 && v.unreported(p, "address", "source_ip") {
+		if sharers[g.Address] > 1 && v.unreported(p, "address", "source_ip", "vlan") {
 			if rival, ok := taken.add(p, g, known); ok {
 				v.problem(p.at("address"), "address %q: %s claims the same packets; "+
-					"groups that share an address need different source_ip values, or to be closed with no source in common",
+					"groups that share an address need different source_ip or vlan values, or to be closed with no source in common",
 					g.Address, v.other(rival))
 			}
 		}
@@ -153,7 +154,8 @@ func (v *validator) endpoints(p place, all []Endpoint, limit int, known aliases)
 	}
 	complain := func(line int, name string) {
 		if bare[name] {
-			v.addf(line, "%s%s %q: that is a switch; add a port, like %q", v.label(p), strings.TrimSuffix(p.key, "s"), name, name+":1")
+			v.addf(line, "%s%s %q: that is a switch; add a port, like %q, or %q for the bridge's own",
+				v.label(p), strings.ReplaceAll(strings.TrimSuffix(p.key, "s"), "_", " "), name, name+":1", name+":"+localName)
 		}
 	}
 	if n := v.node(p); n != nil && n.isList() {
@@ -167,13 +169,15 @@ func (v *validator) endpoints(p place, all []Endpoint, limit int, known aliases)
 	}
 }
 
-// claim is a set of packets that a group takes. A zero source or sender stands
-// for all of them. Each claim is also filed with someSource and someSender in
+// claim is a set of packets that a group takes. A zero source, sender or VLAN stands
+// for all of them. Each claim is also filed with someSource, someSender and someVLAN in
 // their place, so that a claim on all finds its rivals in one look-up.
 type claim struct {
 	address    netip.Addr
 	source     Endpoint
 	sender     netip.Addr
+	vlan       uint16
+	someVLAN   bool
 	someSource bool
 	someSender bool
 }
@@ -188,25 +192,29 @@ func (cs claims) add(p place, g *Group, known aliases) (rival place, found bool)
 	}
 	for _, source := range sources {
 		source.Switch = known.resolve(source.Switch)
-		for _, exactSource := range []bool{true, false} {
-			for _, exactSender := range []bool{true, false} {
-				seek, file := claim{address: g.Address}, claim{address: g.Address}
-				if exactSource {
-					seek.source, file.source = source, source
-				} else {
-					seek.someSource, file.someSource = g.Open, true
-				}
-				if exactSender {
-					seek.sender, file.sender = g.SourceIP, g.SourceIP
-				} else {
-					seek.someSender, file.someSender = !g.SourceIP.IsValid(), true
-				}
-				if first, ok := cs[seek]; ok && first != p && !found {
-					rival, found = first, true
-				}
-				if _, ok := cs[file]; !ok {
-					cs[file] = p
-				}
+		const anySource, anySender, anyVLAN, combinations = 1, 2, 4, 8
+		for loose := range combinations {
+			seek, file := claim{address: g.Address}, claim{address: g.Address}
+			if loose&anySource == 0 {
+				seek.source, file.source = source, source
+			} else {
+				seek.someSource, file.someSource = g.Open, true
+			}
+			if loose&anySender == 0 {
+				seek.sender, file.sender = g.SourceIP, g.SourceIP
+			} else {
+				seek.someSender, file.someSender = !g.SourceIP.IsValid(), true
+			}
+			if loose&anyVLAN == 0 {
+				seek.vlan, file.vlan = g.VLAN, g.VLAN
+			} else {
+				seek.someVLAN, file.someVLAN = g.VLAN == 0, true
+			}
+			if first, ok := cs[seek]; ok && first != p && !found {
+				rival, found = first, true
+			}
+			if _, ok := cs[file]; !ok {
+				cs[file] = p
 			}
 		}
 	}

@@ -95,7 +95,8 @@ func parse(name string, data []byte, depth scrutiny) (*Config, error) {
 }
 
 func (c *Config) anchorPaths(dir string) {
-	paths := []*string{&c.OpenFlow.TLSCert, &c.OpenFlow.TLSKey, &c.OpenFlow.TLSCA, &c.API.TokenFile}
+	paths := []*string{&c.OpenFlow.TLSCert, &c.OpenFlow.TLSKey, &c.OpenFlow.TLSCA, &c.API.TokenFile, &c.OVSDB.TLSCert, &c.OVSDB.TLSKey, &c.OVSDB.TLSCA}
+	c.OVSDB.anchorSockets(dir)
 	if cl := c.Cluster; cl != nil {
 		paths = append(paths, &cl.TLSCert, &cl.TLSKey, &cl.TLSCA, &cl.PasswordFile)
 	}
@@ -119,6 +120,10 @@ func (v *validator) read(root *node) {
 	c.Snooping.Policy = inherited
 	v.readTable(root, "snooping", c.Snooping.fields())
 	v.readTable(root, "unicast", c.Unicast.fields())
+	c.OVSDB.Addresses = nil
+	if v.readTable(root, "ovsdb", c.OVSDB.fields()); v.node(place{"ovsdb", 0, "address"}) == nil {
+		c.OVSDB.Addresses = []string{defaultDatabase}
+	}
 	if cluster := DefaultCluster(); v.readTable(root, "cluster", cluster.fields()) {
 		c.Cluster = cluster
 	}

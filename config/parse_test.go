@@ -63,8 +63,10 @@ func full() *Config {
 			Policy: Policy{3, dsmdst.SIM, OverStretchDrop, 0, dsmdst.Continuous}, FastLeave: true, QuerierAddress: ip("10.0.0.254"), Robustness: 3,
 			QueryInterval: time.Minute, QueryResponseInterval: 5 * time.Second, LastMemberInterval: 200 * time.Millisecond,
 			SourceTimeout: 30 * time.Second, MaxGroupsPerPort: 11, MaxSourcesPerGroup: 12, MaxSourcesPerPort: 13, MaxPacketInsPerPort: 14,
+			RouterPorts: []Endpoint{{Switch: "s1", Port: 9}, {Switch: "s2", Port: localPort}, {PortName: "uplink"}},
 		},
 		Unicast: Unicast{true, 500, 20, time.Minute},
+		OVSDB:   OVSDB{[]string{"unix:/etc/m/db.sock", "tcp:10.0.9.1:6640", "ssl:[fd00::9]:6641"}, "/etc/m/db.pem", "/etc/m/db.key", "/etc/m/db-ca.pem"},
 		Cluster: &Cluster{
 			Etcd: []string{"https://127.0.0.1:2379", "https://[::1]:2379"}, Name: "left", Prefix: "/video",
 			TTL: 5 * time.Second, Username: "mcastd", Password: "secret", TLSCA: "/etc/m/etcd-ca.pem",
@@ -77,7 +79,7 @@ func full() *Config {
 			Policy:    Policy{2.5, dsmdst.SIM, OverStretchDrop, 0, dsmdst.Continuous},
 		}, {
 			Name: "audio", Address: ip("ff05::5"), Sources: []Endpoint{{Switch: "s1", Port: 1}, {Addr: ip("fd00::1")}},
-			Open: true, SourceIP: ip("fd00::1"), Policy: Policy{1, dsmdst.SPT, OverStretchDeliver, 3, dsmdst.Greedy},
+			Open: true, VLAN: 10, SourceIP: ip("fd00::1"), Policy: Policy{1, dsmdst.SPT, OverStretchDeliver, 3, dsmdst.Greedy},
 		}},
 	}
 }
@@ -114,7 +116,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"no last LF":     strings.TrimSpace(text),
 		"no-break space": strings.ReplaceAll(text, " ", "\u00a0"),
 		"keys":           upper(`(?m)^(\w+ =|\[.*)`),
-		"keywords":       upper(`"(delay|sim|spt|drop|deliver|500ms|ff05::5)"|true|false|0x\w+|https`),
+		"keywords":       upper(`"(delay|sim|spt|drop|deliver|500ms|ff05::5)"|true|false|0x\w+|https|tcp:|unix:`),
 		"padded":         regexp.MustCompile(`"([^"]*)"`).ReplaceAllString(text, `" $1	"`),
 		"all quoted":     regexp.MustCompile(`(?m)= ([\w.]+)$`).ReplaceAllString(text, `= "$1"`),
 		"repeats":        strings.Replace(text, `"0xB:7"`, `"0xB:7", "s4 : 1", "000000000000000b:7"`, 1),

@@ -15,7 +15,7 @@ import (
 )
 
 // tableNames lists the tables that a file may have.
-var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "cluster", "switch", "link", "group"}
+var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "ovsdb", "cluster", "switch", "link", "group"}
 
 func isRepeatable(table string) bool { return table == "switch" || table == "link" || table == "group" }
 
@@ -31,7 +31,7 @@ func keysOf(table string) []string {
 	fields := map[string]func() []field{
 		"openflow": new(OpenFlow).fields, "api": new(API).fields, "discovery": new(Discovery).fields,
 		"defaults": new(Policy).fields, "snooping": new(Snooping).fields, "unicast": new(Unicast).fields, "cluster": new(Cluster).fields,
-		"switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
+		"ovsdb": new(OVSDB).fields, "switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
 	}[table]()
 	keys := make([]string, len(fields))
 	for i, f := range fields {
@@ -96,6 +96,7 @@ func (s *Snooping) fields() []field {
 	return append([]field{
 		boolean("enabled", &s.Enabled),
 		list("ranges", "range", &s.Ranges, parseRange, checkRange),
+		list("router_ports", "router port", &s.RouterPorts, ParseEndpoint, Endpoint.check),
 		boolean("fast_leave", &s.FastLeave),
 		boolean("querier", &s.Querier),
 		address("querier_address", &s.QuerierAddress, errQuerier, func(a netip.Addr) error {
@@ -178,6 +179,7 @@ func (g *Group) fields() []field {
 		list("source", "source", &g.Sources, ParseEndpoint, Endpoint.check),
 		list("receivers", "receiver", &g.Receivers, ParseEndpoint, Endpoint.check),
 		boolean("open", &g.Open),
+		optional("vlan", &g.VLAN, 4094, "to let frames pass with whatever tag they have"),
 		address("source_ip", &g.SourceIP, errSourceIP, func(a netip.Addr) error {
 			if !a.IsValid() {
 				return nil

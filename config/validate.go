@@ -175,6 +175,7 @@ func (v *validator) validate() {
 	if p = (place{table: "openflow"}); c.Unicast.Enabled && v.unreported(p, "table") && c.OpenFlow.Table > lastTableWithUnicast {
 		v.problem(p.at("table"), "table %d: unicast also needs the two tables after it, so with unicast on, want at most %d", c.OpenFlow.Table, lastTableWithUnicast)
 	}
+	v.ovsdb(place{table: "ovsdb"}, &c.OVSDB)
 	if c.Cluster != nil {
 		v.cluster(place{table: "cluster"}, c.Cluster)
 	}

@@ -46,10 +46,23 @@ func TestAllMistakesAtOnce(t *testing.T) {
 
 func TestMistakes(t *testing.T) {
 	for text, want := range map[string]string{
-		"[group]\nname = 'a'":                                    "c:1: start each group with a line [[group]]",
-		"switch = ['s1']":                                        "c:1: start each switch",
-		"unicast.enabled = true\nopenflow.table = 252":           "c:2: [openflow]: table 252: unicast also needs the two tables after it",
-		"unicast.max_hosts = 0":                                  "c:1: [unicast]: max_hosts 0",
+		"[group]\nname = 'a'":                                        "c:1: start each group with a line [[group]]",
+		"switch = ['s1']":                                            "c:1: start each switch",
+		"unicast.enabled = true\nopenflow.table = 252":               "c:2: [openflow]: table 252: unicast also needs the two tables after it",
+		"unicast.max_hosts = 0":                                      "c:1: [unicast]: max_hosts 0",
+		"[[group]]\naddress = '239.1.1.1'\nopen = true\nvlan = 0":    "c:4: group #1: vlan 0: want a whole number from 1 to 4094; leave the key out",
+		"[[group]]\naddress = '239.1.1.1'\nopen = true\nvlan = 4095": "vlan 4095: want a whole number from 1 to 4094",
+		"snooping.router_ports = ['s1:0']":                           `[snooping]: router port "s1:0": ports are numbered from 1`,
+		"snooping.router_ports = 's1:4294967294'":                    "ports are numbered up to",
+		"snooping.router_ports = 'a'\nswitch = [{name = 'a'}]":       `c:1: [snooping]: router port "a": that is a switch`,
+		"link = [{from = 's1:LOCAL', to = 's2', weight = 1}]":        "never the end of a link",
+		"ovsdb.address = ''":                                         "or [] without quotes for no database",
+		"ovsdb.address = '/run/db.sock'":                             `write a socket as "unix:/run/db.sock"`,
+		"ovsdb.address = 'ptcp:6640'":                                "ptcp: is how the database listens",
+		"ovsdb.address = 'tcp:a:65536'":                              `address "tcp:a:65536": want "unix:PATH"`,
+		"ovsdb.address = 'tcp:a:1,tcp:b:1'":                          "write several as a list",
+		"ovsdb.address = 'ssl:a:1'":                                  "an ssl: address needs tls_cert, tls_key and tls_ca",
+		"ovsdb = {tls_cert = 'a', tls_key = 'b', tls_ca = 'c'}":      "no address starts with ssl:",
 		"[[api]]":                                                "c:1: api is a single table",
 		"[cluster]":                                              "c:1: [cluster]: etcd is missing",
 		"```toml\n[api]":                                         "c:1: not valid TOML: remove this Markdown fence",
@@ -108,15 +121,17 @@ func TestSecretsStayOutOfMessages(t *testing.T) {
 // Every pair of groups is compared with the packets that each would take.
 func TestSharedAddresses(t *testing.T) {
 	type shape struct {
-		keys           string
-		ports, senders int // bit sets
+		keys                  string
+		ports, senders, vlans int // bit sets
 	}
 	var shapes []shape
 	for source, ports := range map[string]int{
 		"source = 'a:1'": 1, "source = 'a:2'": 2, "source = ['0x1:1', 'a:2']": 3, "open = true": 7, "open = true\nsource = 'a:1'": 7,
 	} {
 		for sender, senders := range map[string]int{"": 7, "source_ip = '10.0.0.1'": 1, "source_ip = '10.0.0.2'": 2} {
-			shapes = append(shapes, shape{source + "\n" + sender, ports, senders})
+			for vlan, vlans := range map[string]int{"": 7, "vlan = 1": 1, "vlan = 4094": 2} {
+				shapes = append(shapes, shape{source + "\n" + sender + "\n" + vlan, ports, senders, vlans})
+			}
 		}
 	}
 	for _, x := range shapes {
@@ -124,7 +139,7 @@ func TestSharedAddresses(t *testing.T) {
 			const group = "[[group]]\nname = %q\naddress = '239.1.1.1'\n%s\n"
 			text := "switch = [{name = 'a', dpid = 1}]\n" + fmt.Sprintf(group, "x", x.keys) + fmt.Sprintf(group, "y", y.keys)
 			var want []string
-			if x.ports&y.ports != 0 && x.senders&y.senders != 0 {
+			if x.ports&y.ports != 0 && x.senders&y.senders != 0 && x.vlans&y.vlans != 0 {
 				want = append(want, `group "x" on line 2 claims the same packets`)
 			}
 			_, err := Parse(text, []byte(text))
@@ -164,6 +179,7 @@ func TestDigest(t *testing.T) {
 	same := full()
 	same.Path, same.API, same.Cluster = "other", API{Token: "t"}, nil
 	same.OpenFlow.Listen, same.OpenFlow.TLSKey = ":1", "k"
+	same.OVSDB = OVSDB{}
 	g, r, l := same.Groups, same.Groups[0].Receivers, same.Links[0]
 	g[0], g[1], r[0], r[1] = g[1], g[0], r[1], r[0]
 	same.Links = []Link{{l.To, l.From, l.Weight, false}, {l.From, l.To, l.Weight, false}}
@@ -179,6 +195,9 @@ func TestDigest(t *testing.T) {
 		func(c *Config) { c.Snooping.Ranges = nil },
 		func(c *Config) { c.Snooping.SourceTimeout += time.Second },
 		func(c *Config) { c.Snooping.Stretch++ },
+		func(c *Config) { c.Snooping.RouterPorts[0].Port++ },
+		func(c *Config) { c.Groups[1].VLAN++ },
+		func(c *Config) { c.Groups[0].VLAN, c.Groups[1].VLAN = c.Groups[1].VLAN, 0 },
 		func(c *Config) { c.Unicast.Enabled = false },
 		func(c *Config) { c.Unicast.MaxHosts++ },
 		func(c *Config) { c.Switches[0].MaxFanout++ },
@@ -193,5 +212,29 @@ func TestDigest(t *testing.T) {
 			t.Errorf("change %d goes unnoticed", i)
 		}
 		seen[c.Digest()] = true
+	}
+}
+
+// The daemons of a cluster compare digests while they are upgraded one at a time.
+func TestDigestWithoutNewerKeysStays(t *testing.T) {
+	older := full()
+	older.Snooping.RouterPorts, older.Groups[1].VLAN = nil, 0
+	for want, c := range map[string]*Config{"1135f65126b2556b2d792867": older, "07cf4d297b0c4562fb021974": Default()} {
+		if got := c.Digest(); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
+func TestDatabaseAddresses(t *testing.T) {
+	for text, want := range map[string]string{
+		"[ovsdb]":                               defaultDatabase,
+		"ovsdb.address = []":                    "",
+		"ovsdb.address = 'unix:///run/db.sock'": "unix:/run/db.sock",
+		"ovsdb.address = ['tcp:[::1]', 'TCP://[::1]:6640', 'tcp:db']": "tcp:[::1]:6640 tcp:db:6640",
+	} {
+		if got := strings.Join(mustParse(t, text).OVSDB.Addresses, " "); got != want {
+			t.Errorf("%s: got %q, want %q", text, got, want)
+		}
 	}
 }

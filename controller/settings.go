@@ -74,6 +74,7 @@ func newSettings(cfg *config.Config) (*settings, error) {
 func cloneConfig(cfg *config.Config) *config.Config {
 	c := *cfg
 	c.Snooping.Ranges = slices.Clone(c.Snooping.Ranges)
+	c.Snooping.RouterPorts, c.OVSDB.Addresses = slices.Clone(c.Snooping.RouterPorts), slices.Clone(c.OVSDB.Addresses)
 	c.Switches, c.Links, c.Groups = slices.Clone(c.Switches), slices.Clone(c.Links), slices.Clone(c.Groups)
 	for i := range c.Groups {
 		g := &c.Groups[i]

@@ -32,6 +32,8 @@ type PortSetup struct {
 	// Bond names the bond of which the port is a member. Its switch would send on it if Enabled is set.
 	Bond    string
 	Enabled bool
+	// Protected is set if the switch drops what goes between this port and another such port of its own.
+	Protected bool
 	// Obstacle says why the switch drops what is sent to the port, and what to do about it, if it does.
 	Obstacle string
 }

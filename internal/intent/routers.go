@@ -15,6 +15,12 @@ func newRouters(*Intent) routers { return routers{} }
 // RouterPorts returns them, sorted. The slice must not be changed.
 func (in *Intent) RouterPorts() []membership.Port { return nil }
 
+// routersFor returns the ports that get every open stream of a group's address family, sorted. The slice must not be changed.
+func (in *Intent) routersFor(netip.Addr) []membership.Port { return nil }
+
+// leadsToRouter reports whether a port has a router, in any VLAN.
+func (in *Intent) leadsToRouter(topology.Endpoint) bool { return false }
+
 // overhearRouter takes a frame that is neither IGMP nor MLD, such as a PIM hello.
 func (in *Intent) overhearRouter(topology.Endpoint, []byte) {}
 

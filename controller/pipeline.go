@@ -52,7 +52,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.graph = route.NewGraph(p.tracker.Snapshot(), set.caps)
 	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)
 	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
-	p.fabric = fabric.New(p.server, p.clock, switchEvents{p, deposed}, generation)
+	p.fabric = fabric.New(p.server, p.clock, p.withDatabase(switchEvents{p, deposed}), generation)
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
 	p.adopter = rollout.NewAdopter(p.rollout, p.tracker, p.intent.Locating)
 	p.configureUnicast()

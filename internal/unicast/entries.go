@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
 )
 
 // The tables of unicast, as offsets from the layout's. Entries stored in switches depend on them.
@@ -25,6 +26,8 @@ const (
 	priorityTransit
 	priorityBlocked
 	priorityLoopTest
+	priorityScreened
+	priorityScreenedHost
 )
 
 const (
@@ -77,11 +80,15 @@ const (
 	transit
 	unlearned
 	dropping
+	// screened is for a port that is not in every VLAN. Its unknown senders go through the controller, which knows where they belong.
+	screened
 )
 
-func (e entries) passage(no openflow.PortNo, p passage) openflow.FlowMod {
-	match := openflow.Match{InPort: no}
+func (e entries) passage(at *port, p passage) openflow.FlowMod {
+	match := openflow.Match{InPort: at.Port}
 	switch p {
+	case screened:
+		return e.flow(SourceTable, priorityScreened, match, flows.Base{OpenVSwitch: at.device.openVSwitch}.ToController())
 	case transit:
 		return e.pass(priorityTransit, match)
 	case unlearned:
@@ -91,40 +98,69 @@ func (e entries) passage(no openflow.PortNo, p passage) openflow.FlowMod {
 	}
 }
 
-// source spares the controller a known host's frames, and tells it when they have stopped.
-func (e entries) source(host openflow.MAC, no openflow.PortNo, timeout time.Duration) openflow.FlowMod {
-	f := e.pass(priorityHost, openflow.Match{InPort: no, EthSrc: host})
+// source spares the controller the frames that a known host sends with one tag, and tells it when they have stopped.
+func (e entries) source(host station, at *port, tag openflow.Tag, timeout time.Duration) openflow.FlowMod {
+	f := e.pass(priorityHost, openflow.Match{InPort: at.Port, EthSrc: host.mac, Tag: tag})
+	if at.screened {
+		f.Priority = priorityScreenedHost
+	}
+	if tag != host.tag() {
+		f.Actions = []openflow.Action{openflow.PushVLAN{}, openflow.SetVLAN{VID: uint16(host.vlan)}}
+	}
 	f.IdleTimeout, f.Flags = uint16(timeout/time.Second), openflow.FlowSendRemoved
 	return f
 }
 
-func (e entries) destination(host openflow.MAC, no openflow.PortNo) openflow.FlowMod {
-	return e.flow(DestinationTable, priorityHost, openflow.Match{EthDst: host}, openflow.Output{Port: no})
+func (e entries) destination(host station, no openflow.PortNo, strip bool) openflow.FlowMod {
+	f := e.flow(DestinationTable, priorityHost, openflow.Match{EthDst: host.mac, Tag: host.tag()}, openflow.Output{Port: no})
+	if strip {
+		f.Actions = []openflow.Action{openflow.PopVLAN{}, openflow.Output{Port: no}}
+	}
+	return f
 }
 
 // attachment is a port that leads to a host, at once or through other switches.
 type attachment struct {
-	host openflow.MAC
+	host station
 	port openflow.PortNo
+	// tag is the one that the host's frames have on the wire there.
+	tag openflow.Tag
 }
 
 // legacy is what an earlier process knew of a switch.
 type legacy struct {
-	links         []openflow.PortNo
-	hosts, routes []attachment
+	links, screened []openflow.PortNo
+	hosts, routes   []attachment
+}
+
+func lastAction(f openflow.FlowMod) openflow.Action {
+	if len(f.Actions) == 0 {
+		return nil
+	}
+	return f.Actions[len(f.Actions)-1]
 }
 
 func (e entries) read(c *flows.Contents) (l legacy) {
-	isPort := func(no openflow.PortNo) bool { return no != 0 && no <= openflow.PortMax }
+	isPort := func(no openflow.PortNo) bool { return no != 0 && no <= openflow.PortMax || no == openflow.PortLocal }
 	for f := range c.Flows() {
 		switch table, m := f.Table-e.layout.Table, f.Match; {
 		case table == SourceTable && f.Priority == priorityTransit && isPort(m.InPort):
 			l.links = append(l.links, m.InPort)
-		case table == SourceTable && f.Priority == priorityHost && isPort(m.InPort) && isHost(m.EthSrc):
-			l.hosts = append(l.hosts, attachment{m.EthSrc, m.InPort})
-		case table == DestinationTable && f.Priority == priorityHost && isHost(m.EthDst) && len(f.Actions) == 1:
-			if out, ok := f.Actions[0].(openflow.Output); ok && isPort(out.Port) && m == (openflow.Match{EthDst: m.EthDst}) {
-				l.routes = append(l.routes, attachment{m.EthDst, out.Port})
+		case table == SourceTable && f.Priority == priorityScreened && isPort(m.InPort):
+			l.screened = append(l.screened, m.InPort)
+		case table == SourceTable && (f.Priority == priorityHost || f.Priority == priorityScreenedHost) && isPort(m.InPort) && isHost(m.EthSrc):
+			host := station{m.EthSrc, topology.VLAN(m.Tag.VID())}
+			if native, ok := lastAction(f).(openflow.SetVLAN); ok {
+				host.vlan = topology.VLAN(native.VID)
+			}
+			l.hosts = append(l.hosts, attachment{host, m.InPort, openflow.Tagged(m.Tag.VID())})
+		case table == DestinationTable && f.Priority == priorityHost && isHost(m.EthDst):
+			if out, ok := lastAction(f).(openflow.Output); ok && isPort(out.Port) && m == (openflow.Match{EthDst: m.EthDst, Tag: m.Tag}) {
+				a := attachment{station{m.EthDst, topology.VLAN(m.Tag.VID())}, out.Port, openflow.Tagged(m.Tag.VID())}
+				if f.Actions[0] == (openflow.PopVLAN{}) {
+					a.tag = openflow.Untagged
+				}
+				l.routes = append(l.routes, a)
 			}
 		}
 	}

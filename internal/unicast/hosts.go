@@ -9,14 +9,20 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// host is an Ethernet address. It lasts for as long as it has a port, or some switch may have a route to it.
+// host is an Ethernet address in a VLAN. It lasts for as long as it has a port, or some switch may have a route to it.
 type host struct {
-	mac openflow.MAC
-	// port is where it is, or nil.
+	station
+	// port is where it is, or nil, and wire the tag with which it sends there.
 	port *port
+	wire openflow.Tag
 	// learned is when it came to that port, heard when we last saw a frame of its own, and stays when it may next move.
 	learned, heard, stays schedule.Instant
 	route
+}
+
+// strips reports whether a switch that sends the host's frames out of a port must take their tag off.
+func (h *host) strips(d *device, no openflow.PortNo) bool {
+	return h.port != nil && h.port.device == d && h.port.Port == no && h.port.vlans.strips(h.vlan)
 }
 
 // isHost reports whether a host can have an address.
@@ -38,8 +44,9 @@ type hosts struct {
 }
 
 type move struct {
-	to  *port
-	due schedule.Instant
+	to   *port
+	wire openflow.Tag
+	due  schedule.Instant
 }
 
 func newHosts(n *network, r *routes) *hosts {
@@ -47,51 +54,84 @@ func newHosts(n *network, r *routes) *hosts {
 }
 
 // find returns a host's port, or nil.
-func (t *hosts) find(mac openflow.MAC) *port {
-	if h := t.routes.hosts[mac]; h != nil {
+func (t *hosts) find(s station) *port {
+	if h := t.routes.hosts[s]; h != nil {
 		return h.port
 	}
 	return nil
 }
 
-// learn notes that a host has sent from a port, and reports whether it has moved there.
-func (t *hosts) learn(mac openflow.MAC, p *port) (moved bool) {
-	h := t.routes.hosts[mac]
+// learn notes that a host has sent from a port with a tag, and reports whether it has moved there.
+func (t *hosts) learn(s station, p *port, wire openflow.Tag) (moved bool) {
+	h := t.routes.hosts[s]
 	switch {
 	case h == nil || h.port == nil:
 	case h.port == p:
 		h.heard = t.clock.Now()
-		delete(t.moving, h)
+		if delete(t.moving, h); h.wire != wire {
+			t.removeSource(h)
+			h.wire = wire
+			t.putSource(h, schedule.Join)
+		}
 		return false
 	case t.clock.Now() < h.stays:
-		t.moving[h] = move{p, h.stays}
+		t.moving[h] = move{p, wire, h.stays}
 		t.journal.Warn("an Ethernet address keeps moving between ports %s; two hosts may have the same address", t.pair(h.port, p))
 		return false
 	default:
-		t.journal.Note(slog.LevelInfo, "host %s has moved from %s to %s", mac, t.name(h.port), t.name(p))
+		t.journal.Note(slog.LevelInfo, "host %s has moved from %s to %s", s.mac, t.name(h.port), t.name(p))
 		t.forget(h)
 		h.stays, moved = t.clock.In(schedule.MovePause), true
 	}
 	if !t.makeRoom(p) {
 		return moved
 	}
-	h = t.routes.host(mac)
-	h.port, h.learned, h.heard, h.inherited = p, t.clock.Now(), t.clock.Now(), false
+	h = t.routes.host(s)
+	h.port, h.wire, h.learned, h.heard, h.inherited = p, wire, t.clock.Now(), t.clock.Now(), false
 	if p.hosts == nil {
-		p.hosts = map[openflow.MAC]*host{}
+		p.hosts = map[station]*host{}
 	}
-	p.hosts[mac], t.populated[p] = h, true
+	p.hosts[s], t.populated[p] = h, true
 	t.count++
-	t.put(p.device, schedule.Join, t.entries.source(mac, p.Port, t.settings.HostTimeout))
+	t.putSource(h, schedule.Join)
 	t.routes.revisit(h, schedule.Join)
 	t.journal.Changed()
 	return moved
 }
 
+func (t *hosts) putSource(h *host, u schedule.Urgency) {
+	t.put(h.port.device, u, t.entries.source(h.station, h.port, h.wire, t.settings.HostTimeout))
+}
+
+func (t *hosts) removeSource(h *host) {
+	t.remove(h.port.device, schedule.Join, t.entries.source(h.station, h.port, h.wire, 0))
+}
+
+// setVLANs gives a port other VLANs. It keeps the hosts that stay in theirs.
+func (t *hosts) setVLANs(p *port, v vlans) {
+	if v.equal(p.vlans) && p.screened == v.restricted() {
+		return
+	}
+	for _, h := range p.hosts {
+		if vlan, ok := v.ingress(h.wire); !ok || vlan != h.vlan {
+			t.forget(h)
+		} else {
+			t.removeSource(h)
+		}
+	}
+	p.vlans, p.screened = v, v.restricted()
+	for _, h := range p.hosts {
+		t.putSource(h, schedule.Join)
+		t.routes.revisit(h, schedule.Join)
+	}
+	maps.DeleteFunc(t.moving, func(_ *host, m move) bool { return m.to == p })
+	t.setPassage(p)
+}
+
 // moveLater has a host move to a port, unless that turns out to be part of a loop by then.
-func (t *hosts) moveLater(mac openflow.MAC, to *port, due schedule.Instant) {
-	if h := t.routes.hosts[mac]; h != nil && h.port != nil && t.moving[h].to != to {
-		t.moving[h] = move{to, due}
+func (t *hosts) moveLater(s station, to *port, wire openflow.Tag, due schedule.Instant) {
+	if h := t.routes.hosts[s]; h != nil && h.port != nil && t.moving[h].to != to {
+		t.moving[h] = move{to, wire, due}
 	}
 }
 
@@ -144,8 +184,8 @@ func newest(p *port) (last *host) {
 
 func (t *hosts) forget(h *host) {
 	p := h.port
-	t.remove(p.device, schedule.Join, t.entries.source(h.mac, p.Port, 0))
-	if delete(p.hosts, h.mac); len(p.hosts) == 0 {
+	t.removeSource(h)
+	if delete(p.hosts, h.station); len(p.hosts) == 0 {
 		delete(t.populated, p)
 	}
 	delete(t.moving, h)
@@ -170,14 +210,15 @@ func (t *hosts) reopen(p *port) {
 }
 
 // idle takes the end of a host's source entry. Frames that were shown to us have missed that entry, and still count.
-func (t *hosts) idle(mac openflow.MAC, at topology.Endpoint) {
-	switch h := t.routes.hosts[mac]; {
-	case h == nil || h.port == nil || h.port.Endpoint != at:
+func (t *hosts) idle(mac openflow.MAC, wire openflow.Tag, p *port) {
+	vlan, _ := p.vlans.ingress(wire)
+	switch h := p.hosts[station{mac, vlan}]; {
+	case h == nil || h.wire != wire:
 	case t.clock.Since(h.heard) >= t.settings.HostTimeout:
 		t.forget(h)
 	default:
 		if table := t.edit(h.port.device, schedule.Change); table != nil {
-			table.RenewLoose(t.entries.source(mac, at.Port, 0))
+			table.RenewLoose(t.entries.source(h.station, p, wire, 0))
 		}
 	}
 }
@@ -189,7 +230,7 @@ func (t *hosts) tick() {
 	for h, m := range t.moving {
 		if t.clock.Now() >= m.due {
 			delete(t.moving, h)
-			t.learn(h.mac, m.to)
+			t.learn(h.station, m.to, m.wire)
 		}
 	}
 }
@@ -205,8 +246,8 @@ func (t *hosts) reconfigure() {
 		t.forget(newest(t.mostCrowded()))
 	}
 	for p := range t.populated {
-		for mac := range p.hosts {
-			t.put(p.device, schedule.Change, t.entries.source(mac, p.Port, t.settings.HostTimeout))
+		for _, h := range p.hosts {
+			t.putSource(h, schedule.Change)
 		}
 	}
 }

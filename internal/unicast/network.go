@@ -108,8 +108,12 @@ func (n *network) send(p *port, frame []byte) {
 
 // name writes a port as in "s1:2".
 func (n *network) name(p *port) string {
+	name := p.Switch.String()
 	if sw := n.graph.Switch(p.Switch); sw != nil {
-		return fmt.Sprintf("%s:%d", sw.Name, p.Port)
+		name = sw.Name
 	}
-	return fmt.Sprintf("%s:%d", p.Switch, p.Port)
+	if p.Port == openflow.PortLocal {
+		return name + ":LOCAL"
+	}
+	return fmt.Sprintf("%s:%d", name, p.Port)
 }

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/internal/schedule"
-	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -40,7 +39,10 @@ type port struct {
 	device  *device
 	role    role
 	passage passage
-	hosts   map[openflow.MAC]*host
+	hosts   map[station]*host
+	vlans   vlans
+	// screened follows vlans.restricted, but is known from the entries after a restart.
+	screened bool
 	// full is set for a while after a host could not be learned here.
 	full bool
 	held []arrival
@@ -81,6 +83,7 @@ func (t *ports) followSwitch(d *device) {
 func (t *ports) follow(p *port) {
 	info, exists := t.graph.Port(p.Endpoint)
 	_, starts := t.graph.Link(p.Endpoint)
+	t.hosts.setVLANs(p, vlansOf(info))
 	switch {
 	case !exists:
 		t.become(p, down)
@@ -139,6 +142,8 @@ func (n *network) setPassage(p *port) {
 		next = transit
 	case p.role == blocked:
 		next = dropping
+	case p.screened:
+		next = screened
 	case p.full:
 		next = unlearned
 	}
@@ -146,10 +151,10 @@ func (n *network) setPassage(p *port) {
 		return
 	}
 	if p.passage != learning {
-		n.remove(p.device, schedule.Change, n.entries.passage(p.Port, p.passage))
+		n.remove(p.device, schedule.Change, n.entries.passage(p, p.passage))
 	}
 	if p.passage = next; next != learning {
-		n.put(p.device, schedule.Change, n.entries.passage(p.Port, next))
+		n.put(p.device, schedule.Change, n.entries.passage(p, next))
 	}
 }
 

@@ -10,10 +10,28 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// arrival is a frame that a switch has handed over. Unless it is unrouted, it is only a copy.
+// arrival is a frame that a switch has handed over. An unrouted one comes from the destination table, and has the tag of its VLAN.
 type arrival struct {
 	frame    []byte
 	unrouted bool
+}
+
+// classify returns the frame's VLAN, the frame as it was on the wire at p, and whether p takes it.
+func (a arrival) classify(p *port) (vlan topology.VLAN, wire []byte, ok bool) {
+	tag := openflow.TagOf(a.frame)
+	switch {
+	case !p.role.facesHosts():
+		return topology.VLAN(tag.VID()), a.frame, true
+	case !a.unrouted:
+		vlan, ok = p.vlans.ingress(tag)
+		return vlan, a.frame, ok
+	}
+	vlan = topology.VLAN(tag.VID())
+	if h := p.hosts[station{openflow.MAC(a.frame[6:]), vlan}]; h != nil {
+		return vlan, h.wire.Apply(a.frame), true
+	}
+	tag, ok = p.vlans.egress(vlan)
+	return vlan, tag.Apply(a.frame), ok
 }
 
 const (
@@ -39,12 +57,14 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 	if p == nil || len(a.frame) < ethernetHeaderLen {
 		return
 	}
-	to, from := openflow.MAC(a.frame), openflow.MAC(a.frame[6:])
-	age, isEcho := r.floods.echo(p, a.frame)
+	vlan, wire, taken := a.classify(p)
+	to, from := openflow.MAC(a.frame), station{openflow.MAC(a.frame[6:]), vlan}
+	tagged := from.tag().Apply(a.frame)
+	age, isEcho := r.floods.echo(p, tagged)
 	switch {
-	case from == loopTestMAC:
+	case from.mac == loopTestMAC:
 		r.ports.heardLoopTest(p, a.frame)
-	case !isHost(from):
+	case !isHost(from.mac) || !taken:
 	case p.role == unsure:
 		if len(p.held) < maxHeld {
 			p.held = append(p.held, a)
@@ -52,22 +72,22 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 	case isEcho && r.hosts.find(from) != p:
 		// Either the frame has come round a loop, which a test frame would cross as fast, or its sender has moved and repeats itself.
 		if p.role == edge && !r.ports.loops.keeps(p) {
-			r.hosts.moveLater(from, p, r.ports.loops.suspect(a.frame)+schedule.Instant(age+schedule.NewPortWait))
+			r.hosts.moveLater(from, p, openflow.TagOf(wire), r.ports.loops.suspect(wire)+schedule.Instant(age+schedule.NewPortWait))
 		}
-	case p.role == silentLink && to[0]&1 != 0 && r.showsHost(p, from):
+	case p.role == silentLink && to[0]&1 != 0 && r.showsHost(p, from.mac):
 		r.ports.become(p, unsure)
 		p.held = append(p.held, a)
 	case p.role == edge:
 		// A loop shows as hosts that seem to move.
-		if r.hosts.learn(from, p) {
-			r.ports.loops.suspect(a.frame)
+		if r.hosts.learn(from, p, openflow.TagOf(wire)) {
+			r.ports.loops.suspect(wire)
 		}
-		if r.out.Heard = append(r.out.Heard, Heard{at, a.frame}); a.unrouted {
-			r.deliver(p, a.frame)
+		if r.out.Heard = append(r.out.Heard, Heard{at, wire}); a.unrouted || p.screened {
+			r.deliver(p, vlan, tagged)
 		}
 	case (p.role == link || p.role.presumed()) && a.unrouted && isHost(to):
 		// The switch before had a route, and this one has none yet, or none any more.
-		r.deliver(p, a.frame)
+		r.deliver(p, vlan, tagged)
 	}
 }
 
@@ -89,49 +109,63 @@ func (r *relay) release(p *port) {
 	}
 }
 
-func (r *relay) deliver(from *port, frame []byte) {
+// deliver takes a frame that has the tag of its VLAN.
+func (r *relay) deliver(from *port, vlan topology.VLAN, frame []byte) {
 	if !mayRelay(frame) {
 		return
 	}
 	to, reach := openflow.MAC(frame), r.routes.paths().reach(from.Switch)
-	if p := r.hosts.find(to); p != nil {
+	if p := r.hosts.find(station{to, vlan}); p != nil {
 		if p != from && slices.Contains(reach, p.device) && r.spend(from, 1) {
-			r.send(p, frame)
+			tag, _ := p.vlans.egress(vlan)
+			r.send(p, tag.Apply(frame))
 		}
 		return
 	}
-	if r.flood(from, reach, frame); isHost(to) && from.asked.Open(r.clock) {
+	if r.flood(from, vlan, reach, frame); isHost(to) && from.asked.Open(r.clock) {
 		// A host that only listens would have all its frames flooded, so it is made to speak.
 		if p, ok := hostframe.Parse(frame); ok {
 			if question := hostframe.Ask(topology.SourceMAC, p.Dst); question != nil {
 				from.asked.Spend(r.clock, schedule.AskUnknownEvery)
 				copy(question, to[:])
-				r.flood(from, reach, question)
+				r.flood(from, vlan, reach, openflow.Tagged(uint16(vlan)).Apply(question))
 			}
 		}
 	}
 }
 
-// flood sends a frame out of every host port in reach but its sender's, or out of none.
-func (r *relay) flood(from *port, reach []*device, frame []byte) {
+// flood sends a frame out of every host port of its VLAN in reach but its sender's, or out of none.
+func (r *relay) flood(from *port, vlan topology.VLAN, reach []*device, frame []byte) {
 	home := from
 	if from.role != edge {
-		home = r.hosts.find(openflow.MAC(frame[6:]))
+		home = r.hosts.find(station{openflow.MAC(frame[6:]), vlan})
 	}
-	before := len(r.out.Frames)
+	before, bare := len(r.out.Frames), openflow.Untagged.Apply(frame)
 	for _, d := range reach {
-		others := d.flooded
-		if home != nil && d == home.device {
-			others = slices.DeleteFunc(slices.Clone(others), func(no openflow.PortNo) bool { return no == home.Port })
+		var keep, strip []openflow.PortNo
+		for _, no := range d.flooded {
+			p := d.ports[no]
+			switch _, carries := p.vlans.egress(vlan); {
+			case p == home || !carries:
+			case p.vlans.strips(vlan):
+				strip = append(strip, no)
+			default:
+				keep = append(keep, no)
+			}
 		}
-		for ports := range slices.Chunk(others, portsPerMessage) {
-			r.out.Frames = append(r.out.Frames, Frame{d.dpid, ports, frame})
-		}
+		r.sendAll(d, keep, frame)
+		r.sendAll(d, strip, bare)
 	}
 	if !r.spend(from, len(r.out.Frames)-before) {
 		r.out.Frames = r.out.Frames[:before]
 	} else if r.floods.add(from, frame) {
 		r.ports.loops.suspect(frame)
+	}
+}
+
+func (r *relay) sendAll(d *device, ports []openflow.PortNo, frame []byte) {
+	for some := range slices.Chunk(ports, portsPerMessage) {
+		r.out.Frames = append(r.out.Frames, Frame{d.dpid, some, frame})
 	}
 }
 

@@ -21,6 +21,8 @@ type hop struct {
 	// port is the one last written, or 0 for no entry. before is the one that
 	// it replaced, or openflow.PortAny if that was not confirmed either.
 	port, before openflow.PortNo
+	// strips is set if it takes the VLAN tag off.
+	strips bool
 	// edit is the number of the device's edit that wrote it, until that is confirmed. since is when it was.
 	edit  int
 	since schedule.Instant
@@ -49,7 +51,7 @@ const (
 // routes keeps every switch's entry for every host on a shortest path.
 type routes struct {
 	*network
-	hosts map[openflow.MAC]*host
+	hosts map[station]*host
 	// users counts the routes that leave by each port.
 	users map[topology.Endpoint]int
 	// drawn is nil if the graph has changed since it was needed last, and outdated if the hosts have not been revisited for that.
@@ -67,16 +69,16 @@ type routes struct {
 
 func newRoutes(n *network) *routes {
 	return &routes{
-		network: n, hosts: map[openflow.MAC]*host{}, users: map[topology.Endpoint]int{},
+		network: n, hosts: map[station]*host{}, users: map[topology.Endpoint]int{},
 		queue: schedule.NewQueue[*host](n.clock), waiting: map[*host]bool{}, stalls: newStalls(n.clock),
 	}
 }
 
-func (r *routes) host(mac openflow.MAC) *host {
-	if r.hosts[mac] == nil {
-		r.hosts[mac] = &host{mac: mac}
+func (r *routes) host(s station) *host {
+	if r.hosts[s] == nil {
+		r.hosts[s] = &host{station: s}
 	}
-	return r.hosts[mac]
+	return r.hosts[s]
 }
 
 func (r *routes) paths() *paths {
@@ -117,11 +119,13 @@ func (r *routes) tick(s stage) {
 }
 
 // inherit keeps an entry that a switch was found to have.
-func (r *routes) inherit(d *device, mac openflow.MAC, no openflow.PortNo) {
-	h := r.host(mac)
+func (r *routes) inherit(d *device, a attachment) {
+	h, strips := r.host(a.host), a.tag != a.host.tag()
 	h.inherited = h.port == nil
-	r.write(h, d, no, schedule.Change)
-	*h.hop(d) = hop{port: no, since: r.clock.Now()}
+	r.use(d, a.port, +1)
+	r.put(d, schedule.Change, r.entries.destination(a.host, a.port, strips))
+	r.use(d, h.hop(d).port, -1)
+	*h.hop(d) = hop{port: a.port, strips: strips, since: r.clock.Now()}
 	r.outdated = true
 }
 
@@ -139,19 +143,19 @@ func (r *routes) clear(d *device) {
 
 // write has a switch send a host's frames out of a port, or, for 0, hand them to the controller.
 func (r *routes) write(h *host, d *device, no openflow.PortNo, u schedule.Urgency) {
-	at := h.hop(d)
+	at, strips := h.hop(d), h.strips(d, no)
 	r.use(d, at.port, -1)
 	r.use(d, no, +1)
 	if no == 0 {
-		r.remove(d, u, r.entries.destination(h.mac, 0))
+		r.remove(d, u, r.entries.destination(h.station, 0, false))
 	} else {
-		r.put(d, u, r.entries.destination(h.mac, no))
+		r.put(d, u, r.entries.destination(h.station, no, strips))
 	}
 	before := at.port
 	if at.edit != 0 && at.before != 0 {
 		before = openflow.PortAny
 	}
-	*at = hop{port: no, before: before, edit: d.written}
+	*at = hop{port: no, before: before, strips: strips, edit: d.written}
 	if u == schedule.Repair {
 		d.lastRepair = d.written
 	}
@@ -217,7 +221,7 @@ func (r *routes) advance(h *host) {
 	if r.awaited(h) {
 		r.waiting[h] = true
 	} else if h.port == nil && !h.inherited {
-		delete(r.hosts, h.mac)
+		delete(r.hosts, h.station)
 		r.queue.Remove(h)
 	}
 }

@@ -113,13 +113,17 @@ func (f *Forwarder) adopt(d *device, l legacy) {
 	for _, no := range l.links {
 		f.ports.presume(d.port(no))
 	}
+	for _, no := range l.screened {
+		d.port(no).screened = true
+		f.setPassage(d.port(no))
+	}
 	for _, a := range l.routes {
-		f.routes.inherit(d, a.host, a.port)
+		f.routes.inherit(d, a)
 	}
 	for _, a := range l.hosts {
 		// One that has been seen elsewhere has moved while this switch was away.
 		if p := d.port(a.port); !p.role.presumed() && f.hosts.find(a.host) == nil {
-			f.hosts.learn(a.host, p)
+			f.hosts.learn(a.host, p, a.tag)
 		}
 	}
 }
@@ -176,12 +180,12 @@ func (f *Forwarder) Stalled(dpid openflow.DPID, stalled bool) {
 
 // Idle takes a flow that a switch has timed out.
 func (f *Forwarder) Idle(dpid openflow.DPID, m openflow.FlowRemoved) {
-	if m.Table == f.entries.layout.Table+SourceTable {
-		f.hosts.idle(m.Match.EthSrc, topology.Endpoint{Switch: dpid, Port: m.Match.InPort})
+	if p := f.portAt(topology.Endpoint{Switch: dpid, Port: m.Match.InPort}); p != nil && m.Table == f.entries.layout.Table+SourceTable {
+		f.hosts.idle(m.Match.EthSrc, m.Match.Tag, p)
 	}
 }
 
-// Sight takes a copy of a frame that tells where its sender is. The switch forwards the frame itself.
+// Sight takes a copy of a frame that tells where its sender is. The switch forwards the frame itself, unless its port is screened.
 func (f *Forwarder) Sight(at topology.Endpoint, frame []byte) {
 	f.relay.receive(at, arrival{frame: frame})
 }

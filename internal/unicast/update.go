@@ -70,7 +70,7 @@ func (u *update) run(r *routes, h *host) (next schedule.Instant, later bool) {
 			beyond = u.footings[wanted.to]
 		}
 		switch {
-		case at.port == wanted.port:
+		case at.port == wanted.port && at.strips == h.strips(node.device, at.port):
 		case u.fates[i] <= dubious || i == home:
 			if beyond.safe || u.fates[wanted.to] == working {
 				r.write(h, node.device, wanted.port, urgency(at))

@@ -18,7 +18,8 @@ type Base struct {
 	// Learn lists the groups whose unknown senders are shown to the controller.
 	// All other multicast that belongs to no tree is dropped, unless it is link-local.
 	Learn []netip.Prefix
-	// Membership takes IGMP and MLD to the controller, and nowhere else.
+	// Membership takes IGMP and MLD to the controller, and nowhere else. On Open vSwitch
+	// it also copies what routers, and hosts that are new to a port, make themselves known with.
 	Membership bool
 	// Locate4 and Locate6 show ARP and neighbour discovery to the controller.
 	Locate4, Locate6 bool
@@ -80,8 +81,6 @@ func (m masked) match(in openflow.PortNo) openflow.Match {
 const (
 	protoIGMP   = 2
 	protoICMPv6 = 58
-	// tapBit marks, in a register, a packet that the controller has been shown.
-	tapBit = 31
 )
 
 // ToController returns the action that hands a whole packet to us and, where the switch allows, to no other controller.
@@ -116,31 +115,28 @@ func (l Layout) base(b Base) []openflow.FlowMod {
 		entries = append(entries, l.flow(rankShield, s.match()))
 	}
 
-	icmp := func(kind uint8) openflow.Match {
-		return openflow.Match{EthType: typeIPv6, IPProto: protoICMPv6, ICMPv6Type: kind}
-	}
 	if b.Membership {
-		for _, m := range []openflow.Match{{EthType: typeIPv4, IPProto: protoIGMP}, icmp(130), icmp(131), icmp(132), icmp(143)} {
+		for _, m := range membershipMessages {
 			entries = append(entries, l.flow(rankMembership, m, toUs))
 		}
 	}
-
-	var taps []openflow.Match
-	if b.Locate4 {
-		taps = append(taps, openflow.Match{EthType: typeARP})
-	}
-	if b.Locate6 {
-		taps = append(taps, icmp(135), icmp(136))
-	}
-	if len(taps) > 0 {
+	if b.Locate4 || b.Locate6 {
 		entries = append(entries, l.flow(rankOwn, openflow.Match{EthDst: topology.SourceMAC}, toUs))
 	}
-	if b.OpenVSwitch {
-		// The second pass through the table misses this entry, so the packet goes on as if we were not there.
-		for _, m := range taps {
-			m.Reg7Mask = 1 << tapBit
-			entries = append(entries, l.flow(rankTap, m, toUs, openflow.SetReg7Bit{Bit: tapBit}, openflow.Resubmit{Table: l.Table}))
-		}
-	}
-	return entries
+	return append(entries, l.taps(b)...)
+}
+
+func icmpv6(kind uint8, to masked) openflow.Match {
+	return openflow.Match{EthType: typeIPv6, IPProto: protoICMPv6, ICMPv6Type: kind, IPDst: to.addr, IPDstMask: to.mask}
+}
+
+var (
+	multicast4 = maskedOf(netip.MustParsePrefix("224.0.0.0/4"))
+	multicast6 = maskedOf(netip.MustParsePrefix("ff00::/8"))
+)
+
+// membershipMessages are IGMP and MLD. What is sent to one host or router, as mtrace and DVMRP do, is unicast like any other.
+var membershipMessages = []openflow.Match{
+	{EthType: typeIPv4, IPProto: protoIGMP, IPDst: multicast4.addr, IPDstMask: multicast4.mask},
+	icmpv6(130, multicast6), icmpv6(131, multicast6), icmpv6(132, multicast6), icmpv6(143, multicast6),
 }

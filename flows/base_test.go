@@ -102,6 +102,12 @@ func TestOtherTraffic(t *testing.T) {
 		"an IGMPv3 report":  {report("10.0.0.6", "224.0.0.22", 2, 0x22), [3]fate{left, taken, taken}},
 		"an IGMPv2 report":  {report("10.0.0.6", "239.1.1.1", 2, 0x16), [3]fate{dropped, taken, taken}},
 		"an MLDv2 report":   {report("fe80::6", "ff02::16", 58, 143), [3]fate{left, taken, taken}},
+		"a PIM hello":       {report("10.0.0.6", "224.0.0.13", 103, 0x20), [3]fate{left, left, tapped}},
+		"one over IPv6":     {report("fe80::6", "ff02::d", 103, 0x20), [3]fate{left, left, tapped}},
+		"router discovery":  {report("fe80::6", "ff02::6a", 58, 151), [3]fate{left, left, tapped}},
+		"RARP":              {ethernet(of.MAC{255, 255, 255, 255, 255, 255}, host, 0x8035), [3]fate{left, left, tapped}},
+		"unicast IGMP":      {report("10.0.0.6", "10.0.0.7", 2, 0x1f), [3]fate{left, left, left}},
+		"unicast MLD":       {report("fe80::6", "fe80::7", 58, 130), [3]fate{left, left, left}},
 		"a router's advert": {report("fe80::6", "ff02::1", 58, 134), [3]fate{left, left, left}},
 	} {
 		if got := [3]fate{bare(1, c.frame), plain(1, c.frame), extended(1, c.frame)}; got != c.want {

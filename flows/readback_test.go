@@ -31,12 +31,24 @@ var storedBase = flows.Base{
 	Learn: []netip.Prefix{netip.MustParsePrefix("232.0.0.0/8"), netip.MustParsePrefix("ff3e::/16")},
 }
 
+// ofATree tells a tree's entries, which releases must agree on, from the base, which each brings up to date.
+func ofATree(entry of.Encoded) bool {
+	f, isFlow := must(entry.Decode()).(of.FlowMod)
+	return !isFlow || f.Priority >= layout.Priority+4 && f.Priority <= layout.Priority+6
+}
+
+// storedMesh has the stored trees, and today's base.
 func storedMesh(t *testing.T) *mesh {
 	m := newMesh(t)
 	for line := range strings.Lines(string(must(os.ReadFile("testdata/stored.txt")))) {
 		if name, entry, _ := strings.Cut(strings.TrimSpace(line), " "); name != "#" {
-			check(t, m.net.Switch(name).Edit(of.Encoded(must(hex.DecodeString(entry)))))
+			if entry := of.Encoded(must(hex.DecodeString(entry))); ofATree(entry) {
+				check(t, m.net.Switch(name).Edit(entry))
+			}
 		}
+	}
+	for _, entry := range slices.DeleteFunc(freshMesh(t).device(1).entries(), ofATree) {
+		check(t, m.device(1).Edit(entry))
 	}
 	return m
 }

@@ -77,7 +77,7 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	}
 	from, to := t.port(pr.from), t.port(at)
 	age := t.signer.age(now, pr.stamp)
-	if from == nil || to == nil || pr.stamp > t.signer.last || pr.bounce != (from == to) {
+	if from == nil || to == nil || !to.mayLink() || pr.stamp > t.signer.last || pr.bounce != (from == to) {
 		return false
 	}
 	if !pr.bounce && age <= maxProbeAge {

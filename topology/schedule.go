@@ -3,6 +3,8 @@ package topology
 import (
 	"slices"
 	"time"
+
+	"github.com/mcastd/mcastd/openflow"
 )
 
 // quietTicks is how long nothing new must show before discovery has settled.
@@ -41,7 +43,9 @@ func (t *Tracker) probeDue(now time.Time) {
 	if t.ticks%50 == 1 {
 		s.ports = 0
 		for _, n := range t.order {
-			s.ports += len(n.ports)
+			if s.ports += len(n.ports); len(n.ports) > 0 && !n.ports[len(n.ports)-1].mayLink() {
+				s.ports--
+			}
 		}
 	}
 	inUse := float64(len(t.inUse))
@@ -133,8 +137,11 @@ func (t *Tracker) send(now time.Time, p *port) {
 	}
 }
 
+// mayLink is false for the bridge's own port.
+func (p *port) mayLink() bool { return p.info.No != openflow.PortLocal }
+
 func (t *Tracker) emit(now time.Time, p *port, bounce bool) bool {
-	if !p.node.connected || !p.info.Up() {
+	if !p.node.connected || !p.info.Up() || !p.mayLink() {
 		return false
 	}
 	frame := t.signer.encode(probe{bounce: bounce, from: p.endpoint(), stamp: t.signer.next(now)})
@@ -156,6 +163,9 @@ type retry struct {
 var retryTicks = [...]int{5, 10, 10}
 
 func (t *Tracker) probeNewPort(now time.Time, p *port) {
+	if !p.mayLink() {
+		return
+	}
 	t.send(now, p)
 	if !p.retry.active {
 		t.newPorts = append(t.newPorts, p)

@@ -68,6 +68,8 @@ type Change struct {
 	Absent time.Time
 	// Cause says why a link went down.
 	Cause string
+	// replaced is set on a LinkDown or SwitchGone that is no fault: the switch has another datapath id now, or the cable another end.
+	replaced bool
 }
 
 // Probe is a frame to send out of a port.

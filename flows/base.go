@@ -28,6 +28,10 @@ type Base struct {
 	// Full is the same for one group on a port. Its streams name no source.
 	Full     []Stream
 	Segments Segments
+	// Routers are the switch's learned router ports.
+	Routers []RouterNote
+	// MLDTimeout, in seconds, lets the entries that take MLD lapse unless they are written again.
+	MLDTimeout uint16
 }
 
 // masked is a set of addresses, by a mask that need not be a prefix.
@@ -93,7 +97,14 @@ func (b Base) ToController() openflow.Action {
 
 func (l Layout) base(b Base) []openflow.FlowMod {
 	toUs := b.ToController()
-	entries := l.discovery(b)
+	entries := append(l.discovery(b), l.routerNotes(b.Routers)...)
+
+	// Only multicast carries a version. Anything else to such an Ethernet address is somebody else's.
+	for _, family := range []masked{multicast4, multicast6} {
+		stray := family.match(0)
+		stray.EthDst, stray.EthDstMask = openflow.MAC{versionPrefix}, openflow.MAC{0xff}
+		entries = append(entries, l.flow(rankStray, stray))
+	}
 
 	for _, set := range routable {
 		covered := false
@@ -117,7 +128,11 @@ func (l Layout) base(b Base) []openflow.FlowMod {
 
 	if b.Membership {
 		for _, m := range membershipMessages {
-			entries = append(entries, l.flow(rankMembership, m, toUs))
+			f := l.flow(rankMembership, m, toUs)
+			if m.EthType == typeIPv6 {
+				f.HardTimeout = b.MLDTimeout
+			}
+			entries = append(entries, f)
 		}
 	}
 	if b.Locate4 || b.Locate6 {

@@ -42,10 +42,10 @@ func (p *Packet) IsMembership() bool {
 	return query <= kind && kind <= done || kind == reportV2
 }
 
-// IsMembership reports whether a frame claims to be IGMP or MLD. It does not allocate.
+// IsMembership reports whether a frame claims to be IGMP or MLD, and is multicast. It does not allocate.
 func IsMembership(frame []byte) bool {
 	p, ok := Parse(frame)
-	return ok && p.IsMembership()
+	return ok && p.Dst.IsMulticast() && p.IsMembership()
 }
 
 // Flow returns the source and group of a data packet to a routable group. The

@@ -69,6 +69,9 @@ func (l Layout) ingress(s Stream, idle uint16, actions ...openflow.Action) openf
 	if s.Source.IsValid() {
 		rank = rankOneSource
 	}
+	if s.Tag != openflow.AnyTag {
+		rank++ // above the same stream's entry for any tag
+	}
 	f := l.flow(rank, s.match(), actions...)
 	if idle > 0 {
 		f.IdleTimeout, f.Flags = idle, openflow.FlowSendRemoved

@@ -135,7 +135,7 @@ func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool)
 // StreamOf returns the stream that a flow of this match admits, if it admits one.
 func StreamOf(dpid openflow.DPID, m openflow.Match) (Stream, bool) {
 	s := Stream{In: topology.Endpoint{Switch: dpid, Port: m.InPort}, Group: m.IPDst, Source: m.IPSrc, Tag: m.Tag}
-	return s, m.InPort != 0 && m.IPDst.IsMulticast() && s.match() == m
+	return s, m.InPort != 0 && m.Tag != openflow.SomeTag && m.IPDst.IsMulticast() && s.match() == m
 }
 
 func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (found Found, at placed, ok bool) {
@@ -179,7 +179,7 @@ func outputs(g openflow.GroupMod) (children, hosts []openflow.PortNo) {
 		}
 		out, ok := b.Actions[len(b.Actions)-1].(openflow.Output)
 		switch {
-		case !ok || out.Port > openflow.PortMax:
+		case !ok || out.Port > openflow.PortMax && out.Port != openflow.PortLocal:
 		case len(b.Actions) == 1:
 			children = append(children, out.Port)
 		default:

@@ -34,6 +34,11 @@ type Retag struct {
 	Ports []topology.Endpoint
 }
 
+// Equal reports whether two, of which either may be nil, say the same.
+func (r *Retag) Equal(o *Retag) bool {
+	return r == o || r != nil && o != nil && r.To == o.To && slices.Equal(r.Ports, o.Ports)
+}
+
 // Version tells a tree's packets from those of every other tree, and of its own
 // earlier shapes. It has 40 bits, and is never zero.
 type Version uint64

@@ -51,6 +51,13 @@ func (a SetEthDst) appendAction(b []byte) []byte {
 	return pad(appendField(append(b, 0, actionSetField, 0, 16), oxmEthDst, a.MAC[:], nil), 2)
 }
 
+// SetEthSrc rewrites the Ethernet source.
+type SetEthSrc struct{ MAC MAC }
+
+func (a SetEthSrc) appendAction(b []byte) []byte {
+	return pad(appendField(append(b, 0, actionSetField, 0, 16), oxmEthSrc, a.MAC[:], nil), 2)
+}
+
 // PushVLAN adds an outer 802.1Q tag, whose id SetVLAN then gives.
 type PushVLAN struct{}
 
@@ -135,11 +142,13 @@ func decodeAction(b []byte) Action {
 		return ToGroup{ID: GroupID(be.Uint32(b[4:]))}
 	case kind == actionSetField && len(b) == 16 && be.Uint32(b[4:]) == oxmHeader(oxmEthDst, 6):
 		return SetEthDst{MAC: MAC(b[8:])}
+	case kind == actionSetField && len(b) == 16 && be.Uint32(b[4:]) == oxmHeader(oxmEthSrc, 6):
+		return SetEthSrc{MAC: MAC(b[8:])}
 	case kind == actionPushVLAN && len(b) == 8 && be.Uint16(b[4:]) == typeVLAN:
 		return PushVLAN{}
 	case kind == actionPopVLAN && len(b) == 8:
 		return PopVLAN{}
-	case kind == actionSetField && len(b) == 16 && be.Uint32(b[4:]) == oxmHeader(oxmVLANID, 2) && be.Uint16(b[8:])&^vidMask == uint16(Untagged):
+	case kind == actionSetField && len(b) == 16 && be.Uint32(b[4:]) == oxmHeader(oxmVLANID, 2) && be.Uint16(b[8:])&^vidMask == vidPresent:
 		return SetVLAN{VID: be.Uint16(b[8:]) & vidMask}
 	case kind == actionExperimenter && len(b) >= 16 && be.Uint32(b[4:]) == vendorNicira:
 		switch subtype, first := be.Uint16(b[8:]), be.Uint16(b[10:]); {

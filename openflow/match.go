@@ -12,6 +12,7 @@ type Match struct {
 	EthDst      MAC
 	EthDstMask  MAC // zero with a non-zero EthDst: exact
 	EthSrc      MAC
+	EthSrcMask  MAC // as EthDstMask
 	EthType     uint16
 	Tag         Tag
 	IPProto     uint8
@@ -78,6 +79,24 @@ func appendField(b []byte, id uint32, value, mask []byte) []byte {
 	return append(b, mask...)
 }
 
+func appendMAC(b []byte, id uint32, addr, mask MAC) []byte {
+	switch {
+	case mask != MAC{}:
+		return appendField(b, id, addr[:], mask[:])
+	case addr != MAC{}:
+		return appendField(b, id, addr[:], nil)
+	}
+	return b
+}
+
+// macOfField undoes appendMAC.
+func macOfField(value, mask []byte) (addr, bits MAC) {
+	if copy(bits[:], mask); mask == nil && allZero(value) {
+		bits = MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+	}
+	return MAC(value), bits
+}
+
 func appendAddr(b []byte, id4, id6 uint32, addr, mask netip.Addr) []byte {
 	if !addr.IsValid() {
 		return b
@@ -100,14 +119,8 @@ func (m *Match) append(b []byte) []byte {
 	if m.InPort != 0 {
 		b = be.AppendUint32(be.AppendUint32(b, oxmHeader(oxmInPort, 4)), uint32(m.InPort))
 	}
-	if m.EthDstMask != (MAC{}) {
-		b = appendField(b, oxmEthDst, m.EthDst[:], m.EthDstMask[:])
-	} else if m.EthDst != (MAC{}) {
-		b = appendField(b, oxmEthDst, m.EthDst[:], nil)
-	}
-	if m.EthSrc != (MAC{}) {
-		b = appendField(b, oxmEthSrc, m.EthSrc[:], nil)
-	}
+	b = appendMAC(b, oxmEthDst, m.EthDst, m.EthDstMask)
+	b = appendMAC(b, oxmEthSrc, m.EthSrc, m.EthSrcMask)
 	if m.EthType != 0 {
 		b = be.AppendUint16(be.AppendUint32(b, oxmHeader(oxmEthType, 2)), m.EthType)
 	}
@@ -173,12 +186,9 @@ func (m *Match) set(header uint32, payload []byte) bool {
 	case field == oxmHeader(oxmInPort, 4) && plain && m.InPort == 0:
 		m.InPort = PortNo(be.Uint32(value))
 	case field == oxmHeader(oxmEthDst, 6) && m.EthDst == MAC{} && m.EthDstMask == MAC{}:
-		m.EthDst = MAC(value)
-		if copy(m.EthDstMask[:], mask); exact && !plain {
-			m.EthDstMask = MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
-		}
-	case field == oxmHeader(oxmEthSrc, 6) && plain && m.EthSrc == MAC{}:
-		m.EthSrc = MAC(value)
+		m.EthDst, m.EthDstMask = macOfField(value, mask)
+	case field == oxmHeader(oxmEthSrc, 6) && m.EthSrc == MAC{} && m.EthSrcMask == MAC{}:
+		m.EthSrc, m.EthSrcMask = macOfField(value, mask)
 	case field == oxmHeader(oxmEthType, 2) && plain && m.EthType == 0:
 		m.EthType = be.Uint16(value)
 	case field == oxmHeader(oxmVLANID, 2) && m.Tag == AnyTag:

@@ -10,8 +10,11 @@ const (
 	AnyTag Tag = 0
 	// Untagged is a frame with no tag, or with one that gives only a priority.
 	Untagged Tag = 0x1000
+	// SomeTag matches every frame that has a tag, even one that gives only a priority. No frame has it as its own.
+	SomeTag Tag = 0x2000
 
-	vidMask = 0x0fff
+	vidMask    = 0x0fff
+	vidPresent = 0x1000
 )
 
 // Tagged returns the tag of a VLAN id. For 0 that is Untagged.
@@ -25,6 +28,8 @@ func (t Tag) appendField(b []byte) []byte {
 	switch t {
 	case AnyTag:
 		return b
+	case SomeTag:
+		return append(be.AppendUint32(b, oxmHeader(oxmVLANID, 4)|oxmHasMask), vidPresent>>8, 0, vidPresent>>8, 0)
 	case Untagged:
 		return append(be.AppendUint32(b, oxmHeader(oxmVLANID, 4)|oxmHasMask), 0, 0, vidMask>>8, vidMask&0xff)
 	}
@@ -33,14 +38,16 @@ func (t Tag) appendField(b []byte) []byte {
 
 // tagOfField undoes appendField. It returns AnyTag for what no Tag expresses.
 func tagOfField(value, mask []byte) Tag {
-	t, bits := Tag(be.Uint16(value)), uint16(Untagged|vidMask)
+	t, bits := Tag(be.Uint16(value)), uint16(vidPresent|vidMask)
 	if mask != nil {
 		bits &= be.Uint16(mask)
 	}
 	switch {
 	case bits == vidMask && t == 0:
 		return Untagged
-	case bits == uint16(Untagged|vidMask) && t.VID() != 0 && t == Tagged(t.VID()):
+	case bits == vidPresent && t == vidPresent:
+		return SomeTag
+	case bits == vidPresent|vidMask && t.VID() != 0 && t == Tagged(t.VID()):
 		return t
 	}
 	return AnyTag
@@ -67,7 +74,7 @@ func TagOf(frame []byte) Tag {
 
 // Apply returns the frame with t as its outer tag. It does not change its argument.
 func (t Tag) Apply(frame []byte) []byte {
-	if t == AnyTag || len(frame) < tagOffset || TagOf(frame) == t {
+	if t == AnyTag || t == SomeTag || len(frame) < tagOffset || TagOf(frame) == t {
 		return frame
 	}
 	var tag []byte

@@ -172,6 +172,10 @@ func (w *walk) act(p *packet, action openflow.Action) {
 		p.frame = bytes.Clone(p.frame)
 		copy(p.frame, a.MAC[:])
 		copy(p.key[atEthDst:], a.MAC[:])
+	case openflow.SetEthSrc:
+		p.frame = bytes.Clone(p.frame)
+		copy(p.frame[len(a.MAC):], a.MAC[:])
+		copy(p.key[atEthSrc:], a.MAC[:])
 	case openflow.PopVLAN, openflow.PushVLAN, openflow.SetVLAN:
 		p.retag(a)
 	case openflow.ToController:

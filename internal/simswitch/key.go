@@ -37,6 +37,7 @@ const (
 	atIPDst   = 36
 	atReg7    = 52
 	atVLAN    = 56
+	atTagged  = 58
 )
 
 func (k *key) and(mask *key) (out key) {
@@ -71,8 +72,11 @@ func compile(m *openflow.Match) (p pattern) {
 	p.set(atEthDst, m.EthDst != openflow.MAC{}, m.EthDst[:], nil)
 	p.set(atEthDst, m.EthDstMask != openflow.MAC{}, m.EthDst[:], m.EthDstMask[:])
 	p.set(atEthSrc, m.EthSrc != openflow.MAC{}, m.EthSrc[:], nil)
+	p.set(atEthSrc, m.EthSrcMask != openflow.MAC{}, m.EthSrc[:], m.EthSrcMask[:])
 	p.set(atEthType, m.EthType != 0, be.AppendUint16(buf[:0], m.EthType), nil)
-	if m.Tag != openflow.AnyTag {
+	if m.Tag == openflow.SomeTag {
+		p.value[atTagged], p.mask[atTagged] = 1, 1
+	} else if m.Tag != openflow.AnyTag {
 		be.PutUint16(p.value[atVLAN:], m.Tag.VID())
 		be.PutUint16(p.mask[atVLAN:], vidMask)
 	}
@@ -91,7 +95,7 @@ func parse(frame []byte) (k key) {
 	copy(k[atEthDst:], frame[:12])
 	rest := frame[12:]
 	if tagged(frame) {
-		be.PutUint16(k[atVLAN:], openflow.TagOf(frame).VID())
+		k.setTag(frame)
 		rest = rest[4:]
 	}
 	copy(k[atEthType:], rest[:2])

@@ -33,6 +33,14 @@ func (s *Switch) AddHost() openflow.PortNo {
 	return p.no
 }
 
+// AddLocalHost brings up the switch's own port, PortLocal, with a host behind it.
+func (s *Switch) AddLocalHost() {
+	s.net.change(func() {
+		s.local.cut = false
+		s.local.refresh()
+	})
+}
+
 // OnReceive sets what the host on a port does with a frame. receive may be called from
 // several goroutines at once. It must not change the frame, and may call any method.
 func (s *Switch) OnReceive(no openflow.PortNo, receive func(frame []byte)) {
@@ -134,6 +142,9 @@ func (s *Switch) addPort(speed uint32) *port {
 }
 
 func (s *Switch) port(no openflow.PortNo) *port {
+	if no == openflow.PortLocal {
+		return s.local
+	}
 	if no < 1 || uint64(no) > uint64(len(s.ports)) {
 		return nil
 	}
@@ -171,6 +182,9 @@ func (p *port) report(reason openflow.PortReason) {
 }
 
 func (p *port) describe() openflow.Port {
+	if p.no == openflow.PortLocal {
+		return p.sw.localPort()
+	}
 	d := openflow.Port{
 		No: p.no, Name: fmt.Sprintf("%v-eth%d", p.sw, p.no), MAC: p.sw.mac(p.no),
 		State: openflow.PortStateLinkDown, SpeedKbps: p.speed,
@@ -195,10 +209,11 @@ func (s *Switch) describePorts() []openflow.Port {
 	return ports
 }
 
-// localPort is down, as a bridge's own port is until somebody gives it an address.
+// localPort is down, as a bridge's own port is until somebody gives it an address: see AddLocalHost.
 func (s *Switch) localPort() openflow.Port {
-	return openflow.Port{
-		No: openflow.PortLocal, Name: s.config.Name, MAC: s.mac(0),
-		Config: openflow.PortConfigDown, State: openflow.PortStateLinkDown,
+	d := openflow.Port{No: openflow.PortLocal, Name: s.config.Name, MAC: s.mac(0), State: openflow.PortStateLive}
+	if !s.local.up {
+		d.Config, d.State = openflow.PortConfigDown, openflow.PortStateLinkDown
 	}
+	return d
 }

@@ -91,7 +91,7 @@ func (c *client) digest() uint64 {
 // readBack installs every field and action, and wants the same bytes back.
 func (s scenario) readBack(t *testing.T) {
 	ip, mac := netip.MustParseAddr, of.MAC{3, 1, 2, 3, 4, 5}
-	everything := actions(of.SetEthDst{MAC: mac}, of.SetReg7Bit{Bit: 31}, of.SetReg7Bit{}, of.Output{Port: 2, MaxLen: 9},
+	everything := actions(of.SetEthDst{MAC: mac}, of.SetEthSrc{MAC: mac}, of.SetReg7Bit{Bit: 31}, of.SetReg7Bit{}, of.Output{Port: 2, MaxLen: 9},
 		of.ToGroup{ID: 1}, of.Resubmit{Table: 3}, of.ToController{ID: 7, MaxLen: of.WholePacket}, of.ToController{MaxLen: 64},
 		of.Output{Port: of.PortController, MaxLen: 128}, out(of.PortInPort), out(of.PortNormal), out(of.PortLocal),
 		of.RawAction("\x00\x15\x00\x08\x00\x00\x00\x01"))
@@ -111,6 +111,8 @@ func (s scenario) readBack(t *testing.T) {
 		{EthDstMask: of.MAC{1}},
 		{EthType: 0x88cc},
 		{Tag: of.Untagged},
+		{Tag: of.SomeTag},
+		{EthSrc: mac, EthSrcMask: of.MAC{0xff, 0xf0}},
 		{InPort: 1, Tag: of.Tagged(4094), EthType: 0x0800, IPDst: ip("239.1.1.1")},
 		{EthType: 0x0800, IPProto: 2, IPSrc: ip("0.0.0.0"), IPDst: ip("239.1.1.1"), IPDstMask: ip("255.255.255.255")},
 		{EthType: 0x0800, IPDst: ip("239.1.1.1"), IPDstMask: ip("240.0.255.0")},
@@ -316,7 +318,7 @@ func (s scenario) tags(t *testing.T) {
 		of.GroupMod{ID: 2, Buckets: []of.Bucket{{Actions: actions(of.PopVLAN{}, out(2))}}},
 		of.FlowMod{Priority: 1, Match: of.Match{Tag: of.Untagged}, Actions: actions(of.ToGroup{ID: 1})},
 		of.FlowMod{Priority: 1, Match: of.Match{Tag: of.Tagged(10)}, Actions: actions(of.ToGroup{ID: 2})},
-		of.FlowMod{Actions: actions(out(3))})
+		of.FlowMod{Match: of.Match{Tag: of.SomeTag}, Actions: actions(out(3))})
 	for _, c := range []struct {
 		sent, want []byte
 		link       of.PortNo

@@ -25,6 +25,7 @@ type Switch struct {
 	moved sync.Cond
 
 	ports     []*port // by number less one; nil once removed
+	local     *port
 	tables    map[uint8]*table
 	flowCount int
 	groups    map[openflow.GroupID]*group
@@ -58,6 +59,7 @@ func (n *Network) AddSwitch(config SwitchConfig) *Switch {
 		panic("simswitch: two switches are named " + config.Name)
 	}
 	s := &Switch{net: n, config: config, place: place, maxFlows: NoLimit, maxGroups: NoLimit}
+	s.local = &port{sw: s, no: openflow.PortLocal, cut: true}
 	s.moved.L = &n.mu
 	s.wipe()
 	n.switches = append(n.switches, s)

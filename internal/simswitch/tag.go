@@ -56,5 +56,12 @@ func (p *packet) retag(action openflow.Action) {
 		tag = be.AppendUint16(be.AppendUint16(nil, ethVLAN), priority|set.VID)
 	}
 	p.frame = slices.Concat(p.frame[:atTag], tag, rest)
-	be.PutUint16(p.key[atVLAN:], openflow.TagOf(p.frame).VID())
+	p.key.setTag(p.frame)
+}
+
+func (k *key) setTag(frame []byte) {
+	be.PutUint16(k[atVLAN:], openflow.TagOf(frame).VID())
+	if k[atTagged] = 0; tagged(frame) {
+		k[atTagged] = 1
+	}
 }

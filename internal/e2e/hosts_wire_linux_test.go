@@ -17,6 +17,7 @@ import (
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/testenv"
 	"github.com/mcastd/mcastd/lab"
+	"github.com/mcastd/mcastd/openflow"
 )
 
 // hostWire sends and sees whole frames on a lab host's interface, for what Linux's stack does not do.
@@ -58,19 +59,52 @@ func tapHost(t testing.TB, h *lab.Host) *hostWire {
 	w := &hostWire{Host: membership.Host{MAC: [6]byte(h.MAC), Addr: h.IPv4}, t: t, file: openPacketSocket(t, h)}
 	raw, err := w.file.SyscallConn()
 	must(t, err)
-	buf, oob := make([]byte, 2048), make([]byte, 64)
+	must(t, raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_PACKET, unix.PACKET_AUXDATA, 1) }))
+	must(t, err)
+	buf, oob := make([]byte, 2048), make([]byte, 128)
 	go func() {
 		_ = raw.Read(func(fd uintptr) bool { // it ends when the file is closed
 			for {
-				n, _, _, _, err := unix.Recvmsg(int(fd), buf, oob, 0)
+				n, oobn, _, _, err := unix.Recvmsg(int(fd), buf, oob, 0)
 				if err != nil {
 					return false
 				}
-				w.record(buf[:n], time.Unix((*unix.Timespec)(unsafe.Pointer(&oob[unix.CmsgLen(0)])).Unix()))
+				w.record(asOnTheWire(buf[:n], oob[:oobn]))
 			}
 		})
 	}()
 	return w
+}
+
+// asOnTheWire puts back the outer VLAN tag, which the kernel moves into a control message, and tells when the frame came.
+func asOnTheWire(frame, oob []byte) (_ []byte, at time.Time) {
+	messages, _ := unix.ParseSocketControlMessage(oob) // the kernel's own are well formed
+	for _, m := range messages {
+		if m.Header.Level == unix.SOL_SOCKET {
+			at = time.Unix((*unix.Timespec)(unsafe.Pointer(&m.Data[0])).Unix())
+		} else if aux := (*unix.TpacketAuxdata)(unsafe.Pointer(&m.Data[0])); aux.Status&unix.TP_STATUS_VLAN_VALID != 0 {
+			frame = withTag(frame, aux.Vlan_tpid, aux.Vlan_tci)
+		}
+	}
+	return frame, at
+}
+
+// withTag adds an outer tag to whatever tags a frame has.
+func withTag(frame []byte, etherType, tci uint16) []byte {
+	return slices.Concat(frame[:12], binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(nil, etherType), tci), frame[12:])
+}
+
+// sendIn sends frames with a VLAN's tag, or for 0 with none.
+func (w *hostWire) sendIn(vlan uint16, frames ...[]byte) {
+	w.t.Helper()
+	for _, frame := range frames {
+		w.send(openflow.Tagged(vlan).Apply(frame))
+	}
+}
+
+// countIn is count for the frames whose outer tag is a VLAN's, or for 0 those that have none.
+func (w *hostWire) countIn(vlan uint16, match func(frame []byte) bool) int {
+	return w.count(func(frame []byte) bool { return openflow.TagOf(frame).VID() == vlan && match(frame) })
 }
 
 func (w *hostWire) record(frame []byte, at time.Time) {

@@ -7,6 +7,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
 )
 
 // Index is the declared groups and the policy for all others, arranged for look-up.
@@ -21,6 +22,8 @@ type Index struct {
 	longNames map[string][]string
 	// hosts are the endpoints that are named by address, and open the addresses of open groups.
 	hosts, open []netip.Addr
+	// vlans are those that groups name.
+	vlans map[topology.VLAN]bool
 }
 
 // NewIndex indexes valid groups, which the caller must not change afterwards.
@@ -28,11 +31,14 @@ func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
 	x := &Index{
 		Snooping: snooping, declared: groups,
 		groups: make(map[netip.Addr][]*config.Group, len(groups)), users: map[config.Endpoint][]int32{},
-		longNames: map[string][]string{},
+		longNames: map[string][]string{}, vlans: map[topology.VLAN]bool{},
 	}
 	for i := range groups {
 		g := &groups[i]
 		x.groups[g.Address] = append(x.groups[g.Address], g)
+		if g.VLAN != 0 {
+			x.vlans[topology.VLAN(g.VLAN)] = true
+		}
 		if g.Open {
 			x.open = append(x.open, g.Address)
 		}
@@ -112,7 +118,7 @@ func (x *Index) Changed(old *Index) (changed []netip.Addr) {
 }
 
 func sameGroup(a, b *config.Group) bool {
-	return a.Name == b.Name && a.Open == b.Open && a.SourceIP == b.SourceIP && a.Policy == b.Policy &&
+	return a.Name == b.Name && a.Open == b.Open && a.SourceIP == b.SourceIP && a.VLAN == b.VLAN && a.Policy == b.Policy &&
 		slices.Equal(a.Sources, b.Sources) && slices.Equal(a.Receivers, b.Receivers)
 }
 

@@ -83,10 +83,12 @@ func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.
 		clock: clock, journal: j, index: index, net: net, directory: newDirectory(net),
 		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock),
 		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock), sightings: newSightings(clock),
+		vlans: newVLANs(clock),
 	}
 	in.members = membership.New(in.membershipSettings())
 	in.routers, in.echoes, in.arrivals = newRouters(in), newEchoes(in), newArrivals(in)
 	in.hosts.track(index.hosts)
+	in.nameVLANs()
 	for _, g := range index.declared {
 		in.reconsider(g.Address, schedule.Change)
 	}
@@ -123,8 +125,9 @@ func (in *Intent) Tick(settled bool) {
 	found := false
 	for at := range in.edges.unsure.Due() {
 		in.edges.known[at], found = true, true
-		in.query(at)
+		in.queryVLANs(at)
 	}
+	in.tickVLANs()
 	if found {
 		in.hosts.searchAgain()
 	}
@@ -153,6 +156,9 @@ func (in *Intent) Configure(index *Index, changed []netip.Addr) {
 		return is && !was || was && !is && len(in.members.Members(addr)) > 0
 	}) {
 		in.reconfigureMembers()
+	}
+	if !maps.Equal(old.vlans, index.vlans) {
+		in.nameVLANs()
 	}
 	in.configureRouters(old)
 }
@@ -191,9 +197,12 @@ func (in *Intent) Follow(net *topology.Snapshot, changes []topology.Change, u sc
 		case ch.Kind == topology.SwitchUp && !ch.Absent.IsZero():
 			// It could pass on no reports while it was away.
 			for _, p := range sw.Ports {
-				in.query(topology.Endpoint{Switch: sw.DPID, Port: p.No})
+				in.queryVLANs(topology.Endpoint{Switch: sw.DPID, Port: p.No})
 			}
 		}
+	}
+	if retagged := in.retaggedPorts(before, changes); retagged != nil {
+		in.followRetagging(retagged)
 	}
 }
 
@@ -216,9 +225,8 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 	f := in.Resolver().Check(at)
 	if in.edges.set(at, f == Usable); f != Usable {
 		in.sightings.forgetPort(at)
-		for _, vlan := range in.vlansAt(at) {
-			in.dropMembers(at, vlan)
-		}
+		was, _ := before.Port(at)
+		in.leaveVLANs(at, was)
 		for key := range in.senders.byPort[at] {
 			in.reconsider(key.Group, schedule.Join)
 		}

@@ -1,6 +1,7 @@
 package intent
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/mcastd/mcastd/config"
@@ -23,7 +24,14 @@ func (in *Intent) RestoreMembers(key flows.Stream, h *flows.Hop) {
 			})
 		})
 		if !declared && r.Check(at) == Usable {
-			in.followMembers(in.members.Restore(in.clock.Wall(), memberPort(at, 0), key.Group, key.Source))
+			in.restoreMember(at, 0, key.Group, key.Source)
 		}
+	}
+}
+
+// restoreMember holds a port as a member in a VLAN, if it is in that VLAN, until its hosts have had time to answer a query.
+func (in *Intent) restoreMember(at topology.Endpoint, vlan topology.VLAN, group, source netip.Addr) {
+	if port, _ := in.net.Port(at); port.Carries(vlan) && in.Resolver().Check(at) == Usable && in.hear(witness{at: at}, vlan) {
+		in.followMembers(in.members.Restore(in.clock.Wall(), memberPort(at, vlan), group, source))
 	}
 }

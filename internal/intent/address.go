@@ -78,7 +78,7 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	in.journal.Changed()
 	in.out.Changed = append(in.out.Changed, addr)
-	next := in.index.Resolve(in.Resolver(), Address{Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.RouterPorts()})
+	next := in.index.Resolve(in.Resolver(), Address{Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.routersFor(addr)})
 	gone, sending := make(map[flows.Stream]*Demand, len(a.demands)), make(map[flows.Stream]bool, len(a.senders))
 	for _, d := range a.demands {
 		gone[d.Stream] = d

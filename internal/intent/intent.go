@@ -248,7 +248,7 @@ func (in *Intent) revisit(e config.Endpoint, u schedule.Urgency) {
 func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 	var copies []Address
 	add := func(addr netip.Addr, a *address) {
-		c := Address{Addr: addr, Routers: in.RouterPorts(), Stale: in.work.Asked(addr).First() <= schedule.Change}
+		c := Address{Addr: addr, Routers: in.routersFor(addr), Stale: in.work.Asked(addr).First() <= schedule.Change}
 		if a != nil {
 			if c.Demands, c.Incomplete = a.demands, a.incomplete; detail {
 				c.Senders = slices.Collect(maps.Keys(a.senders))

@@ -31,7 +31,7 @@ func (in *Intent) RestoreMembers(key flows.Stream, h *flows.Hop) {
 
 // restoreMember holds a port as a member in a VLAN, if it is in that VLAN, until its hosts have had time to answer a query.
 func (in *Intent) restoreMember(at topology.Endpoint, vlan topology.VLAN, group, source netip.Addr) {
-	if port, _ := in.net.Port(at); port.Carries(vlan) && in.Resolver().Check(at) == Usable && in.hear(witness{at: at}, vlan) {
+	if _, ok := in.Resolver().tagFor(at, vlan); ok && in.Resolver().Check(at) == Usable && in.hear(witness{at: at}, vlan) {
 		in.followMembers(in.members.Restore(in.clock.Wall(), memberPort(at, vlan), group, source))
 	}
 }

@@ -125,7 +125,8 @@ func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
 	}
 	var sameAddress []flows.Stream
 	for old, s := range a.senders {
-		if old.Source == key.Source {
+		// Two routers may both forward a source, until PIM has chosen one.
+		if old.Source == key.Source && (!in.leadsToRouter(old.In) || !in.leadsToRouter(key.In)) {
 			sameAddress, left = append(sameAddress, old), append(left, old.In)
 			if in.age(s.found) < schedule.ContestedFor {
 				left = append(left, s.left...)

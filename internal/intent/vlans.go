@@ -91,6 +91,14 @@ func (r Resolver) vlanOf(at topology.Endpoint, tag openflow.Tag) (topology.VLAN,
 	return vlan, ok && vlan != reserved
 }
 
+// tagFor returns the tag that a VLAN's frames have at a port, and whether the port is in that VLAN.
+func (r Resolver) tagFor(at topology.Endpoint, vlan topology.VLAN) (openflow.Tag, bool) {
+	port, _ := r.Net.Port(at)
+	tag, ok := port.Egress(vlan)
+	// The hosts would take a frame of VLAN 0 for one of the port's native VLAN.
+	return tag, ok && (vlan != 0 || untaggedVLAN(port) == 0)
+}
+
 // classify returns the VLAN of a frame that came in at a port, and whether the port takes it. That VLAN is then in use.
 func (in *Intent) classify(at topology.Endpoint, frame []byte) (topology.VLAN, bool) {
 	vlan, ok := in.Resolver().vlanOf(at, openflow.TagOf(frame))
@@ -99,8 +107,7 @@ func (in *Intent) classify(at topology.Endpoint, frame []byte) (topology.VLAN, b
 
 // send has a frame leave a port in a VLAN, with the tag that this takes there, if the port is in that VLAN.
 func (in *Intent) send(at topology.Endpoint, vlan topology.VLAN, frame []byte) {
-	port, _ := in.net.Port(at)
-	if tag, ok := port.Egress(vlan); ok {
+	if tag, ok := in.Resolver().tagFor(at, vlan); ok {
 		in.out.Frames = append(in.out.Frames, Frame{at, tag.Apply(frame)})
 	}
 }

@@ -2,6 +2,7 @@ package flows
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -28,6 +29,8 @@ type Base struct {
 	// Full is the same for one group on a port. Its streams name no source.
 	Full     []Stream
 	Segments Segments
+	// Sampled are streams whose packets Open vSwitch copies to the controller, and then forwards as before.
+	Sampled []Stream
 	// Routers are the switch's learned router ports.
 	Routers []RouterNote
 	// MLDTimeout, in seconds, lets the entries that take MLD lapse unless they are written again.
@@ -138,7 +141,7 @@ func (l Layout) base(b Base) []openflow.FlowMod {
 	if b.Locate4 || b.Locate6 {
 		entries = append(entries, l.flow(rankOwn, openflow.Match{EthDst: topology.SourceMAC}, toUs))
 	}
-	return append(entries, l.taps(b)...)
+	return slices.Concat(entries, l.taps(b), l.samples(b))
 }
 
 func icmpv6(kind uint8, to masked) openflow.Match {

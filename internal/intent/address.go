@@ -59,6 +59,7 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 	a, cost := in.addresses[addr], schedule.ResolveEvery
 	switch {
 	case asked.First() == schedule.Review:
+		in.finishHandovers(addr, a, installing)
 		cost = schedule.RemoveEvery * time.Duration(in.removeUnwanted(addr, a, installing))
 	case !asked.Has(schedule.Change):
 		in.resolve(addr, a, schedule.Join)
@@ -78,7 +79,10 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	in.journal.Changed()
 	in.out.Changed = append(in.out.Changed, addr)
-	next := in.index.Resolve(in.Resolver(), Address{Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.routersFor(addr)})
+	next := in.index.Resolve(in.Resolver(), Address{
+		Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.routersFor(addr),
+		byTag: in.handovers.byTag, kept: in.handovers.kept(a),
+	})
 	gone, sending := make(map[flows.Stream]*Demand, len(a.demands)), make(map[flows.Stream]bool, len(a.senders))
 	for _, d := range a.demands {
 		gone[d.Stream] = d
@@ -90,7 +94,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 		urgency := d.After(old, u)
 		if j := slices.IndexFunc(a.unwanted, func(o unwanted) bool { return o.Stream == d.Stream }); j >= 0 {
 			urgency, a.unwanted = d.After(a.unwanted[j].Demand, u), slices.Delete(a.unwanted, j, j+1)
-		} else if urgency == schedule.None && old.Owner == d.Owner && old.Open == d.Open && old.Blocked == d.Blocked {
+		} else if urgency == schedule.None && old.Owner == d.Owner && old.Open == d.Open && old.Blocked == d.Blocked && old.VLAN == d.VLAN && old.ForMembers == d.ForMembers {
 			next.Demands[i] = old
 			continue
 		}
@@ -106,7 +110,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	for _, d := range gone {
 		a.unwanted = append(a.unwanted, unwanted{d, in.clock.Now()})
 	}
-	if len(a.unwanted) > 0 {
+	if len(a.unwanted)+len(next.kept) > 0 {
 		in.work.Add(addr, schedule.Review)
 	}
 }
@@ -116,9 +120,9 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 func (in *Intent) removeUnwanted(addr netip.Addr, a *address, installing func(flows.Stream) bool) (removed int) {
 	a.unwanted = slices.DeleteFunc(a.unwanted, func(old unwanted) bool {
 		// A group that hosts have joined goes on as a learned one, from its sender's next packet.
-		succeeded := old.Idle == 0 && in.index.Learns(addr) && len(in.members.Members(addr)) > 0
+		succeeded := old.Idle == 0 && in.index.learnsIn(addr, old.VLAN) && len(in.members.Members(addr)) > 0
 		for _, d := range a.demands {
-			if d.Stream.In != old.Stream.In || d.Stream.Source.IsValid() == old.Stream.Source.IsValid() {
+			if !overlap(d.Stream, old.Stream) {
 				continue
 			}
 			if succeeded = true; installing(d.Stream) && in.clock.Since(old.since) < schedule.MaxLinger {
@@ -140,10 +144,8 @@ func (in *Intent) Restore(tree *flows.Tree) {
 	if tree.Idle > 0 {
 		in.senders.add(a, tree.Stream)
 	}
-	if tree.Idle > 0 || in.index.groups[tree.Group] != nil {
-		for i := range tree.Hops {
-			in.RestoreMembers(tree.Stream, &tree.Hops[i])
-		}
+	if tree.Idle > 0 || in.index.groups[tree.Group] != nil && in.index.joinable(tree.Group) {
+		in.restoreReceivers(tree)
 	}
 	if !slices.ContainsFunc(a.demands, func(d *Demand) bool { return d.Stream == tree.Stream }) {
 		a.unwanted = slices.DeleteFunc(a.unwanted, func(o unwanted) bool { return o.Stream == tree.Stream })

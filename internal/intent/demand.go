@@ -10,6 +10,7 @@ import (
 	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -30,6 +31,8 @@ type Demand struct {
 	Open bool
 	// Blocked marks a sender that belongs to no group. Its tree only drops its packets.
 	Blocked bool
+	// ForMembers marks the tree by which a declared source without a VLAN reaches one VLAN's members, as well as the declared receivers.
+	ForMembers bool
 }
 
 // GroupName names the stream's group as the operator knows it.
@@ -44,11 +47,11 @@ func (d *Demand) Wants(port topology.Endpoint) bool {
 // After returns the work that d needs on a tree that was made for old, which may be nil. Other receivers alone need u.
 func (d *Demand) After(old *Demand, u schedule.Urgency) schedule.Urgency {
 	switch {
-	case old == nil && d.Idle > 0:
+	case old == nil && (d.Idle > 0 || d.ForMembers):
 		return schedule.Join
 	case old == nil || old.Policy != d.Policy:
 		return schedule.Change
-	case old.Idle != d.Idle || !slices.Equal(old.Ports, d.Ports):
+	case old.Idle != d.Idle || !slices.Equal(old.Ports, d.Ports) || !old.Retag.Equal(d.Retag):
 		return u
 	}
 	return schedule.None
@@ -65,6 +68,10 @@ type Address struct {
 	Demands []*Demand
 	// Incomplete is set if a declared source or receiver cannot be used, and Stale if the demands may be out of date.
 	Incomplete, Stale bool
+
+	// With byTag, a tree for any tag serves no members but those in kept: see handovers.
+	byTag bool
+	kept  map[flows.Stream][]topology.Endpoint
 }
 
 // Resolve works out an address's demands from its groups, its senders and its members.
@@ -72,32 +79,9 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 	a.Demands, a.Incomplete, a.Stale = nil, false, false
 	declared := x.groups[a.Addr]
 	receivers := make([][]topology.Endpoint, len(declared))
-	of := func(i int, key flows.Stream) *Demand {
-		g := declared[i]
-		return &Demand{Stream: key, Owner: g.Name, Open: g.Open, Policy: g.Policy, Ports: slices.Clone(receivers[i])}
-	}
-	add := func(d *Demand) {
-		for _, m := range a.Members {
-			if at := PortOf(m.Port); d.Open && listens(m, d.Stream.Source) && r.Check(at) == Usable {
-				d.Ports = append(d.Ports, at)
-			}
-		}
-		for _, router := range a.Routers {
-			if at := PortOf(router); d.Open && r.Check(at) == Usable {
-				d.Ports = append(d.Ports, at)
-			}
-		}
-		for i, at := range d.Ports {
-			d.Ports[i] = r.Outlet(at)
-		}
-		slices.SortFunc(d.Ports, topology.Endpoint.Compare)
-		d.Ports = slices.DeleteFunc(slices.Compact(d.Ports), func(p topology.Endpoint) bool { return p == r.Outlet(d.Stream.In) })
-		a.Demands = append(a.Demands, d)
-	}
-
 	for i, g := range declared {
 		for _, e := range g.Receivers {
-			if at, f := r.Find(e); f == Usable {
+			if at, f := r.Find(e); f == Usable && r.InVLAN(g, at) {
 				receivers[i] = append(receivers[i], at)
 			} else {
 				a.Incomplete = true
@@ -105,16 +89,13 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 		}
 		for _, e := range g.Sources {
 			at, f := r.Find(e)
-			a.Incomplete = a.Incomplete || f != Usable
+			a.Incomplete = a.Incomplete || f != Usable || !r.InVLAN(g, at)
 			// The tree of a source whose port is down stays, ready for its return.
 			if f != Usable && f != PortIsDown {
 				continue
 			}
 			for _, inlet := range r.Inlets(at) {
-				key := flows.Stream{In: inlet, Group: a.Addr, Source: g.SourceIP}
-				if !slices.ContainsFunc(a.Demands, func(d *Demand) bool { return d.Stream == key }) {
-					add(of(i, key))
-				}
+				a.addSource(r, g, inlet, receivers[i])
 			}
 		}
 	}
@@ -122,14 +103,129 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 		if declaredFor(a.Demands, key) || !r.Admits(key.In) {
 			continue
 		}
-		d := &Demand{Stream: key, Policy: x.Snooping.Policy, Open: x.Learns(a.Addr), Blocked: !x.Learns(a.Addr)}
-		if i := x.openTo(a.Addr, key.Source); i >= 0 {
-			d = of(i, key)
+		vlan, taken := r.vlanOf(key.In, key.Tag)
+		taken = taken || key.Tag == openflow.AnyTag
+		learned := taken && x.learnsIn(a.Addr, vlan)
+		d := &Demand{Stream: key, VLAN: vlan, Policy: x.Snooping.Policy, Open: learned, Blocked: !learned, Idle: uint16(x.Snooping.SourceTimeout.Seconds())}
+		var ports []topology.Endpoint
+		if i := x.openTo(a.Addr, key.Source, vlan); taken && i >= 0 {
+			g := declared[i]
+			d.Owner, d.Open, d.Blocked, d.Policy, ports = g.Name, true, false, g.Policy, receivers[i]
 		}
-		d.Idle = uint16(x.Snooping.SourceTimeout.Seconds())
-		add(d)
+		d.serve(r, nil, append(a.learnedReceivers(r, d), ports...))
+		a.Demands = append(a.Demands, d)
 	}
 	return a
+}
+
+// addSource adds the demands of a declared source.
+func (a *Address) addSource(r Resolver, g *config.Group, at topology.Endpoint, receivers []topology.Endpoint) {
+	if slices.ContainsFunc(a.Demands, func(d *Demand) bool {
+		return d.Stream.In == at && d.Stream.Source == g.SourceIP && (d.Owner == g.Name || covers(g, d.VLAN))
+	}) {
+		return
+	}
+	demand := func(tag openflow.Tag, vlan topology.VLAN) *Demand {
+		key := flows.Stream{In: at, Group: a.Addr, Source: g.SourceIP, Tag: tag}
+		return &Demand{Stream: key, VLAN: vlan, Owner: g.Name, Open: g.Open, Policy: g.Policy}
+	}
+	if vlan := topology.VLAN(g.VLAN); vlan != 0 {
+		for _, tag := range r.tagsInto(at, vlan) {
+			d := demand(tag, vlan)
+			d.serve(r, nil, append(a.learnedReceivers(r, d), receivers...))
+			a.Demands = append(a.Demands, d)
+		}
+		return
+	}
+	all := demand(openflow.AnyTag, 0)
+	all.serve(r, receivers, a.learnedReceivers(r, all))
+	a.Demands = append(a.Demands, all)
+	if !g.Open || !a.byTag {
+		return
+	}
+	declared := *all
+	declared.serve(r, receivers, nil)
+	for _, vlan := range a.learnedVLANs() {
+		for _, tag := range r.tagsInto(at, vlan) {
+			d := demand(tag, vlan)
+			if d.serve(r, receivers, a.learnedReceivers(r, d)); len(d.Ports) > len(declared.Ports) {
+				d.ForMembers = true
+				a.Demands = append(a.Demands, d)
+			}
+		}
+	}
+}
+
+// learnedVLANs lists those that have a member or a router, in order.
+func (a *Address) learnedVLANs() (vlans []topology.VLAN) {
+	for _, m := range a.Members {
+		vlans = append(vlans, topology.VLAN(m.Port.VLAN))
+	}
+	for _, router := range a.Routers {
+		vlans = append(vlans, topology.VLAN(router.VLAN))
+	}
+	slices.Sort(vlans)
+	return slices.Compact(vlans)
+}
+
+// learnedReceivers returns the members' and routers' ports that should get a stream.
+func (a *Address) learnedReceivers(r Resolver, d *Demand) (ports []topology.Endpoint) {
+	switch {
+	case !d.Open:
+	case d.Stream.Tag == openflow.AnyTag && a.byTag:
+		ports = slices.Clone(a.kept[d.Stream])
+	default:
+		for _, m := range a.Members {
+			if topology.VLAN(m.Port.VLAN) == d.VLAN && listens(m, d.Stream.Source) {
+				ports = append(ports, PortOf(m.Port))
+			}
+		}
+		for _, router := range a.Routers {
+			if topology.VLAN(router.VLAN) == d.VLAN {
+				ports = append(ports, PortOf(router))
+			}
+		}
+	}
+	return slices.DeleteFunc(ports, func(at topology.Endpoint) bool { return r.Check(at) != Usable })
+}
+
+// serve sets the receivers of a new demand. Those in asSent get its frames with the tag that they came with.
+// Those in byVLAN get them with the tag that its VLAN has at their port, or not at all.
+func (d *Demand) serve(r Resolver, asSent, byVLAN []topology.Endpoint) {
+	source := r.Outlet(d.Stream.In)
+	d.Ports = make([]topology.Endpoint, 0, len(asSent)+len(byVLAN))
+	for _, at := range asSent {
+		if at = r.Outlet(at); at != source {
+			d.Ports = append(d.Ports, at)
+		}
+	}
+	unchanged := d.Ports
+	for _, at := range byVLAN {
+		if at = r.Outlet(at); at == source {
+			continue
+		}
+		tag, carried := r.tagFor(at, d.VLAN)
+		switch {
+		case d.Stream.Tag == openflow.AnyTag:
+		case !carried:
+			continue
+		case tag == d.Stream.Tag || slices.Contains(unchanged, at):
+		case d.Retag == nil:
+			// A VLAN's frames have its tag or none, so there is only one other form.
+			d.Retag = &flows.Retag{To: tag, Ports: []topology.Endpoint{at}}
+		default:
+			d.Retag.Ports = append(d.Retag.Ports, at)
+		}
+		d.Ports = append(d.Ports, at)
+	}
+	if d.Ports = sortedPorts(d.Ports); d.Retag != nil {
+		d.Retag.Ports = sortedPorts(d.Retag.Ports)
+	}
+}
+
+func sortedPorts(ports []topology.Endpoint) []topology.Endpoint {
+	slices.SortFunc(ports, topology.Endpoint.Compare)
+	return slices.Compact(ports)
 }
 
 // declaredFor reports whether a declared source takes a sender's packets.
@@ -138,11 +234,22 @@ func declaredFor(demands []*Demand, sender flows.Stream) bool {
 		if d.Idle > 0 {
 			break
 		}
-		if d.Stream == sender || d.Stream.In == sender.In && !d.Stream.Source.IsValid() {
+		if includes(d.Stream, sender) {
 			return true
 		}
 	}
 	return false
+}
+
+// includes reports whether all of a narrow stream's packets belong to a wide one at the same address.
+func includes(wide, narrow flows.Stream) bool {
+	return wide.In == narrow.In && (!wide.Source.IsValid() || wide.Source == narrow.Source) && (wide.Tag == openflow.AnyTag || wide.Tag == narrow.Tag)
+}
+
+// overlap reports whether two streams at one address have packets in common.
+func overlap(a, b flows.Stream) bool {
+	return a.In == b.In && (!a.Source.IsValid() || !b.Source.IsValid() || a.Source == b.Source) &&
+		(a.Tag == openflow.AnyTag || b.Tag == openflow.AnyTag || a.Tag == b.Tag)
 }
 
 // listens reports whether a member wants a source's packets or, with none given, those of any source at all.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -133,22 +134,49 @@ func (x *Index) anyEndpoint(addr netip.Addr, test func(config.Endpoint) bool) bo
 func (x *Index) Snoops() bool { return x.Snooping.Enabled || len(x.open) > 0 }
 
 // Learns reports whether an address is undeclared, and follows the hosts.
-func (x *Index) Learns(group netip.Addr) bool {
+func (x *Index) Learns(group netip.Addr) bool { return x.groups[group] == nil && x.learnsIn(group, 0) }
+
+// covers reports whether a group declares its address in a VLAN.
+func covers(g *config.Group, vlan topology.VLAN) bool {
+	return g.VLAN == 0 || topology.VLAN(g.VLAN) == vlan
+}
+
+// learnsIn is Learns for one VLAN.
+func (x *Index) learnsIn(group netip.Addr, vlan topology.VLAN) bool {
 	ranges := x.Snooping.Ranges
-	return x.Snooping.Enabled && x.groups[group] == nil &&
+	return x.Snooping.Enabled && !slices.ContainsFunc(x.groups[group], func(g *config.Group) bool { return covers(g, vlan) }) &&
 		(len(ranges) == 0 || slices.ContainsFunc(ranges, func(p netip.Prefix) bool { return p.Contains(group) }))
 }
 
+// joinable reports whether hosts can join an address in some VLAN. No group is declared for VLAN 0 alone.
 func (x *Index) joinable(group netip.Addr) bool {
-	return x.Learns(group) || slices.ContainsFunc(x.groups[group], func(g *config.Group) bool { return g.Open })
+	return x.learnsIn(group, 0) || slices.ContainsFunc(x.groups[group], func(g *config.Group) bool { return g.Open })
+}
+
+func (x *Index) joinableIn(group netip.Addr, vlan topology.VLAN) bool {
+	return x.learnsIn(group, vlan) || slices.ContainsFunc(x.groups[group], func(g *config.Group) bool { return g.Open && covers(g, vlan) })
+}
+
+// HasLearnedGroup reports whether hosts have formed a group at an address, in the VLANs in which it is not declared.
+func (x *Index) HasLearnedGroup(a *Address) bool {
+	return slices.ContainsFunc(a.Demands, func(d *Demand) bool { return d.Idle > 0 && x.learnsIn(a.Addr, d.VLAN) }) ||
+		slices.ContainsFunc(a.Members, func(m membership.Member) bool { return x.IsMember(a.Addr, nil, m) })
+}
+
+// IsMember reports whether a member at an address belongs to a declared group or, for nil, to the learned one.
+func (x *Index) IsMember(group netip.Addr, declared *config.Group, m membership.Member) bool {
+	if declared == nil {
+		return x.learnsIn(group, topology.VLAN(m.Port.VLAN))
+	}
+	return declared.Open && covers(declared, topology.VLAN(m.Port.VLAN))
 }
 
 // openTo returns the place among an address's groups of the open one that takes a sender, or -1.
-func (x *Index) openTo(group, source netip.Addr) int {
-	if i := slices.IndexFunc(x.groups[group], func(g *config.Group) bool { return g.Open && g.SourceIP == source }); i >= 0 {
+func (x *Index) openTo(group, source netip.Addr, vlan topology.VLAN) int {
+	if i := slices.IndexFunc(x.groups[group], func(g *config.Group) bool { return g.Open && covers(g, vlan) && g.SourceIP == source }); i >= 0 {
 		return i
 	}
-	return slices.IndexFunc(x.groups[group], func(g *config.Group) bool { return g.Open && !g.SourceIP.IsValid() })
+	return slices.IndexFunc(x.groups[group], func(g *config.Group) bool { return g.Open && covers(g, vlan) && !g.SourceIP.IsValid() })
 }
 
 var allMulticast = []netip.Prefix{netip.MustParsePrefix("224.0.0.0/4"), netip.MustParsePrefix("ff00::/8")}

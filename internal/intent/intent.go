@@ -72,6 +72,7 @@ type Intent struct {
 	hosts     hosts
 	sightings sightings
 	vlans     vlans
+	handovers handovers
 	routers   routers
 	echoes    echoes
 	arrivals  arrivals
@@ -83,7 +84,7 @@ func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.
 		clock: clock, journal: j, index: index, net: net, directory: newDirectory(net),
 		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock),
 		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock), sightings: newSightings(clock),
-		vlans: newVLANs(clock),
+		vlans: newVLANs(clock), handovers: newHandovers(clock),
 	}
 	in.members = membership.New(in.membershipSettings())
 	in.routers, in.echoes, in.arrivals = newRouters(in), newEchoes(in), newArrivals(in)
@@ -116,6 +117,7 @@ func (in *Intent) Tick(settled bool) {
 	if in.sightings.expire() {
 		in.journal.Changed()
 	}
+	in.tickHandovers()
 	in.tickRouters(settled)
 	in.tickEchoes()
 	in.tickArrivals()
@@ -169,6 +171,7 @@ func (x *Index) SameBase(old *Index) bool { return reflect.DeepEqual(old.base(),
 // Base returns the entries that a switch needs so that we hear its hosts.
 func (in *Intent) Base(dpid openflow.DPID) flows.Base {
 	base := in.index.base()
+	base.Sampled = in.handovers.taps(dpid)
 	for key := range in.senders.shields.Keys() {
 		switch {
 		case key.In.Switch != dpid:
@@ -244,21 +247,21 @@ func (in *Intent) revisit(e config.Endpoint, u schedule.Urgency) {
 }
 
 // Addresses copies what is known of the given addresses, or of all. Without
-// detail it leaves out the senders, and the members of an address that has streams.
+// detail it leaves out the senders, and the members of an address whose streams show which groups it has.
 func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 	var copies []Address
 	add := func(addr netip.Addr, a *address) {
-		c := Address{Addr: addr, Routers: in.routersFor(addr), Stale: in.work.Asked(addr).First() <= schedule.Change}
+		c := Address{Addr: addr, Routers: in.routersFor(addr), Stale: in.work.Asked(addr).First() <= schedule.Change, byTag: in.handovers.byTag}
 		if a != nil {
 			if c.Demands, c.Incomplete = a.demands, a.incomplete; detail {
-				c.Senders = slices.Collect(maps.Keys(a.senders))
+				c.Senders, c.kept = slices.Collect(maps.Keys(a.senders)), in.handovers.kept(a)
 			}
 		}
 		if c.Stale && in.index.groups[addr] == nil {
 			// The demands of a group that a reload has just removed are no longer shown.
 			c.Demands = slices.DeleteFunc(slices.Clone(c.Demands), func(d *Demand) bool { return d.Idle == 0 })
 		}
-		if detail || len(c.Demands) == 0 {
+		if detail || len(c.Demands) == 0 || len(in.index.vlans) > 0 && in.index.groups[addr] != nil && in.index.learnsIn(addr, 0) {
 			c.Members = in.members.Members(addr)
 		}
 		copies = append(copies, c)

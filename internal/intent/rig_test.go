@@ -16,6 +16,7 @@ import (
 	"github.com/mcastd/mcastd/internal/journal"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/internal/topotest"
+	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -26,7 +27,9 @@ func port(n int) topology.Endpoint { return topotest.At(n/10, n%10) }
 
 func host(n int) netip.Addr { return netip.AddrFrom4([4]byte{10, 0, 0, byte(n)}) }
 
-func sender(at, n int) flows.Stream { return flows.Stream{In: port(at), Group: group, Source: host(n)} }
+func sender(at, n int) flows.Stream {
+	return flows.Stream{In: port(at), Group: group, Source: host(n), Tag: openflow.Untagged}
+}
 
 // declare writes a [[group]] table. Further keys may follow it.
 func declare(source string, receivers ...string) string {

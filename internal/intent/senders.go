@@ -8,6 +8,7 @@ import (
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -37,6 +38,8 @@ type sender struct {
 	held  [][]byte
 	ready time.Time
 	start *flows.Tree
+	// succeeds is set if it takes over from a tree for any tag, so that its first packets have been delivered already.
+	succeeds bool
 }
 
 // maxHeldPerSender is in packets, and maxHeld in bytes.
@@ -94,28 +97,49 @@ func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 		return
 	}
 	in.sighted(source, at, false)
-	key := flows.Stream{In: at, Group: group, Source: source}
-	if s := in.sender(key); s != nil {
-		in.pass(s, key, frame)
+	key := flows.Stream{In: at, Group: group, Source: source, Tag: openflow.TagOf(frame)}
+	if vlan, _ := in.Resolver().vlanOf(at, key.Tag); in.mayDeliver(key) && !in.hear(witness{at, true}, vlan) {
+		in.shield(flows.Stream{In: at, Group: group, Tag: key.Tag})
 		return
 	}
-	if a := in.addresses[group]; a != nil && declaredFor(a.demands, key) || in.mayBeEcho(key, frame) {
+	isCopy := in.sample(key)
+	for _, known := range [...]flows.Stream{key, withAnyTag(key)} {
+		if s := in.sender(known); s != nil {
+			if !isCopy {
+				in.pass(s, known, frame)
+			}
+			return
+		}
+	}
+	if a := in.addresses[group]; a != nil && declaredFor(a.demands, key) || !isCopy && in.mayBeEcho(key, frame) {
 		return
 	}
 	switch left := in.displace(key); {
 	case len(in.senders.byPort[at]) >= in.index.Snooping.MaxSourcesPerPort:
 		in.refuse(flows.Stream{In: at}, "max_sources_per_port")
 	case !in.makeRoom(key):
-		in.refuse(flows.Stream{In: at, Group: group}, "max_sources_per_group")
+		in.refuse(flows.Stream{In: at, Group: group, Tag: key.Tag}, "max_sources_per_group")
 	default:
 		s := in.senders.add(in.address(group), key)
-		s.left = left
+		s.left, s.succeeds = left, isCopy
 		in.pass(s, key, frame)
 		in.reconsider(group, schedule.Join)
 	}
 }
 
-// displace drops the senders that a new one with their address has moved from, and returns
+func withAnyTag(key flows.Stream) flows.Stream {
+	key.Tag = openflow.AnyTag
+	return key
+}
+
+// sameVLAN reports whether two streams' packets are in one VLAN.
+func (r Resolver) sameVLAN(a, b flows.Stream) bool {
+	x, takesA := r.vlanOf(a.In, a.Tag)
+	y, takesB := r.vlanOf(b.In, b.Tag)
+	return takesA && takesB && x == y
+}
+
+// displace drops the senders that a new one with their address and VLAN has moved from, and returns
 // the ports at which that address has just been. If it is back at one of them, two hosts
 // use it, and each keeps a tree rather than take the other's with every packet.
 func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
@@ -125,8 +149,11 @@ func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
 	}
 	var sameAddress []flows.Stream
 	for old, s := range a.senders {
+		if old.Source != key.Source || old.In == key.In || !in.Resolver().sameVLAN(old, key) {
+			continue
+		}
 		// Two routers may both forward a source, until PIM has chosen one.
-		if old.Source == key.Source && (!in.leadsToRouter(old.In) || !in.leadsToRouter(key.In)) {
+		if !in.leadsToRouter(old.In) || !in.leadsToRouter(key.In) {
 			sameAddress, left = append(sameAddress, old), append(left, old.In)
 			if in.age(s.found) < schedule.ContestedFor {
 				left = append(left, s.left...)
@@ -145,7 +172,7 @@ func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
 	return left
 }
 
-// makeRoom reports whether a group can take one more sender. In a full group, the port
+// makeRoom reports whether a group can take one more sender in a VLAN. In a full group, the port
 // with the most gives up its newest to one with far fewer, so that it cannot shut others out.
 func (in *Intent) makeRoom(key flows.Stream) bool {
 	a, limit := in.addresses[key.Group], in.index.Snooping.MaxSourcesPerGroup
@@ -155,7 +182,7 @@ func (in *Intent) makeRoom(key flows.Stream) bool {
 	byPort, total := map[topology.Endpoint][]flows.Stream{}, 0
 	var most []flows.Stream
 	for other := range a.senders {
-		if in.mayDeliver(other) {
+		if in.mayDeliver(other) && in.Resolver().sameVLAN(other, key) {
 			total++
 			if byPort[other.In] = append(byPort[other.In], other); len(byPort[other.In]) > len(most) {
 				most = byPort[other.In]
@@ -175,7 +202,8 @@ func (in *Intent) makeRoom(key flows.Stream) bool {
 
 // mayDeliver tells a group's own senders from those whose entry only drops their packets.
 func (in *Intent) mayDeliver(key flows.Stream) bool {
-	return hostframe.Unicast(key.Source) && (in.index.Learns(key.Group) || in.index.openTo(key.Group, key.Source) >= 0)
+	vlan, taken := in.Resolver().vlanOf(key.In, key.Tag)
+	return taken && hostframe.Unicast(key.Source) && (in.index.learnsIn(key.Group, vlan) || in.index.openTo(key.Group, key.Source, vlan) >= 0)
 }
 
 func (in *Intent) refuse(senders flows.Stream, limit string) {
@@ -196,8 +224,12 @@ func (in *Intent) shield(senders flows.Stream) {
 // A fast source whose entry may still be on its way is none, and a shield would shut out those that start beside it.
 func (in *Intent) Flooded(at topology.Endpoint, frame []byte) bool {
 	source, group, _ := hostframe.Flow(frame)
-	if s := in.sender(flows.Stream{In: at, Group: group, Source: source}); s != nil && in.age(s.found) < schedule.MaxHeldFor {
+	key := flows.Stream{In: at, Group: group, Source: source, Tag: openflow.TagOf(frame)}
+	if s := in.sender(key); s != nil && in.age(s.found) < schedule.MaxHeldFor {
 		return false
+	}
+	if _, h := in.handovers.anyTagTree(key); h != nil && h.stage != awaitingAnswers {
+		return false // we asked for these copies
 	}
 	in.shield(flows.Stream{In: at})
 	return true
@@ -205,6 +237,9 @@ func (in *Intent) Flooded(at topology.Endpoint, frame []byte) bool {
 
 // pass delivers a packet that missed its tree, at once or when the tree is ready.
 func (in *Intent) pass(s *sender, key flows.Stream, frame []byte) {
+	if s.succeeds && in.age(s.found) < schedule.MaxHeldFor {
+		return
+	}
 	if s.ready.IsZero() {
 		if len(s.held) < maxHeldPerSender && in.senders.held+len(frame) <= maxHeld {
 			s.held = append(s.held, frame)

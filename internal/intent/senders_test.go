@@ -7,6 +7,7 @@ import (
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
 )
 
 func TestEachSenderGetsItsOwnListeners(t *testing.T) {
@@ -69,7 +70,7 @@ func TestOnePortCannotFillAGroup(t *testing.T) {
 	}
 	r.updates("11/7 > join", "11/8 > join")
 	r.warns("max_sources_per_group")
-	equal(t, "shields", r.Base(1).Full, []flows.Stream{{In: port(11), Group: group}})
+	equal(t, "shields", r.Base(1).Full, []flows.Stream{{In: port(11), Group: group, Tag: openflow.Untagged}})
 	r.send(21, 1)
 	r.updates("11/8 ends", "21/1 > join")
 	r.send(31, 2)

@@ -1,10 +1,12 @@
 package intent
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -99,6 +101,32 @@ func (r Resolver) tagFor(at topology.Endpoint, vlan topology.VLAN) (openflow.Tag
 	return tag, ok && (vlan != 0 || untaggedVLAN(port) == 0)
 }
 
+// tagsInto returns the tags with which frames enter a VLAN at a port. A native VLAN has two.
+func (r Resolver) tagsInto(at topology.Endpoint, vlan topology.VLAN) []openflow.Tag {
+	return slices.DeleteFunc(slices.Compact([]openflow.Tag{openflow.Untagged, openflow.Tagged(uint16(vlan))}), func(tag openflow.Tag) bool {
+		v, ok := r.vlanOf(at, tag)
+		return !ok || v != vlan
+	})
+}
+
+// InVLAN reports whether a port is in a group's VLAN, if the group has one.
+func (r Resolver) InVLAN(g *config.Group, at topology.Endpoint) bool {
+	if g.VLAN == 0 {
+		return true
+	}
+	_, ok := r.tagFor(at, topology.VLAN(g.VLAN))
+	return ok
+}
+
+// ExplainVLAN says why InVLAN is false, and the way out.
+func (r Resolver) ExplainVLAN(g *config.Group, at topology.Endpoint) string {
+	port, _ := r.Net.Port(at)
+	if port.Setup != nil && port.Setup.Mode == topology.Access {
+		return fmt.Sprintf("port %s is not in VLAN %d: it has tag=%d; change its tag, or the group's vlan", r.PortName(at), g.VLAN, port.Setup.Tag)
+	}
+	return fmt.Sprintf("port %s is not in VLAN %d: add that to its trunks, or change the group's vlan", r.PortName(at), g.VLAN)
+}
+
 // classify returns the VLAN of a frame that came in at a port, and whether the port takes it. That VLAN is then in use.
 func (in *Intent) classify(at topology.Endpoint, frame []byte) (topology.VLAN, bool) {
 	vlan, ok := in.Resolver().vlanOf(at, openflow.TagOf(frame))
@@ -121,6 +149,7 @@ func (in *Intent) hear(w witness, vlan topology.VLAN) bool {
 	if !r.Admits(w.at) {
 		return true
 	}
+	in.separateVLANs()
 	w.at = r.Outlet(w.at)
 	port, _ := in.net.Port(w.at)
 	if !v.has(w.at, port, vlan) {
@@ -199,6 +228,7 @@ func (in *Intent) nameVLANs() {
 	}
 	delete(named, 0)
 	for vlan := range named {
+		in.separateVLANs()
 		if !in.vlans.widespread(vlan) {
 			in.spread(vlan, schedule.Change)
 		}

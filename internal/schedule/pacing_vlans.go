@@ -9,5 +9,5 @@ const (
 	// DoubtAfter is how long the members of a tree that takes every tag have to answer an untagged query,
 	// and SampleFor how long such a tree waits to show us one of its packets before it is replaced regardless.
 	DoubtAfter = 3 * time.Second
-	SampleFor  = 3 * time.Second
+	SampleFor  = 5 * time.Second
 )

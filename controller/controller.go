@@ -22,6 +22,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/fabric"
 	"github.com/mcastd/mcastd/internal/journal"
+	"github.com/mcastd/mcastd/internal/ovsdb"
 	"github.com/mcastd/mcastd/internal/schedule"
 )
 
@@ -51,12 +52,13 @@ type Controller struct {
 
 // shared is what outlasts a pipeline.
 type shared struct {
-	inbox    fabric.Inbox
-	journal  *journal.Journal
-	server   *fabric.Server
-	workers  workers
-	timings  Timings
-	counters Counters
+	inbox     fabric.Inbox
+	journal   *journal.Journal
+	server    *fabric.Server
+	workers   workers
+	timings   Timings
+	counters  Counters
+	databases databases
 }
 
 // Option changes how New sets a controller up.
@@ -94,6 +96,9 @@ func New(cfg *config.Config, options ...Option) (*Controller, error) {
 	if c.machine.watch == nil {
 		c.machine.watch = watchFor(c.listener)
 	}
+	if isSocket(c.listener) {
+		c.databases.watcher = ovsdb.NewWatcher(set.ovsdb)
+	}
 	c.current.Store(set)
 	c.beginTerm(set)
 	c.owner <- struct{}{}
@@ -114,6 +119,9 @@ func (c *Controller) Run(ctx context.Context) error {
 	firstReading := make(chan struct{})
 	tasks.Go(func() error { c.followInterfaces(ctx, firstReading); return nil })
 	tasks.Go(func() error { return c.serveSwitches(ctx, firstReading) })
+	if c.databases.watcher != nil {
+		tasks.Go(func() error { c.followDatabases(ctx); return nil })
+	}
 	c.workers.start(ctx, tasks)
 	if cluster := c.current.Load().Cluster; cluster != nil {
 		tasks.Go(func() error { return c.campaign(ctx, *cluster) })
@@ -136,6 +144,7 @@ func (c *Controller) loop(ctx context.Context) error {
 	ticker := time.NewTicker(schedule.Tick)
 	defer ticker.Stop()
 	tick := func() {
+		c.tickDatabases()
 		if c.journal.Expire(c.pipeline.clock.Wall()); c.election.active {
 			c.pipeline.tick()
 		}

@@ -17,10 +17,18 @@ type machine struct {
 	warning string
 }
 
-// watchFor returns how to follow the interfaces. Switches that connect without a socket are simulated, and have none.
-func watchFor(l net.Listener) func(context.Context, netdev.Report) {
+// isSocket tells real switches from simulated ones, which have no interfaces and no database.
+func isSocket(l net.Listener) bool {
 	switch l.Addr().(type) {
 	case *net.TCPAddr, *net.UnixAddr:
+		return true
+	}
+	return false
+}
+
+// watchFor returns how to follow the interfaces.
+func watchFor(l net.Listener) func(context.Context, netdev.Report) {
+	if isSocket(l) {
 		return netdev.Watch
 	}
 	return func(_ context.Context, report netdev.Report) { report(nil, nil) }
@@ -41,6 +49,9 @@ func (c *Controller) serveSwitches(ctx context.Context, firstReading <-chan stru
 	select {
 	case <-firstReading:
 	case <-time.After(netdev.FirstReadingWithin):
+	}
+	if watcher := c.databases.watcher; watcher != nil {
+		return c.server.Run(ctx, databaseFirst{c.listener, watcher})
 	}
 	return c.server.Run(ctx, c.listener)
 }

@@ -29,7 +29,9 @@ func (c *Controller) Apply(cfg *config.Config) error {
 		return err
 	}
 	changed := set.index.Changed(old.index)
-	c.current.Store(set)
+	if c.current.Store(set); c.databases.watcher != nil {
+		c.databases.watcher.Configure(set.ovsdb)
+	}
 	c.call(func() {
 		c.config = ConfigStatus{Path: cfg.Path, Loaded: time.Now()}
 		c.counters.Reloads++

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"fmt"
 	"slices"
 	"sync"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/fabric"
 	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/ovsdb"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -20,6 +22,7 @@ type settings struct {
 	index  *intent.Index
 	caps   *route.Caps
 	fabric fabric.Settings
+	ovsdb  ovsdb.Settings
 	// weights is keyed by intent.SwitchKey.
 	weights map[[2]config.LinkEnd]float64
 }
@@ -34,6 +37,10 @@ func newSettings(cfg *config.Config) (*settings, error) {
 	if err != nil {
 		return nil, err
 	}
+	databaseTLS, err := cfg.OVSDB.TLSConfig()
+	if err != nil {
+		return nil, fmt.Errorf("[ovsdb]: %w", err)
+	}
 	s := &settings{
 		Config: cfg, digest: sync.OnceValue(cfg.Digest),
 		index: intent.NewIndex(cfg.Groups, cfg.Snooping),
@@ -45,6 +52,7 @@ func newSettings(cfg *config.Config) (*settings, error) {
 			},
 			TLS: secure, PacketInRate: cfg.Snooping.MaxPacketInsPerPort, Clustered: cfg.Cluster != nil,
 		},
+		ovsdb:   ovsdb.Settings{Addresses: cfg.OVSDB.Addresses, TLS: databaseTLS},
 		weights: map[[2]config.LinkEnd]float64{},
 	}
 	for _, sw := range cfg.Switches {

@@ -14,6 +14,8 @@ type Port struct {
 	Linked bool
 	// Peer is the name of the interface at the cable's other end, such as "h1-eth0", where the daemon's machine can tell.
 	Peer string
+	// Moved is set for an internal port that is in another network namespace. Its switch reports it down whatever its state; here it is up.
+	Moved bool
 	// Setup is what the switch's database says of the port, or nil if that cannot be read.
 	Setup      *PortSetup
 	Attachment Attachment

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"maps"
 	"reflect"
 	"slices"
 
@@ -36,6 +37,8 @@ type PortSetup struct {
 	Protected bool
 	// Obstacle says why the switch drops what is sent to the port, and what to do about it, if it does.
 	Obstacle string
+	// InputObstacle is the same for a port on which the switch sends, and drops only what arrives.
+	InputObstacle string
 }
 
 // InterfaceType is an interface's type in ovs-vswitchd.conf.db(5). It is empty for an ordinary one.
@@ -45,14 +48,33 @@ type setups map[Endpoint]*PortSetup
 
 // SetSetups reports all that is known of ports' setups, in place of the last report. Nothing in it may change afterwards.
 func (t *Tracker) SetSetups(all map[Endpoint]*PortSetup) {
-	t.setups = all
+	t.setups = maps.Clone(all)
 	for _, n := range t.order {
 		for _, p := range n.ports {
-			if next := all[p.endpoint()]; !reflect.DeepEqual(p.setup, next) {
-				p.setup = next
-				t.portChanged(p)
-			}
+			t.followSetup(p)
 		}
+	}
+}
+
+// SetSetup reports one port's setup, or with nil that it is unknown. The switch need not have reported the port yet.
+func (t *Tracker) SetSetup(at Endpoint, s *PortSetup) {
+	switch {
+	case s == nil:
+		delete(t.setups, at)
+	case t.setups == nil:
+		t.setups = setups{at: s}
+	default:
+		t.setups[at] = s
+	}
+	if p := t.port(at); p != nil {
+		t.followSetup(p)
+	}
+}
+
+func (t *Tracker) followSetup(p *port) {
+	old := p.setup
+	if p.setup = t.setups[p.endpoint()]; !reflect.DeepEqual(old, p.setup) {
+		t.portChanged(p)
 	}
 }
 

@@ -33,6 +33,7 @@ func TestImportRules(t *testing.T) {
 		"internal/intent":   {own: append(stageBasics, "config", "internal/hostframe", "internal/membership", "internal/mrouter"), never: stateMachine},
 		"internal/route":    {own: append(stageBasics, "config", "dsmdst", "internal/intent"), never: stateMachine},
 		"internal/rollout":  {own: append(stageBasics, "internal/intent", "internal/route"), never: stateMachine},
+		"internal/segment":  {own: stageBasics, never: stateMachine},
 		"internal/unicast":  {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
 		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast", "internal/segment"), never: process},
 		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb"), never: process},

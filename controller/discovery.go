@@ -14,7 +14,7 @@ import (
 
 // followTopology sends what discovery asks for, and acts on what it has found.
 func (p *pipeline) followTopology() {
-	out := p.tracker.Drain()
+	out := p.drainTopology()
 	p.counters.ProbesSent += uint64(len(out.Probes))
 	var batch []openflow.Message
 	for i, probe := range out.Probes {
@@ -36,7 +36,7 @@ func (p *pipeline) followTopology() {
 	for _, dpid := range out.Syncs {
 		p.fabric.Ask(dpid, nil, func(_ []openflow.Message, at time.Time) { p.tracker.Synced(at, dpid) })
 	}
-	if len(out.Changes) > 0 {
+	if p.followSegments(); len(out.Changes) > 0 {
 		p.redraw(out.Changes)
 	}
 }
@@ -51,7 +51,7 @@ func (p *pipeline) redraw(events []topology.Change) {
 	if p.sweep.note(change); p.unicast != nil {
 		p.unicast.Follow(p.graph.Net, events)
 	}
-	if p.schedule.Settled() {
+	if p.intent.HandOver(p.graph.Net, events); p.schedule.Settled() {
 		// A receiver whose port comes back should not queue behind a large reload.
 		p.intent.Follow(p.graph.Net, events, schedule.Join)
 	} else {
@@ -112,7 +112,7 @@ func (p *pipeline) forget(dpid openflow.DPID) {
 
 // settle lets planned work begin once no more switches or links are showing up.
 func (p *pipeline) settle() {
-	if p.schedule.Settled() || !p.schedule.Settle(!p.fabric.Arriving() && p.tracker.SettledBut(p.fabric.Hung)) {
+	if p.schedule.Settled() || !p.schedule.Settle(!p.fabric.Arriving() && p.tracker.SettledBut(p.fabric.Hung) && p.segments.Settled()) {
 		return
 	}
 	p.journal.Changed()

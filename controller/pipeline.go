@@ -10,6 +10,7 @@ import (
 	"github.com/mcastd/mcastd/internal/rollout"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/internal/segment"
 	"github.com/mcastd/mcastd/internal/unicast"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -25,6 +26,7 @@ type pipeline struct {
 	ended bool
 
 	tracker  *topology.Tracker
+	segments *segment.Finder
 	graph    *route.Graph
 	sweep    sweep
 	intent   *intent.Intent
@@ -51,6 +53,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.tracker = topology.NewTracker(p.clock.Wall(), newKey(), set.discovery())
 	p.graph = route.NewGraph(p.tracker.Snapshot(), set.caps)
 	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)
+	p.segments = segment.New(p.clock, p.journal, p.tracker, newKey(), p.intent.StreamsAt)
 	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
 	p.fabric = fabric.New(p.server, p.clock, p.withDatabase(switchEvents{p, deposed}), generation)
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
@@ -130,6 +133,7 @@ func (p *pipeline) pass() {
 	for p.followRollout() {
 		p.followIntent()
 	}
+	p.followSegments()
 }
 
 func (p *pipeline) followIntent() {
@@ -141,6 +145,7 @@ func (p *pipeline) followIntent() {
 	}
 	for _, u := range out.Updates {
 		if u.Demand != nil {
+			p.segments.Carries(u.Stream.In, u.Stream.Tag)
 			p.ask(p.rollout.Want(u.Demand), u.Urgency)
 		} else if s := p.rollout.Stream(u.Stream); s != nil {
 			p.rollout.Remove(s, u.Succeeded)
@@ -150,6 +155,7 @@ func (p *pipeline) followIntent() {
 		}
 	}
 	for _, f := range out.Frames {
+		p.segments.Carries(f.Port, openflow.TagOf(f.Data))
 		p.fabric.Send(f.Port.Switch, packetOut(f.Port.Port, f.Data))
 	}
 	for _, packet := range out.Packets {

@@ -14,9 +14,14 @@ type switchEvents struct {
 	deposed func()
 }
 
-func (p switchEvents) Deposed()                           { p.deposed() }
-func (p switchEvents) Arriving()                          { p.schedule.Unsettle() }
-func (p switchEvents) Base(dpid openflow.DPID) flows.Base { return p.intent.Base(dpid) }
+func (p switchEvents) Deposed()  { p.deposed() }
+func (p switchEvents) Arriving() { p.schedule.Unsettle() }
+
+func (p switchEvents) Base(dpid openflow.DPID) flows.Base {
+	base := p.intent.Base(dpid)
+	base.Segments = p.segments.Junctions(dpid)
+	return base
+}
 
 func (p switchEvents) Idle(dpid openflow.DPID, m openflow.FlowRemoved) {
 	if key, ok := flows.StreamOf(dpid, m.Match); ok {
@@ -27,6 +32,7 @@ func (p switchEvents) Idle(dpid openflow.DPID, m openflow.FlowRemoved) {
 }
 
 func (p switchEvents) Found(sw fabric.Device, contents *flows.Contents) {
+	p.segments.Inherit(contents.Segments(sw.DPID))
 	if p.adopter.Inherit(sw.DPID, contents); p.unicast != nil {
 		p.unicast.Add(sw.DPID, contents, sw.OpenVSwitch, sw.Unconfirmed.Unicast)
 	}
@@ -82,6 +88,11 @@ func (p switchEvents) PacketIn(in fabric.PacketIn) {
 		p.tracker.Receive(in.Received, in.At, in.Frame)
 		return
 	}
+	if in.Kind == fabric.Bridged && in.Exceeds == 0 {
+		p.receiveBridged(in)
+		return
+	}
+	p.segments.Saw(in.At, openflow.TagOf(in.Frame))
 	switch p.followTopology(); {
 	case in.Exceeds > 0 && in.Kind == fabric.Sighting:
 		// The switch has forwarded these itself, so nothing is lost.
@@ -95,7 +106,7 @@ func (p switchEvents) PacketIn(in fabric.PacketIn) {
 	case in.Kind == fabric.Data:
 		p.intent.FirstPacket(in.At, in.Frame)
 	case in.Kind == fabric.Other:
-		p.intent.Overhear(in.At, in.Frame)
+		p.overhear(in.At, in.Frame)
 		p.unicastPacketIn(in)
 	default:
 		p.unicastPacketIn(in)

@@ -14,7 +14,7 @@ import (
 func (p *pipeline) configureUnicast() {
 	switch settings := p.set.Unicast; {
 	case settings.Enabled && p.unicast == nil:
-		p.unicast = unicast.New(p.clock, p.journal, p.fabric, p.set.fabric.Layout, settings, newKey(), p.graph.Net)
+		p.unicast = unicast.New(p.clock, p.journal, p.fabric, p.set.fabric.Layout, settings, p.graph.Net)
 		for _, sw := range p.fabric.Devices() {
 			p.unicast.Add(sw.DPID, nil, sw.OpenVSwitch, sw.Unconfirmed.Unicast)
 		}
@@ -32,7 +32,7 @@ func (p *pipeline) configureUnicast() {
 
 func (p *pipeline) tickUnicast() {
 	if p.unicast != nil {
-		p.unicast.Tick(p.schedule.Settled(), p.adopter.MayBeBeyond)
+		p.unicast.Tick(p.schedule.Settled(), p.adopter.MayBeBeyond, p.segments.Undecided)
 		p.followUnicast()
 	} else if p.schedule.Settled() {
 		if dpid, due := p.survey.Due(p.clock, p.graph.Net); due {
@@ -84,8 +84,11 @@ func (p *pipeline) followUnicast() {
 			p.counters.DroppedPacketIns++
 		}
 	}
+	for _, s := range out.Suspects {
+		p.segments.Suspect(s.At, s.Tag)
+	}
 	for _, frame := range out.Heard {
-		p.intent.Overhear(frame.At, frame.Data)
+		p.overhear(frame.At, frame.Data)
 	}
 }
 

@@ -193,7 +193,7 @@ func TestHostsReachEachOtherAcrossAnOrdinarySwitch(t *testing.T) {
 		w.reach("s1:1", w.frame(broadcast, alice), "s1:2", "s2:1")
 		w.reach("s2:1", w.frame(alice, bob), "s1:1")
 		w.reach("s1:1", w.frame(bob, alice), "s2:1")
-		if time.Sleep(3 * time.Second); !r.hasWarning("no link joins the two sides") {
+		if time.Sleep(3 * time.Second); !r.hasWarning("no cable joins the two sides") {
 			t.Errorf("warnings: %q", r.c.Status().Warnings)
 		}
 	})

@@ -18,6 +18,8 @@ type segment struct {
 	reachedPorts map[*port]int
 	// until is the tick up to which the port is taken to be on a shared medium, or 0.
 	until int
+	// wasJoined is set once the port has had an Attachment. Hosts on an ordinary switch are still served when the link across it is lost.
+	wasJoined bool
 }
 
 const maxReachedPorts = 64

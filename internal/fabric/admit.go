@@ -26,6 +26,8 @@ type Kind int
 // The kinds.
 const (
 	Probe Kind = iota
+	// Bridged is of topology.BridgedType.
+	Bridged
 	Report
 	Data
 	// Sighting and Unrouted come from the tables of unicast: see [unicast.Forwarder.Sight] and [unicast.Forwarder.Relay].
@@ -38,6 +40,8 @@ func kindOf(m openflow.PacketIn, layout flows.Layout) Kind {
 	switch ours := m.Cookie == layout.Cookie; {
 	case topology.IsProbe(m.Data):
 		return Probe
+	case topology.IsBridged(m.Data):
+		return Bridged
 	case ours && m.Table == layout.Table+unicast.SourceTable:
 		return Sighting
 	case ours && m.Table == layout.Table+unicast.DestinationTable:
@@ -88,7 +92,7 @@ func (srv *Server) admit(s *session, m openflow.PacketIn) {
 	p := PacketIn{At: topology.Endpoint{Switch: s.conn.DPID(), Port: m.InPort}, Frame: m.Data, Received: time.Now()}
 	settings := srv.settings.Load()
 	rate := settings.PacketInRate
-	if p.Kind = kindOf(m, settings.Layout); p.Kind == Probe {
+	if p.Kind = kindOf(m, settings.Layout); p.Kind == Probe || p.Kind == Bridged {
 		rate = maxProbeRate
 	}
 	if b := s.allowances.of(m.InPort, p.Kind); !b.take(p.Received, float64(rate)) {

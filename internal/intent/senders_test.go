@@ -42,11 +42,14 @@ func TestSenderMovesUnlessItsAddressIsContested(t *testing.T) {
 	r.send(11, 7)
 	r.updates("11/7 > join")
 	r.send(12, 7)
+	r.pass(schedule.EchoWait)
 	r.updates("11/7 ends", "12/7 > join")
 	r.pass(schedule.ContestedFor)
 	r.send(11, 7)
+	r.pass(schedule.EchoWait)
 	r.updates("12/7 ends", "11/7 > join")
 	r.send(12, 7)
+	r.pass(schedule.EchoWait)
 	r.updates("12/7 > join")
 }
 

@@ -25,7 +25,7 @@ const (
 	priorityAddresses
 	priorityTransit
 	priorityBlocked
-	priorityLoopTest
+	_
 	priorityScreened
 	priorityScreenedHost
 )
@@ -61,7 +61,6 @@ func (e entries) base(openVSwitch bool) []openflow.FlowMod {
 	individual := openflow.MAC{1}
 	return []openflow.FlowMod{
 		e.flow(DestinationTable, priorityRest, openflow.Match{}, toUs),
-		e.flow(SourceTable, priorityLoopTest, openflow.Match{EthSrc: loopTestMAC}, toUs),
 		// A host that only ever answers shows its IP address nowhere else.
 		e.pass(priorityAddresses, openflow.Match{EthDstMask: individual, EthType: typeARP}, toUs),
 		e.pass(priorityAddresses, openflow.Match{EthDstMask: individual, EthType: typeIPv6, IPProto: protoICMPv6, ICMPv6Type: neighbourAdvertisement}, toUs),

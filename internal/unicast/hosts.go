@@ -27,7 +27,7 @@ func (h *host) strips(d *device, no openflow.PortNo) bool {
 
 // isHost reports whether a host can have an address.
 func isHost(mac openflow.MAC) bool {
-	return mac[0]&1 == 0 && mac != openflow.MAC{} && mac != topology.SourceMAC && mac != topology.BounceMAC && mac != loopTestMAC
+	return mac[0]&1 == 0 && mac != openflow.MAC{} && mac != topology.SourceMAC && mac != topology.BounceMAC
 }
 
 // hosts learns where hosts are, within the limits.
@@ -223,12 +223,12 @@ func (t *hosts) idle(mac openflow.MAC, wire openflow.Tag, p *port) {
 	}
 }
 
-func (t *hosts) tick() {
+func (t *hosts) tick(undecided func(topology.Endpoint) bool) {
 	for p := range t.full.Due() {
 		t.reopen(p)
 	}
 	for h, m := range t.moving {
-		if t.clock.Now() >= m.due {
+		if t.clock.Now() >= m.due && !undecided(m.to.Endpoint) {
 			delete(t.moving, h)
 			t.learn(h.station, m.to, m.wire)
 		}

@@ -35,8 +35,8 @@ type network struct {
 	devices map[openflow.DPID]*device
 	// slots has each device at the index that its hops have in every host, and nil where one has left.
 	slots []*device
-	// joined has the ports that would close a loop outside our switches.
-	joined map[*port]*junction
+	// blocked has the ports that would close a loop outside our switches.
+	blocked map[*port]bool
 }
 
 // device is a switch.

@@ -56,7 +56,8 @@ func newPaths(n *network, avoided map[*device]bool) *paths {
 	for from := range p.nodes {
 		for _, l := range net.Switch(p.nodes[from].dpid).Links {
 			to, ok := p.index[l.To.Switch]
-			if !ok || to == from {
+			// Hosts may be on an ordinary switch that a link crosses, so its ends stay host ports.
+			if start, _ := net.Port(l.From); !ok || to == from || start.Attachment.Bridged {
 				continue
 			}
 			a := arc{from: from, to: to, port: l.From.Port, cost: cost{weight: l.Weight}}
@@ -69,9 +70,9 @@ func newPaths(n *network, avoided map[*device]bool) *paths {
 			p.nodes[from].out, p.nodes[to].in = append(p.nodes[from].out, a), append(p.nodes[to].in, a)
 		}
 	}
-	for port, j := range n.joined {
+	for port := range n.blocked {
 		a, knownA := p.index[port.Switch]
-		if b, knownB := p.index[j.with.Switch]; knownA && knownB && port.role == blocked {
+		if b, knownB := p.index[port.outlet().Switch]; knownA && knownB {
 			p.nodes[a].joined, p.nodes[b].joined = append(p.nodes[a].joined, b), append(p.nodes[b].joined, a)
 		}
 	}

@@ -39,8 +39,10 @@ type port struct {
 	device  *device
 	role    role
 	passage passage
-	hosts   map[station]*host
-	vlans   vlans
+	// attachment says how it is joined to others outside our switches.
+	attachment topology.Attachment
+	hosts      map[station]*host
+	vlans      vlans
 	// screened follows vlans.restricted, but is known from the entries after a restart.
 	screened bool
 	// full is set for a while after a host could not be learned here.
@@ -55,14 +57,13 @@ type port struct {
 type ports struct {
 	*network
 	hosts *hosts
-	loops *loops
 	// unsure has when each unsure or doubtful port becomes an edge, and presumed when each presumed link is given up.
 	unsure   *schedule.Queue[*port]
 	presumed map[*port]schedule.Instant
 }
 
-func newPorts(n *network, h *hosts, key []byte) *ports {
-	return &ports{network: n, hosts: h, loops: &loops{network: n, key: key}, unsure: schedule.NewQueue[*port](n.clock), presumed: map[*port]schedule.Instant{}}
+func newPorts(n *network, h *hosts) *ports {
+	return &ports{network: n, hosts: h, unsure: schedule.NewQueue[*port](n.clock), presumed: map[*port]schedule.Instant{}}
 }
 
 // followSwitch looks at all ports of a switch, if that is in the graph.
@@ -84,6 +85,10 @@ func (t *ports) follow(p *port) {
 	info, exists := t.graph.Port(p.Endpoint)
 	_, starts := t.graph.Link(p.Endpoint)
 	t.hosts.setVLANs(p, vlansOf(info))
+	if p.role == blocked && p.attachment.Designated != info.Attachment.Designated {
+		t.hosts.routes.redraw(schedule.Change)
+	}
+	p.attachment = info.Attachment
 	switch {
 	case !exists:
 		t.become(p, down)
@@ -93,9 +98,11 @@ func (t *ports) follow(p *port) {
 	case p.role.presumed() && !starts:
 	case info.Linked:
 		t.become(p, link)
+	case p.closesLoop():
+		t.block(p)
 	case p.role == down:
 		t.become(p, unsure)
-	case p.role == link:
+	case p.role == link || p.role == blocked:
 		t.become(p, doubtful)
 	}
 }
@@ -113,7 +120,6 @@ func (t *ports) become(p *port, r role) {
 	}
 	if t.unsure.Remove(p); r == unsure || r == doubtful {
 		t.unsure.At(p, t.clock.In(schedule.NewPortWait))
-		t.loops.test(p, "")
 	}
 	d, serves := p.device, r == unsure || r == edge
 	if i, listed := slices.BinarySearch(d.flooded, p.Port); serves && !listed {
@@ -128,8 +134,8 @@ func (t *ports) become(p *port, r role) {
 	if (old == blocked) != (r == blocked) || old == presumedLink || old == silentLink {
 		t.hosts.routes.redraw(schedule.Change)
 	}
-	if old.facesHosts() && !r.facesHosts() {
-		t.unblock(t.loops.forget(p))
+	if delete(t.blocked, p); r == blocked {
+		t.blocked[p] = true
 	}
 	t.setPassage(p)
 }
@@ -168,30 +174,12 @@ func (t *ports) awaitsSwitch() bool {
 	return false
 }
 
-// heardLoopTest blocks one of the two ports that a test frame has passed between.
-func (t *ports) heardLoopTest(at *port, frame []byte) {
-	switch p := t.loops.heard(at, frame); {
-	case p == nil:
-	case p.role == edge:
-		t.block(p)
-	case p.role == unsure:
-		// Most likely it is a link that discovery is about to find.
-		t.become(p, doubtful)
-	}
-}
-
 func (t *ports) block(p *port) {
-	t.become(p, blocked)
-	// Until now, hosts from elsewhere may have seemed to be on the other port.
-	t.hosts.forgetAll(t.joined[p].with)
-}
-
-func (t *ports) unblock(freed []*port) {
-	for _, p := range freed {
-		if p.role == blocked {
-			t.become(p, doubtful)
-		}
+	if kept := t.portAt(p.outlet()); kept != nil && (p.role == edge || p.role == unsure) {
+		// Until now, hosts from elsewhere may have seemed to be on the other port.
+		t.hosts.forgetAll(kept)
 	}
+	t.become(p, blocked)
 }
 
 // tick returns the ports that have become edges.
@@ -204,14 +192,9 @@ func (t *ports) tick(switchBeyond func(topology.Endpoint) bool) (edges []*port) 
 			t.become(p, silentLink)
 		}
 	}
-	t.unblock(t.loops.tick(t.hosts.routes.paths))
 	for p := range t.unsure.Due() {
-		if t.loops.closesLoop(p) {
-			t.block(p)
-		} else {
-			t.become(p, edge)
-			edges = append(edges, p)
-		}
+		t.become(p, edge)
+		edges = append(edges, p)
 	}
 	return edges
 }

@@ -50,6 +50,8 @@ type relay struct {
 	routes *routes
 	floods floods
 	total  allowance
+	// suspicions spaces the tests of all ports.
+	suspicions schedule.Throttle
 }
 
 func (r *relay) receive(at topology.Endpoint, a arrival) {
@@ -62,8 +64,6 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 	tagged := from.tag().Apply(a.frame)
 	age, isEcho := r.floods.echo(p, tagged)
 	switch {
-	case from.mac == loopTestMAC:
-		r.ports.heardLoopTest(p, a.frame)
 	case !isHost(from.mac) || !taken:
 	case p.role == unsure:
 		if len(p.held) < maxHeld {
@@ -71,8 +71,9 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 		}
 	case isEcho && r.hosts.find(from) != p:
 		// Either the frame has come round a loop, which a test frame would cross as fast, or its sender has moved and repeats itself.
-		if p.role == edge && !r.ports.loops.keeps(p) {
-			r.hosts.moveLater(from, p, openflow.TagOf(wire), r.ports.loops.suspect(wire)+schedule.Instant(age+schedule.NewPortWait))
+		if p.role == edge && p.attachment.Segment == nil {
+			r.suspect(p, wire)
+			r.hosts.moveLater(from, p, openflow.TagOf(wire), r.clock.In(age+schedule.NewPortWait))
 		}
 	case p.role == silentLink && to[0]&1 != 0 && r.showsHost(p, from.mac):
 		r.ports.become(p, unsure)
@@ -80,7 +81,7 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 	case p.role == edge:
 		// A loop shows as hosts that seem to move.
 		if r.hosts.learn(from, p, openflow.TagOf(wire)) {
-			r.ports.loops.suspect(wire)
+			r.suspect(p, wire)
 		}
 		if r.out.Heard = append(r.out.Heard, Heard{at, wire}); a.unrouted || p.screened {
 			r.deliver(p, vlan, tagged)
@@ -146,7 +147,7 @@ func (r *relay) flood(from *port, vlan topology.VLAN, reach []*device, frame []b
 		for _, no := range d.flooded {
 			p := d.ports[no]
 			switch _, carries := p.vlans.egress(vlan); {
-			case p == home || !carries:
+			case !carries || p.outlet() != p.Endpoint || home != nil && home.outlet() == p.Endpoint:
 			case p.vlans.strips(vlan):
 				strip = append(strip, no)
 			default:
@@ -159,7 +160,7 @@ func (r *relay) flood(from *port, vlan topology.VLAN, reach []*device, frame []b
 	if !r.spend(from, len(r.out.Frames)-before) {
 		r.out.Frames = r.out.Frames[:before]
 	} else if r.floods.add(from, frame) {
-		r.ports.loops.suspect(frame)
+		r.suspectAll(vlan)
 	}
 }
 

@@ -28,6 +28,8 @@ type Output struct {
 	Heard []Heard
 	// Links lists the starts of the links for which InUse has changed.
 	Links []topology.Endpoint
+	// Suspects are ports at which a frame may have come round a loop.
+	Suspects []Suspect
 	// Dropped counts the frames that were too many to relay.
 	Dropped uint64
 }
@@ -54,15 +56,15 @@ type Forwarder struct {
 	relay  *relay
 }
 
-// New returns a Forwarder that knows no switch. key signs the frames with which it tests for loops.
-func New(clock *schedule.Clock, j *journal.Journal, tables Tables, layout flows.Layout, settings config.Unicast, key []byte, net *topology.Snapshot) *Forwarder {
+// New returns a Forwarder that knows no switch.
+func New(clock *schedule.Clock, j *journal.Journal, tables Tables, layout flows.Layout, settings config.Unicast, net *topology.Snapshot) *Forwarder {
 	n := &network{
 		clock: clock, journal: j, tables: tables, entries: entries{layout}, settings: settings, graph: net,
-		devices: map[openflow.DPID]*device{}, joined: map[*port]*junction{},
+		devices: map[openflow.DPID]*device{}, blocked: map[*port]bool{},
 	}
 	f := &Forwarder{network: n, routes: newRoutes(n)}
 	f.hosts = newHosts(n, f.routes)
-	f.ports = newPorts(n, f.hosts, key)
+	f.ports = newPorts(n, f.hosts)
 	f.relay = &relay{network: n, ports: f.ports, hosts: f.hosts, routes: f.routes, floods: floods{clock: clock}}
 	return f
 }
@@ -195,10 +197,10 @@ func (f *Forwarder) Relay(at topology.Endpoint, frame []byte) {
 	f.relay.receive(at, arrival{frame: frame, unrouted: true})
 }
 
-// Tick does what is due. settled is whether discovery has settled, and
-// switchBeyond tells whether a switch that has not connected may lie beyond a port.
-func (f *Forwarder) Tick(settled bool, switchBeyond func(topology.Endpoint) bool) {
-	f.hosts.tick()
+// Tick does what is due. settled is whether discovery has settled. switchBeyond tells whether a switch
+// that has not connected may lie beyond a port, and undecided whether a loop may be about to show there.
+func (f *Forwarder) Tick(settled bool, switchBeyond, undecided func(topology.Endpoint) bool) {
+	f.hosts.tick(undecided)
 	if !settled {
 		f.routes.tick(discovering)
 		return
@@ -235,9 +237,9 @@ func (f *Forwarder) Hosts() int { return f.hosts.count }
 
 // Warnings names the ports that are out of use because of a loop.
 func (f *Forwarder) Warnings() (warnings []string) {
-	for p, j := range f.joined {
-		if j.reported && p.role == blocked {
-			warnings = append(warnings, f.ports.loops.explain(p, f.routes.paths()))
+	for p := range f.blocked {
+		if why, isFault := f.explainBlocked(p, f.routes.paths()); isFault {
+			warnings = append(warnings, why)
 		}
 	}
 	slices.Sort(warnings)

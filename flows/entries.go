@@ -2,9 +2,7 @@ package flows
 
 import (
 	"net/netip"
-	"slices"
 
-	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/openflow"
 )
 
@@ -56,8 +54,19 @@ func (t *Tree) Match(h *Hop) openflow.Match {
 	if h.Parent < 0 {
 		return t.match()
 	}
+	_, m := t.transit(h, t.form(h))
+	return m
+}
+
+// transit returns the rank and the match of a hop other than the first.
+func (t *Tree) transit(h *Hop, f *Form) (uint16, openflow.Match) {
 	// The version alone would do; the address lets people read the table.
-	return openflow.Match{InPort: h.In, EthDst: t.Version.MAC(), EthType: etherType(t.Group), IPDst: t.Group}
+	m := openflow.Match{InPort: h.In, EthDst: t.Version.MAC(), EthType: etherType(t.Group), IPDst: t.Group}
+	if f.BridgedIn {
+		m.EthDst = t.Version.twin()
+		return rankTwin, m
+	}
+	return rankTransit, m
 }
 
 func (s Stream) match() openflow.Match {
@@ -77,38 +86,6 @@ func (l Layout) ingress(s Stream, idle uint16, actions ...openflow.Action) openf
 		f.IdleTimeout, f.Flags = idle, openflow.FlowSendRemoved
 	}
 	return f
-}
-
-func groupEntry(id openflow.GroupID, group netip.Addr, h *Hop) openflow.GroupMod {
-	g := openflow.GroupMod{Command: openflow.GroupAdd, Type: openflow.GroupTypeAll, ID: id, Buckets: make([]openflow.Bucket, 0, h.Copies())}
-	for _, port := range h.Children {
-		g.Buckets = append(g.Buckets, openflow.Bucket{Actions: []openflow.Action{openflow.Output{Port: port}}})
-	}
-	restore := openflow.SetEthDst{MAC: hostframe.GroupMAC(group)}
-	for _, port := range h.Hosts {
-		g.Buckets = append(g.Buckets, openflow.Bucket{Actions: []openflow.Action{restore, openflow.Output{Port: port}}})
-	}
-	return g
-}
-
-// SharedEntrance returns the actions that put a packet into the tree by only those ports of its
-// first hop that an earlier first hop had too, or nil if there is none.
-func (t *Tree) SharedEntrance(earlier *Hop) (actions []openflow.Action) {
-	send := func(to openflow.MAC, ports, before []openflow.PortNo) {
-		addressed := false
-		for _, port := range ports {
-			if _, had := slices.BinarySearch(before, port); !had {
-				continue
-			}
-			if !addressed {
-				actions, addressed = append(actions, openflow.SetEthDst{MAC: to}), true
-			}
-			actions = append(actions, openflow.Output{Port: port})
-		}
-	}
-	send(t.Version.MAC(), t.Hops[0].Children, earlier.Children)
-	send(hostframe.GroupMAC(t.Group), t.Hops[0].Hosts, earlier.Hosts)
-	return actions
 }
 
 // flowKey identifies a flow by the message that deletes it, and no flow of anyone else's.

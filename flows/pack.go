@@ -9,17 +9,17 @@ import (
 
 // recipe is all that it takes to write a hop's entries again, in a fifth of their memory.
 type recipe struct {
-	// ports has the children and then the hosts, four bytes each.
-	ports          string
-	address        [16]byte
-	in             openflow.PortNo
-	group          openflow.GroupID
-	children       uint16
-	is4            bool
-	first, grouped bool
+	// ports has the children and then the hosts, four bytes each, and then the form if that is not the usual one.
+	ports           string
+	address         [16]byte
+	in              openflow.PortNo
+	group           openflow.GroupID
+	children, hosts uint16
+	is4             bool
+	first, grouped  bool
 }
 
-func newRecipe(address netip.Addr, h *Hop, group openflow.GroupID) recipe {
+func newRecipe(address netip.Addr, h *Hop, f *Form, group openflow.GroupID) recipe {
 	ports := make([]byte, 0, 64)
 	for _, list := range [][]openflow.PortNo{h.Children, h.Hosts} {
 		for _, port := range list {
@@ -27,8 +27,8 @@ func newRecipe(address netip.Addr, h *Hop, group openflow.GroupID) recipe {
 		}
 	}
 	return recipe{
-		ports: string(ports), address: address.As16(), is4: address.Is4(), in: h.In, group: group,
-		children: uint16(len(h.Children)), first: h.Parent < 0, grouped: h.Copies() > 0,
+		ports: string(f.pack(ports, h)), address: address.As16(), is4: address.Is4(), in: h.In, group: group,
+		children: uint16(len(h.Children)), hosts: uint16(len(h.Hosts)), first: h.Parent < 0, grouped: h.Copies() > 0,
 	}
 }
 
@@ -40,21 +40,26 @@ func (l Layout) encodeHop(v Version, r recipe) (e hopEntries, err error) {
 	if r.is4 {
 		tree.Group = tree.Group.Unmap()
 	}
-	ports := make([]openflow.PortNo, len(r.ports)/4)
+	ports := make([]openflow.PortNo, int(r.children)+int(r.hosts))
 	for i := range ports {
 		ports[i] = openflow.PortNo(binary.BigEndian.Uint32([]byte(r.ports[4*i : 4*i+4])))
 	}
 	h := Hop{In: r.in, Children: ports[:r.children], Hosts: ports[r.children:]}
+	f := &usualForm
+	if packed := r.ports[4*len(ports):]; packed != "" {
+		f = unpackForm([]byte(packed), &h)
+	}
 
 	var actions []openflow.Action
 	if r.grouped {
-		if e.group, err = openflow.Encode(groupEntry(r.group, tree.Group, &h)); err != nil {
+		if e.group, err = openflow.Encode(tree.groupEntry(r.group, &h, f)); err != nil {
 			return e, err
 		}
-		actions = []openflow.Action{openflow.ToGroup{ID: r.group}}
+		actions = append(tree.preamble(f), openflow.ToGroup{ID: r.group})
 	}
 	if !r.first {
-		e.key, e.flow, err = encodeFlow(l.flow(rankTransit, tree.Match(&h), actions...))
+		rank, match := tree.transit(&h, f)
+		e.key, e.flow, err = encodeFlow(l.flow(rank, match, actions...))
 	}
 	return e, err
 }

@@ -92,6 +92,7 @@ func (t *Table) Load(c *Contents) int {
 // Found is a hop that an earlier process left in a switch.
 type Found struct {
 	Hop
+	Form *Form
 	// Version is zero for a first hop that drops its stream.
 	Version Version
 	Group   netip.Addr
@@ -143,7 +144,7 @@ func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (
 	if f.Table != l.Table || f.HardTimeout != 0 || len(f.OtherInstructions) > 0 {
 		return found, at, false
 	}
-	actions := f.Actions
+	actions, form := f.Actions, Form{}
 	if s, first := StreamOf(dpid, f.Match); first && f.Priority == l.ingress(s, 0).Priority {
 		found.First, found.Stream, found.Idle, found.Parent = true, s, f.IdleTimeout, -1
 		if len(actions) == 0 {
@@ -153,9 +154,18 @@ func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (
 		found.Version, ok = versionOf(mark.MAC)
 		actions = actions[1:]
 	} else {
-		found.Version, ok = versionOf(f.Match.EthDst)
+		mark := f.Match.EthDst
+		if form.BridgedIn = mark[0] == twinPrefix; form.BridgedIn {
+			mark[0] = versionPrefix
+		}
+		form.Recirculate = len(actions) > 2
+		found.Version, ok = versionOf(mark)
 		tree := Tree{Stream: Stream{Group: found.Group}, Version: found.Version}
-		ok = ok && f.Priority == l.Priority+rankTransit && found.Group.IsMulticast() && found.In != 0 && tree.Match(&found.Hop) == f.Match
+		rank, match := tree.transit(&found.Hop, &form)
+		preamble := tree.preamble(&form)
+		n := min(len(preamble), len(actions))
+		ok = ok && f.Priority == l.Priority+rank && found.Group.IsMulticast() && found.In != 0 && match == f.Match && slices.Equal(actions[:n], preamble)
+		actions = actions[n:]
 	}
 	if !ok || len(actions) != 1 {
 		return found, at, false
@@ -165,28 +175,10 @@ func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (
 	if !toGroup || !exists {
 		return found, at, false
 	}
-	found.Children, found.Hosts = outputs(group)
-	at.recipe = newRecipe(found.Group, &found.Hop, to.ID)
+	if readBuckets(group, &found.Hop, &form); !form.equal(nil) {
+		found.Form = new(form)
+	}
+	at.recipe = newRecipe(found.Group, &found.Hop, &form, to.ID)
 	at.grouped = true
 	return found, at, true
-}
-
-// outputs reads a group's buckets. Those to hosts rewrite the address first.
-func outputs(g openflow.GroupMod) (children, hosts []openflow.PortNo) {
-	for _, b := range g.Buckets {
-		if len(b.Actions) == 0 {
-			continue
-		}
-		out, ok := b.Actions[len(b.Actions)-1].(openflow.Output)
-		switch {
-		case !ok || out.Port > openflow.PortMax && out.Port != openflow.PortLocal:
-		case len(b.Actions) == 1:
-			children = append(children, out.Port)
-		default:
-			hosts = append(hosts, out.Port)
-		}
-	}
-	slices.Sort(children)
-	slices.Sort(hosts)
-	return slices.Compact(children), slices.Compact(hosts)
 }

@@ -37,16 +37,22 @@ func ofATree(entry of.Encoded) bool {
 	return !isFlow || f.Priority >= layout.Priority+4 && f.Priority <= layout.Priority+6
 }
 
-// storedMesh has the stored trees, and today's base.
-func storedMesh(t *testing.T) *mesh {
+// meshOf has those of a file's entries that are wanted.
+func meshOf(t *testing.T, file string, wanted func(of.Encoded) bool) *mesh {
 	m := newMesh(t)
-	for line := range strings.Lines(string(must(os.ReadFile("testdata/stored.txt")))) {
+	for line := range strings.Lines(string(must(os.ReadFile("testdata/" + file)))) {
 		if name, entry, _ := strings.Cut(strings.TrimSpace(line), " "); name != "#" {
-			if entry := of.Encoded(must(hex.DecodeString(entry))); ofATree(entry) {
+			if entry := of.Encoded(must(hex.DecodeString(entry))); wanted(entry) {
 				check(t, m.net.Switch(name).Edit(entry))
 			}
 		}
 	}
+	return m
+}
+
+// storedMesh has the stored trees, and today's base.
+func storedMesh(t *testing.T) *mesh {
+	m := meshOf(t, "stored.txt", ofATree)
 	for _, entry := range slices.DeleteFunc(freshMesh(t).device(1).entries(), ofATree) {
 		check(t, m.device(1).Edit(entry))
 	}

@@ -23,6 +23,8 @@ type Table struct {
 	lastPacked Version
 	// unpacked counts the hops that have left packed since it was made.
 	unpacked int
+	// plain is set for a switch that is known not to be Open vSwitch, and so has no patch ports.
+	plain bool
 }
 
 // placed is where a version's hop lives. A first hop has no flow of its own: see Admit.
@@ -63,14 +65,19 @@ func (t *Table) SetBase(b Base) error {
 			t.flows.want(key, "")
 		}
 	}
-	t.base = keys
+	t.base, t.plain = keys, !b.OpenVSwitch
 	return nil
 }
 
 // Put wants a hop, in place of any other of the tree's version. After an error nothing has changed.
 func (t *Table) Put(tree *Tree, h *Hop) error {
 	old, _ := t.unpack(tree.Version)
-	next := placed{recipe: newRecipe(tree.Group, h, old.group)}
+	form := tree.form(h)
+	if form.Recirculate && t.plain {
+		form = new(*form)
+		form.Recirculate = false
+	}
+	next := placed{recipe: newRecipe(tree.Group, h, form, old.group)}
 	if next.grouped && !old.grouped {
 		var err error
 		if next.group, err = t.freeGroup(); err != nil {

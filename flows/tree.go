@@ -39,6 +39,16 @@ func (r *Retag) Equal(o *Retag) bool {
 	return r == o || r != nil && o != nil && r.To == o.To && slices.Equal(r.Ports, o.Ports)
 }
 
+// At returns the tag that a receiver is to get instead of the stream's, or AnyTag. r may be nil.
+func (r *Retag) At(port topology.Endpoint) openflow.Tag {
+	if r != nil {
+		if _, listed := slices.BinarySearchFunc(r.Ports, port, topology.Endpoint.Compare); listed {
+			return r.To
+		}
+	}
+	return openflow.AnyTag
+}
+
 // Version tells a tree's packets from those of every other tree, and of its own
 // earlier shapes. It has 40 bits, and is never zero.
 type Version uint64
@@ -78,6 +88,8 @@ type Tree struct {
 	Idle uint16
 	// Hops has the first switch first, and every parent before its children.
 	Hops []Hop
+	// Forms has those of the hops, by switch, whose entries are not the usual ones.
+	Forms map[openflow.DPID]*Form
 }
 
 // Hop is a tree's part on one switch.
@@ -93,6 +105,9 @@ type Hop struct {
 
 // MaxCopies is the most copies that one hop can make, since its group must fit in one message.
 const MaxCopies = 1360
+
+// MaxRetaggedCopies is MaxCopies for a stream with a Retag, whose buckets are larger.
+const MaxRetaggedCopies = 816
 
 // Copies is the hop's fan-out.
 func (h *Hop) Copies() int { return len(h.Children) + len(h.Hosts) }

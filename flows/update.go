@@ -28,13 +28,13 @@ type Step struct {
 	put, admit bool
 }
 
-// Moves reports whether next takes a switch that old still reaches by another
-// way. Changing that in place would lose or double packets on their way.
+// Moves reports whether next takes a switch that old still reaches by another way,
+// or in another form. Changing that in place would lose or double packets on their way.
 func Moves(old, next *Tree, net *topology.Snapshot) bool {
 	before, intact := old.index(), old.Intact(net)
 	for i := 1; i < len(next.Hops); i++ {
 		h := &next.Hops[i]
-		if j, ok := before[h.Switch]; ok && intact[j] && old.Hops[j].In != h.In {
+		if j, ok := before[h.Switch]; ok && intact[j] && (old.Hops[j].In != h.In || old.form(h).BridgedIn != next.form(h).BridgedIn) {
 			return true
 		}
 	}
@@ -76,7 +76,7 @@ func Plan(old, next *Tree, net *topology.Snapshot) *Update {
 		switch {
 		case !existed:
 			u.Prepare = append(u.Prepare, Step{Hop: h, put: true})
-		case h.sameEntries(&old.Hops[j]) && (i > 0 || old.Idle == next.Idle):
+		case h.sameEntries(&old.Hops[j]) && next.form(h).equal(old.form(h)) && (i > 0 || old.Idle == next.Idle):
 		case intact[j]:
 			u.Commit = append(u.Commit, Step{Hop: h, was: &old.Hops[j], put: true, admit: i == 0})
 		default:

@@ -1,6 +1,8 @@
 package rollout
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
@@ -30,6 +32,9 @@ func (t *inheritedTree) assemble(net *topology.Snapshot) (tree *flows.Tree, loos
 	tree = &flows.Tree{Stream: t.first.Stream, Version: t.version, Idle: t.first.Idle, Hops: []flows.Hop{t.first.Hop}}
 	if t.stream != nil {
 		tree = t.stream.Live.Clone().Tree
+		tree.Forms = maps.Clone(tree.Forms)
+	} else {
+		keepForm(tree, *t.first)
 	}
 	seen := map[openflow.DPID]bool{}
 	for _, h := range tree.Hops {
@@ -46,11 +51,37 @@ func (t *inheritedTree) assemble(net *topology.Snapshot) (tree *flows.Tree, loos
 		seen[next.Switch] = true
 		next.Parent, next.Via = int32(slices.IndexFunc(tree.Hops, func(h flows.Hop) bool { return h.Switch == from.Switch })), from.Port
 		tree.Hops = append(tree.Hops, next.Hop)
+		keepForm(tree, next)
 		for _, port := range next.Children {
 			ends = append(ends, topology.Endpoint{Switch: next.Switch, Port: port})
 		}
 	}
 	return tree, loose
+}
+
+func keepForm(tree *flows.Tree, found flows.Found) {
+	if found.Form == nil {
+		return
+	}
+	if tree.Forms == nil {
+		tree.Forms = map[openflow.DPID]*flows.Form{}
+	}
+	tree.Forms[found.Switch] = found.Form
+}
+
+// withReceiver returns a stranded hop that serves one more port, and a tree by which to Put it.
+func (t *inheritedTree) withReceiver(found flows.Found, at topology.Endpoint) (flows.Found, *flows.Tree) {
+	with := func(ports []openflow.PortNo) []openflow.PortNo {
+		return slices.Sorted(slices.Values(append(slices.Clip(ports), at.Port)))
+	}
+	found.Hosts = with(found.Hosts)
+	if tag := t.stream.Demand.Retag.At(at); tag != openflow.AnyTag {
+		form := *cmp.Or(found.Form, &flows.Form{})
+		form.Retagged, form.Tag, found.Form = with(form.Retagged), tag, &form
+	}
+	tree := &flows.Tree{Stream: t.stream.Key, Version: t.version}
+	keepForm(tree, found)
+	return found, tree
 }
 
 // unfed reports whether a stranded hop hangs on a known link, whose other end sends it nothing.

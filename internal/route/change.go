@@ -18,7 +18,7 @@ import (
 // Change is the difference between two graphs, as far as routes care.
 type Change struct {
 	After *Graph
-	// links has, by where they start, those that are gone or weigh differently, with what their users need.
+	// links has, by where they start, those that are gone, weigh differently or need another form, with what their users need.
 	links        map[topology.Endpoint]schedule.Urgency
 	disconnected []openflow.DPID
 	gains        []gain
@@ -77,6 +77,8 @@ func (c *Change) compareLinks(old, sw *topology.Switch, absent map[topology.Endp
 	for _, was := range old.Links {
 		if l, ok := sw.Link(was.From.Port); !ok || l.To != was.To {
 			c.links[was.From] = schedule.Repair
+		} else if bridged(old, was.From.Port) != bridged(sw, was.From.Port) {
+			c.links[was.From] = schedule.Join
 		} else if l.Weight != was.Weight {
 			c.links[was.From] = schedule.Change
 		}

@@ -49,8 +49,10 @@ type arcs struct {
 // limits has the most copies that each switch may make.
 type limits struct {
 	of []int
-	// binding is false if none is lower than its switch's number of ports.
+	// binding is false if none is lower than what its switch's ports could take.
 	binding bool
+	// bridged is set if any link crosses an ordinary switch.
+	bridged bool
 }
 
 // NewGraph returns the graph of a topology under some caps.
@@ -68,11 +70,18 @@ func NewGraph(net *topology.Snapshot, caps *Caps) *Graph {
 	g.limits = sync.OnceValue(func() limits {
 		l := limits{of: make([]int, len(net.Switches))}
 		for i, sw := range net.Switches {
+			// The end of a bridged link can take two copies: one for the link, and one for the hosts there.
+			most := len(sw.Ports)
+			for j := range sw.Ports {
+				if sw.Ports[j].Attachment.Bridged {
+					most, l.bridged = most+1, true
+				}
+			}
 			if l.of[i] = caps.of(sw); l.of[i] == math.MaxInt {
-				l.of[i] = len(sw.Ports)
+				l.of[i] = most
 			}
 			l.of[i] = min(l.of[i], flows.MaxCopies)
-			l.binding = l.binding || l.of[i] < len(sw.Ports)
+			l.binding = l.binding || l.of[i] < most
 		}
 		return l
 	})

@@ -40,6 +40,12 @@ func (q Request) keepLoose() (*Route, error) {
 		return nil, err
 	}
 	q.moveLoose(r, hosts, children)
+	// A loose end that crosses an ordinary switch may lead to receivers too.
+	for _, at := range q.Loose {
+		if h := HopAt(r.Tree, at.Switch); h != nil && asked.Wants(at) {
+			h.Hosts = slices.Sorted(slices.Values(append(slices.Clip(h.Hosts), at.Port)))
+		}
+	}
 	r.Demand, r.Pinned = asked, true
 	r.Shortfalls = slices.DeleteFunc(r.Shortfalls, func(f Shortfall) bool { return slices.Contains(q.Loose, f.Port) })
 	return r, nil

@@ -40,6 +40,7 @@ func (q Request) Solve(ctx context.Context) (*Route, error) {
 	if err != nil {
 		return nil, err
 	}
+	q.fit(r)
 	switch {
 	case r.Optimised && q.Hasty && (q.Previous != nil || r.Constrained() || q.Demand.Policy.Algorithm == dsmdst.Strict && r.LowerBound < r.Degree):
 		r.FollowUp = schedule.Polish

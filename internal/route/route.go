@@ -52,13 +52,15 @@ const (
 	Unreachable Cause = iota
 	// Stuck is a receiver that needs an entry on a switch that takes none.
 	Stuck
+	// TooDeep is a receiver behind more patch ports than Open vSwitch can take a packet through.
+	TooDeep
 	Capped
 	Dropped
 	// TooLong is the only cause for a receiver that is served.
 	TooLong
 )
 
-// Clone returns a copy with hops of its own, or nil for nil. Their lists of ports are shared.
+// Clone returns a copy with hops of its own, or nil for nil. Their lists of ports, and their forms, are shared.
 func (r *Route) Clone() *Route {
 	if r == nil {
 		return nil
@@ -110,6 +112,9 @@ func (r *Route) Explain(f Shortfall, names intent.Resolver, refusal string) stri
 			return refusal
 		}
 		return fmt.Sprintf("switch %s has lost its controller connection, so it takes no new entries", names.SwitchName(f.At))
+	case TooDeep:
+		return fmt.Sprintf("the way from %s to %s crosses more patch ports than Open vSwitch can take a packet through: "+
+			"use a veth pair for at least one link in every %d", names.SwitchName(r.Tree.In.Switch), names.SwitchName(f.Port.Switch), safePatchRun)
 	case Capped:
 		return fmt.Sprintf("%s would need %d copies, and its max_fanout is %d", names.SwitchName(f.At), f.Copies, f.Cap)
 	case Dropped:

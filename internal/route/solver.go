@@ -158,7 +158,13 @@ func (s *solver) gather() {
 	slices.Sort(s.terminals)
 }
 
-func (s *solver) cap(v dsmdst.Node) int { return s.Graph.cap(v, s.Demand.Policy.MaxFanout) }
+func (s *solver) cap(v dsmdst.Node) int {
+	most := s.Graph.cap(v, s.Demand.Policy.MaxFanout)
+	if s.Demand.Retag != nil {
+		return min(most, flows.MaxRetaggedCopies)
+	}
+	return most
+}
 
 // problem states the request with some of each switch's copies reserved for its own receivers.
 func (s *solver) problem(reserved map[dsmdst.Node]int) dsmdst.Problem {

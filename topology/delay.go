@@ -14,7 +14,9 @@ func (t *Tracker) measure(now time.Time, l *link, age time.Duration) {
 func (l *link) time(now time.Time, age time.Duration) {
 	from, to := l.from.node, l.to.node
 	l.delay.byLatestTrip.add(now, age-(from.lastTrip+to.lastTrip)/2)
-	l.delay.add(now, age-(from.roundTrip()+to.roundTrip())/2)
+	took := age - (from.roundTrip()+to.roundTrip())/2
+	l.delay.add(now, took)
+	l.from.transit.note(now, took, l.delay.value())
 }
 
 // floor is the least of recent samples. Queues and scheduling only ever add to

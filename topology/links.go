@@ -32,6 +32,14 @@ func (l *link) key() [2]Endpoint { return [2]Endpoint{l.from.endpoint(), l.to.en
 // twoWay reports whether the opposite direction is known too, so that a bounced probe can return.
 func (l *link) twoWay() bool { return l.to.out != nil && l.to.out.to == l.from }
 
+// returnDelay is that of the opposite direction, if it is known.
+func (l *link) returnDelay() time.Duration {
+	if l.twoWay() {
+		return l.to.out.delay.value()
+	}
+	return 0
+}
+
 type failures struct {
 	score        float64
 	last, absent time.Time
@@ -46,10 +54,42 @@ func (f failures) scoreAt(now time.Time) float64 {
 type candidateLink struct {
 	at    *port
 	after stamp
+	// took is the age of the first.
+	took time.Duration
 }
 
-// confirmWithin is how soon that second probe must arrive.
+// confirmWithin is how soon that second probe must arrive. On a slow link it may also take twice as long as the first did.
 const confirmWithin = 900 * time.Millisecond
+
+// pending reports whether a port has a candidate that may yet be confirmed.
+func (t *Tracker) pending(now time.Time, p *port) bool {
+	c := p.candidateLink
+	return c.at != nil && t.signer.age(now, c.after) <= confirmWithin+2*c.took
+}
+
+// corroborated reports whether something else speaks for a link: its other direction, or the entries in the switches.
+// A slow link needs that, since a host has time to carry probes from one port to another at that pace.
+func (t *Tracker) corroborated(now time.Time, from, to *port) bool {
+	back := to.candidateLink
+	return to.out != nil && to.out.to == from || back.at == from && t.signer.age(now, back.after) <= maxTransit || t.inEntries(from) && t.inEntries(to)
+}
+
+// consider takes a probe that has come a way which is no link yet.
+func (t *Tracker) consider(now time.Time, from, to *port, sent stamp) {
+	c, age := from.candidateLink, t.signer.age(now, sent)
+	switch known := c.at == to && t.pending(now, from); {
+	case known && sent <= c.after:
+	case known && (t.signer.age(now, c.after) <= confirmWithin || t.corroborated(now, from, to)):
+		t.connect(now, from, to, age)
+	default:
+		from.candidateLink = candidateLink{at: to, after: t.signer.next(now), took: age}
+		// A bounced probe would not show who is there.
+		t.emit(now, from, false)
+		if to.out == nil {
+			t.send(now, to)
+		}
+	}
+}
 
 // replayFloor has the stamps up to which a port's probes count no more. Bounced
 // ones return on another connection than the rest, so the two kinds keep no order.
@@ -86,10 +126,10 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	if !from.replayFloor.raise(pr) {
 		return false
 	}
-	if age > maxProbeAge {
+	if age > maxTransit {
 		// It is too old to make a link, but it was not lost: the delay may well be ours.
 		if l := from.out; l != nil && (pr.bounce || l.to == to) {
-			from.probeArrived()
+			from.probeArrived(now)
 		}
 		return false
 	}
@@ -100,14 +140,15 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 	case pr.bounce:
 		from.echoed = true
 		if l != nil {
-			from.probeArrived()
+			from.probeArrived(now)
+			from.transit.note(now, age-from.node.roundTrip(), l.delay.value()+l.returnDelay())
 		}
 	case l == nil && t.shareMedium(from, to):
 		t.markShared(now, from)
 	case l != nil && l.to == to:
-		from.probeArrived()
+		from.probeArrived(now)
 		t.measure(now, l, age)
-	case l != nil || to.in != nil:
+	case !from.yields(l) || !to.yields(to.in):
 		// A cable may have moved. The link in the way must fail its own check first.
 		for _, old := range []*link{l, to.in} {
 			if old == nil {
@@ -118,27 +159,38 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 				c.conflicting = from
 			}
 		}
-	case from.candidateLink.at != to || t.signer.age(now, from.candidateLink.after) > confirmWithin:
-		from.candidateLink = candidateLink{at: to, after: t.signer.next(now)}
-		t.send(now, from)
-		if to.out == nil {
-			t.send(now, to)
-		}
-	case pr.stamp > from.candidateLink.after:
-		t.connect(now, from, to, age)
+	default:
+		t.consider(now, from, to, pr.stamp)
 	}
-	return true
+	return age <= maxProbeAge
 }
 
-func (p *port) probeArrived() {
+func (p *port) probeArrived(now time.Time) {
+	if p.check.active && p.check.arrivals.excused >= slowFor {
+		p.transit.congestedAt = now
+	}
+	p.endCheck()
+}
+
+func (p *port) endCheck() {
 	p.unanswered = time.Time{}
 	p.check.active = false
 }
 
 func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
+	ledElsewhere := to.out != nil
+	t.recable(now, from, to)
+	t.recable(now, to, from)
 	l := &link{from: from, to: to}
 	from.out, to.in, from.candidateLink = l, l, candidateLink{}
-	from.probeArrived()
+	from.endCheck()
+	t.endExpectation(from)
+	t.endExpectation(to)
+	if to.out == nil {
+		if t.searchAt(to, searchTicks); ledElsewhere {
+			t.send(now, to)
+		}
+	}
 	l.time(now, age)
 	t.weigh(l)
 
@@ -161,6 +213,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 // unplug removes both directions at a port.
 func (t *Tracker) unplug(now time.Time, p *port, cause string) {
 	p.replayFloor, p.candidateLink, p.echoed, p.segment.reachedPorts = floorAt(t.signer.last), candidateLink{}, false, nil
+	t.endExpectation(p)
 	if p.out != nil {
 		t.disconnect(now, p.out, cause)
 	}
@@ -171,7 +224,7 @@ func (t *Tracker) unplug(now time.Time, p *port, cause string) {
 
 func (t *Tracker) disconnect(now time.Time, l *link, cause string) {
 	l.from.out, l.to.in = nil, nil
-	l.from.probeArrived()
+	l.from.endCheck()
 	// A probe still on its way must not bring the link back.
 	l.from.replayFloor = floorAt(t.signer.last)
 	for _, n := range []*node{l.from.node, l.to.node} {
@@ -188,7 +241,7 @@ func (t *Tracker) disconnect(now time.Time, l *link, cause string) {
 	}
 	t.remember(l.key(), next)
 
-	t.report(Change{Kind: LinkDown, At: l.from.endpoint(), Link: l.describe(), Cause: cause})
+	t.report(Change{Kind: LinkDown, At: l.from.endpoint(), Link: l.describe(), Cause: cause, replaced: cause == causeNewID || cause == causeRecabled})
 	t.portChanged(l.from)
 	t.portChanged(l.to)
 }

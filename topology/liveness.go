@@ -156,21 +156,17 @@ func (t *Tracker) advance(now time.Time, p *port) {
 			if c.rounds == 0 {
 				c.left = t.ticks
 			}
-			t.askCount(p)
+			t.askCount(now, p)
 			c.waitFor, c.sync, c.last = witness, witness.ask(t, now), true
 			return
-		case c.arrivals.countCongested():
+		case c.arrivals.takeGrowth():
 			c.rounds = 0
 		default:
 			c.rounds++
 		}
 	}
-	flight := l.delay.value()
-	if bounce {
-		flight += l.to.out.delay.value()
-	}
 	// A barrier does not wait for a probe that is still on the wire.
-	landed := time.Duration(t.ticks-c.left)*TickInterval >= 2*flight
+	landed := t.since(c.left) >= p.longestSilence(now)
 	if c.rounds >= checkRounds && landed && now.Sub(p.unanswered) >= 4*t.settings.FastInterval+4*l.delay.value() {
 		t.fail(now, p)
 		return
@@ -190,6 +186,9 @@ func (t *Tracker) fail(now time.Time, p *port) {
 		t.unplug(now, p, "the switch beyond it answers neither the controller nor probes")
 	} else {
 		t.disconnect(now, p.out, "probes no longer arrive")
+	}
+	if p.transit.congested(now) && p.in != nil {
+		t.searchAt(p, searchTicks)
 	}
 }
 
@@ -230,13 +229,17 @@ func (t *Tracker) forgetDead(now time.Time) {
 }
 
 func (t *Tracker) forget(now time.Time, n *node) {
+	cause := "its switch is gone"
+	if n.replaced {
+		cause = causeNewID
+	}
 	for _, p := range n.ports {
-		t.unplug(now, p, "its switch is gone")
+		t.unplug(now, p, cause)
 		t.reference.setShare(p, 0)
 		t.portChanged(p)
 	}
 	delete(t.nodes, n.dpid)
 	t.order = slices.DeleteFunc(t.order, func(o *node) bool { return o == n })
 	t.dir, t.snapshot = nil, nil
-	t.report(Change{Kind: SwitchGone, At: Endpoint{Switch: n.dpid}})
+	t.report(Change{Kind: SwitchGone, At: Endpoint{Switch: n.dpid}, replaced: n.replaced})
 }

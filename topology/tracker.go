@@ -109,6 +109,7 @@ type Tracker struct {
 	schedule schedule
 	checks   []*port
 	newPorts []*port
+	searched []*port
 	damped   []*link
 	shared   []*port
 	history  map[[2]Endpoint]failures
@@ -132,6 +133,8 @@ type node struct {
 	// lastForwardingTick is when a disconnected switch was last known to forward, and cut is set if it has lost a link since.
 	lastForwardingTick int
 	cut                bool
+	// replaced is set once a disconnected switch is known to go on under another datapath id.
+	replaced bool
 	syncs
 	lastFastProbe, lastIdleProbe time.Time
 }
@@ -148,6 +151,8 @@ type port struct {
 	echoed  bool
 	check   check
 	retry   retry
+	transit transit
+	search  *search
 	segment segment
 	// iface is read through local, and share is the port's part in the reference.
 	iface      *Interface
@@ -155,6 +160,7 @@ type port struct {
 	loss       portLoss
 	setup      *PortSetup
 	attachment Attachment
+	moved      bool // see Port.Moved
 }
 
 func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
@@ -209,16 +215,17 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 		t.order = slices.Insert(t.order, i, n)
 		t.dir = nil
 	}
-	t.report(Change{Kind: SwitchUp, At: Endpoint{Switch: dpid}, Absent: n.lostAt})
-	n.connected, n.cut, n.lastFastProbe, n.lastIdleProbe = true, false, now, now
-	t.resetSyncs(n)
-	t.discovered, t.reap, t.schedule.joined = t.ticks, true, now
-	t.touch(n)
 	if looksLikeDPID(name) {
 		name = ""
 	}
-	if n.name == "" || n.reportedName != name {
-		n.reportedName = name
+	renamed := n.name == "" || n.reportedName != name
+	n.reportedName = name
+	t.report(Change{Kind: SwitchUp, At: Endpoint{Switch: dpid}, Absent: n.lostAt})
+	n.connected, n.cut, n.replaced, n.lastFastProbe, n.lastIdleProbe = true, false, false, now, now
+	t.resetSyncs(n)
+	t.discovered, t.reap, t.schedule.joined = t.ticks, true, now
+	t.touch(n)
+	if renamed {
 		t.nameNew(n)
 	}
 
@@ -237,6 +244,7 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 		}
 	}
 	n.ask(t, now)
+	t.forgetOldID(now, n)
 }
 
 // SwitchDown reports a lost connection. The switch stays in the graph for as
@@ -252,6 +260,7 @@ func (t *Tracker) SwitchDown(now time.Time, dpid openflow.DPID) {
 	t.touch(n)
 	t.report(Change{Kind: SwitchDisconnected, At: Endpoint{Switch: dpid}})
 	t.checkNeighbours(now, n)
+	t.forgetOldID(now, n)
 }
 
 // SetInUse says whether the link that leaves by a port carries a tree, and so is worth probing fast.
@@ -269,6 +278,7 @@ func (t *Tracker) Tick(now time.Time) {
 	t.detectUnresponsive(now)
 	t.retryNewPorts(now)
 	t.advanceChecks(now)
+	t.advanceSearches(now)
 	t.probeDue(now)
 	t.releaseDamped(now)
 	t.releaseShared()

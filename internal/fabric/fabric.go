@@ -11,6 +11,8 @@ import (
 
 // Handler hears from the switches, on the loop.
 type Handler interface {
+	// Connecting is a new connection. The handler calls Forget if it is not from the switch that had this datapath id before.
+	Connecting(Switch)
 	// Arriving is a switch on its way to SwitchUp, and Found what it held when it was first read.
 	Arriving()
 	Found(Device, *flows.Contents)
@@ -93,6 +95,9 @@ func New(srv *Server, clock *schedule.Clock, handler Handler, generation uint64)
 
 func (f *Fabric) attach(s *session) {
 	dpid := s.conn.DPID()
+	if f.devices[dpid] != nil {
+		f.handler.Connecting(s.describe())
+	}
 	d := f.devices[dpid]
 	if d == nil {
 		d = &device{dpid: dpid, table: flows.NewTable(f.layout), urgency: schedule.None}

@@ -67,6 +67,7 @@ func (d *daemon) note(dpid openflow.DPID, what ...any) {
 // handler keeps the Handler's methods apart from the Fabric's.
 type handler struct{ d *daemon }
 
+func (h handler) Connecting(fabric.Switch)            {}
 func (h handler) Arriving()                           {}
 func (h handler) Base(openflow.DPID) flows.Base       { return h.d.base }
 func (h handler) SwitchUp(sw fabric.Switch)           { h.d.note(sw.DPID, "up") }

@@ -23,6 +23,7 @@ type Adopter struct {
 	byVersion map[flows.Version]*inheritedTree
 	looks     *schedule.Queue[*inheritedTree]
 	echoes    map[topology.Endpoint]*echoTest
+	reach     reach
 }
 
 // NewAdopter returns an Adopter that has found nothing.
@@ -83,6 +84,9 @@ func (a *Adopter) Tick() {
 	maps.DeleteFunc(a.echoes, func(_ topology.Endpoint, e *echoTest) bool {
 		return a.rollout.clock.Since(e.sent) > schedule.EchoMemory
 	})
+	if a.looks.Len() == 0 {
+		a.reach = reach{}
+	}
 	budget := schedule.MaxAdoptions
 	for t := range a.looks.Due() {
 		if a.look(t) {
@@ -102,13 +106,13 @@ func (a *Adopter) look(t *inheritedTree) (wait bool) {
 	age := r.clock.Since(t.found)
 	switch {
 	case t.first == nil:
-		return age <= r.Grace || age < schedule.MaxHold && a.mayHaveSource(t)
+		return age < schedule.MaxHold && a.mayHaveSource(t) || age <= r.Grace+r.strandedDrainTime(t)
 	case r.graph.Net.Switch(t.first.Switch) == nil:
 		return true
 	}
 	tree, loose := t.assemble(r.graph.Net)
 	locating := a.locating(tree.Group)
-	wait = age < schedule.MaxHold && (a.hold(t, loose) || locating)
+	wait = age < schedule.MaxHold && (a.hold(t, tree, loose) || locating)
 	if !wait || t.heldAt != nil && !locating && (t.stream == nil || len(tree.Hops) > len(t.stream.Live.Tree.Hops)) {
 		t.stream = r.resume(tree)
 		for _, h := range tree.Hops {

@@ -18,13 +18,6 @@ type staged struct {
 	urgency schedule.Urgency
 }
 
-// retirement is a version that is to be removed once its packets have arrived.
-type retirement struct {
-	stream  *Stream
-	tree    *flows.Tree
-	urgency schedule.Urgency
-}
-
 // versions has those that are in use, being installed, inherited, or not yet removed.
 type versions struct {
 	taken map[flows.Version]bool
@@ -144,7 +137,7 @@ func (r *Rollout) unstage(s *Stream) {
 func (r *Rollout) retire(s *Stream, tree *flows.Tree, u schedule.Urgency, gently bool) {
 	r.dropEdits(s, func(e edit) bool { return e.version == tree.Version })
 	if gently {
-		r.retiring.At(retirement{s, tree, u}, r.clock.In(r.Grace))
+		r.retireLater(s, tree, u)
 		return
 	}
 	for i := range tree.Hops {

@@ -37,6 +37,11 @@ type rig struct {
 	clock    *schedule.Clock
 	graph    *route.Graph
 	switches map[openflow.DPID]*fakeSwitch
+	// staleCache is set while the first switch's datapath goes by the entries that it had before.
+	staleCache bool
+	// received is the counter of the source's port, which grows while sending is set.
+	received uint64
+	sending  bool
 }
 
 type fakeSwitch struct {
@@ -71,6 +76,13 @@ func (r *rig) Table(dpid openflow.DPID) *flows.Table { return r.switches[dpid].t
 func (r *rig) Edit(dpid openflow.DPID, _ schedule.Urgency) *flows.Table {
 	r.switches[dpid].unconfirmed++
 	return r.Table(dpid)
+}
+
+func (r *rig) AskInForce(_ *flows.Tree, answer func(bool, uint64)) {
+	if r.sending {
+		r.received++
+	}
+	answer(!r.staleCache, r.received)
 }
 
 // answer has some switches apply and confirm their edits.

@@ -28,6 +28,9 @@ type Tables interface {
 	Table(openflow.DPID) *flows.Table
 	// Edit is for one change. Each is reported to Confirmed once the switch has taken or refused it.
 	Edit(openflow.DPID, schedule.Urgency) *flows.Table
+	// AskInForce asks whether the packets that enter a tree take its version by now, and how many the
+	// source's port has received. The answer may come later, or never.
+	AskInForce(tree *flows.Tree, answer func(inForce bool, received uint64))
 }
 
 // Output is what the caller must do and know.
@@ -53,8 +56,10 @@ type Progress struct {
 
 // Rollout knows what is in the switches, and what is on its way. It is not safe for concurrent use.
 type Rollout struct {
-	// Grace is how long an old version stays, so that the packets that carry it arrive.
+	// Grace is how long an old version stays, beyond the time that the packets which carry it are known to need.
 	Grace time.Duration
+	// Links, if set, tells how long that is on each link.
+	Links Timer
 
 	clock   *schedule.Clock
 	journal *journal.Journal
@@ -74,7 +79,7 @@ type Rollout struct {
 	inherited map[flows.Stream]*inheritedTree
 
 	pauses, retries *schedule.Queue[*Stream]
-	retiring        *schedule.Queue[retirement]
+	retiring        *schedule.Queue[*retirement]
 }
 
 // New returns a Rollout that knows of no stream.
@@ -86,7 +91,7 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.
 		ledger:    ledger{links: map[topology.Endpoint]*booking{}},
 		versions:  versions{taken: map[flows.Version]bool{}},
 		inherited: map[flows.Stream]*inheritedTree{},
-		pauses:    schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[retirement](clock),
+		pauses:    schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[*retirement](clock),
 	}
 }
 
@@ -237,7 +242,7 @@ func (r *Rollout) Tick() {
 		r.commit(s)
 	}
 	for old := range r.retiring.Due() {
-		r.retire(old.stream, old.tree, old.urgency, false)
+		r.retireIfDrained(old)
 	}
 	for s := range r.retries.Due() {
 		if s.refusing = nil; s.Live == nil {

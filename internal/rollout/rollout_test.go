@@ -208,6 +208,10 @@ type silence struct{}
 func (silence) Sound(time.Time, topology.Endpoint) {}
 func (silence) Echoed(topology.Endpoint) bool      { return false }
 
+func (silence) Expect(time.Time, topology.Endpoint) topology.Signs {
+	return topology.Signs{Reached: true}
+}
+
 func TestTreeIsAdoptedAndLeftoversAreRemoved(t *testing.T) {
 	r := triangle(t)
 	r.deliver(2)

@@ -145,7 +145,7 @@ func (t *Tracker) emit(now time.Time, p *port, bounce bool) bool {
 		return false
 	}
 	frame := t.signer.encode(probe{bounce: bounce, from: p.endpoint(), stamp: t.signer.next(now)})
-	t.out.Probes = append(t.out.Probes, Probe{From: p.endpoint(), Frame: frame})
+	t.out.Probes = append(t.out.Probes, Probe{From: p.endpoint(), Frame: p.overBridge(frame)})
 	return true
 }
 

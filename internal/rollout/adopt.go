@@ -141,14 +141,14 @@ func (a *Adopter) removeUnfed(t *inheritedTree) {
 
 // serveStranded adds the receivers that join beyond the absent switch. No route can, since none knows the way there.
 func (a *Adopter) serveStranded(t *inheritedTree) {
-	r, d, tree := a.rollout, t.stream.Demand, t.stream.Live.Tree
+	r, d := a.rollout, t.stream.Demand
 	for i := 0; d != nil && i < len(d.Ports); i++ {
 		at := d.Ports[i]
 		found, ok := t.stranded[at.Switch]
 		if !ok || slices.Contains(found.Hosts, at.Port) || found.Copies() >= r.graph.Cap(at.Switch, d.Policy.MaxFanout) {
 			continue
 		}
-		found.Hosts = slices.Sorted(slices.Values(append(slices.Clip(found.Hosts), at.Port)))
+		found, tree := t.withReceiver(found, at)
 		// What cannot be put is reported when the hop is adopted.
 		if r.edit(at.Switch, schedule.Join, waiter{}).Put(tree, &found.Hop) == nil {
 			t.stranded[at.Switch] = found

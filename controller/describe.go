@@ -22,6 +22,9 @@ type entry struct {
 	declared *config.Group
 }
 
+// learnedSuffix tells the group that hosts have formed in other VLANs from the one that is declared at its address.
+const learnedSuffix = "/learned"
+
 func (p *picture) entriesAt(a *addressPicture) iter.Seq[entry] {
 	return func(yield func(entry) bool) {
 		for _, g := range p.set.index.Groups(a.Addr) {
@@ -29,7 +32,11 @@ func (p *picture) entriesAt(a *addressPicture) iter.Seq[entry] {
 				return
 			}
 		}
-		if len(a.streams)+len(a.Members) > 0 && p.set.index.Learns(a.Addr) {
+		switch {
+		case !p.set.index.HasLearnedGroup(&a.Address):
+		case len(p.set.index.Groups(a.Addr)) > 0:
+			yield(entry{a.Addr.String() + learnedSuffix, a, nil})
+		default:
 			yield(entry{a.Addr.String(), a, nil})
 		}
 	}
@@ -60,7 +67,7 @@ func (p *picture) describe(e entry, detail bool) Group {
 	g := Group{Name: e.name, Address: a.Addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
 	policy, owner := p.set.Snooping.Policy, ""
 	if declared != nil {
-		g.Declared, g.Open, policy, owner = true, declared.Open, declared.Policy, declared.Name
+		g.Declared, g.Open, g.VLAN, policy, owner = true, declared.Open, declared.VLAN, declared.Policy, declared.Name
 	}
 	g.Stretch, g.Algorithm = min(policy.Stretch, route.MaxWeight), policy.Algorithm.String()
 	if p.standby {
@@ -72,12 +79,12 @@ func (p *picture) describe(e entry, detail bool) Group {
 	if other := func(s streamPicture) bool { return s.Owner != owner || s.Blocked }; len(streams) > 1 || slices.ContainsFunc(streams, other) {
 		streams = slices.DeleteFunc(slices.Clone(streams), other)
 		slices.SortFunc(streams, func(a, b streamPicture) int {
-			return cmp.Or(a.Stream.In.Compare(b.Stream.In), a.Stream.Source.Compare(b.Stream.Source))
+			return cmp.Or(a.Stream.In.Compare(b.Stream.In), a.Stream.Source.Compare(b.Stream.Source), cmp.Compare(a.Stream.Tag, b.Stream.Tag))
 		})
 	}
 	var names map[topology.Endpoint]string
 	var noSource string
-	if declared != nil && (detail || a.Incomplete || slices.ContainsFunc(streams, streamPicture.fallsShort)) {
+	if declared != nil && (detail || a.Incomplete || slices.ContainsFunc(streams, streamPicture.fallsShort) || p.obstacles().any() || mayNameItsSource(declared, streams)) {
 		names, noSource = p.endpoints(declared, &g)
 	}
 	name := func(at topology.Endpoint) string {
@@ -95,14 +102,24 @@ func (p *picture) describe(e entry, detail bool) Group {
 			sending++
 		}
 		p.shortfalls(s, name, &g)
-		if detail && s.live != nil {
-			g.Trees = append(g.Trees, p.tree(s, name))
+		if s.live == nil {
+			continue
+		}
+		met := p.obstacles().along(p.Resolver, s.live.Tree)
+		if p.obstructed(s, met, name, &g); detail {
+			g.Trees = append(g.Trees, p.tree(s, met, name, a.Routers))
 		}
 	}
 	if g.Open && detail {
 		for _, m := range a.Members {
-			g.Members = append(g.Members, p.member(m))
+			if p.set.index.IsMember(a.Addr, declared, m) {
+				g.Members = append(g.Members, p.member(m))
+			}
 		}
+	}
+	if len(streams) > 1 {
+		// A source's trees for several tags have the same declared receivers.
+		g.Unserved, g.Unverified, g.OverStretch = distinct(g.Unserved), distinct(g.Unverified), distinct(g.OverStretch)
 	}
 
 	g.State = Degraded
@@ -123,33 +140,93 @@ func (p *picture) describe(e entry, detail bool) Group {
 		g.Reason = noSource
 	case outdated != "":
 		g.Reason = outdated
+	case len(g.Unverified) > 0:
+		g.Reason = fmt.Sprintf("%s is unverified: %s", g.Unverified[0].Receiver, g.Unverified[0].Reason)
 	default:
 		g.State = Installed
 	}
 	return g
 }
 
+func distinct(list []Unserved) []Unserved {
+	seen := map[Unserved]bool{}
+	return slices.DeleteFunc(list, func(u Unserved) (repeated bool) {
+		repeated, seen[u] = seen[u], true
+		return repeated
+	})
+}
+
 func (s streamPicture) fallsShort() bool {
 	return s.refusal != "" || s.live != nil && len(s.live.Shortfalls) > 0
+}
+
+// mayNameItsSource spares most groups the search for a receiver that is on the only source's port.
+func mayNameItsSource(declared *config.Group, streams []streamPicture) bool {
+	return len(declared.Sources) == 1 && len(streams) > 0 && !declared.Open && len(streams[0].Ports) < len(declared.Receivers)
 }
 
 // endpoints lists the receivers that cannot be used as unserved. It returns how
 // the others are written, and what is wrong with a source, if anything.
 func (p *picture) endpoints(declared *config.Group, g *Group) (names map[topology.Endpoint]string, noSource string) {
 	names = make(map[topology.Endpoint]string, len(declared.Receivers))
+	// Where others send too, a source's port has their packets to receive.
+	var onlySource topology.Endpoint
+	if len(declared.Sources) == 1 && !declared.Open {
+		if at, f := p.Find(declared.Sources[0]); f == intent.Usable {
+			onlySource = p.Outlet(at)
+		}
+	}
 	for _, e := range declared.Receivers {
-		if at, f := p.Find(e); f != intent.Usable {
-			g.Unserved = append(g.Unserved, Unserved{Receiver: e.String(), Reason: p.Explain(e, at, f)})
-		} else if names[at] == "" {
-			names[at] = e.String()
+		switch at, f := p.Find(e); {
+		case f != intent.Usable:
+			g.Unserved = append(g.Unserved, Unserved{Receiver: e.String(), Reason: p.explain(e, at, f)})
+		case !p.InVLAN(declared, at):
+			g.Unserved = append(g.Unserved, Unserved{Receiver: e.String(), Reason: p.ExplainVLAN(declared, at)})
+		case p.Outlet(at) == onlySource:
+			g.Unserved = append(g.Unserved, Unserved{
+				Receiver: e.String(), Reason: fmt.Sprintf("the source is on port %s too, and packets are not sent back to where they came from", p.PortName(at)),
+				Remedy: `remove it from "receivers": a host on the source's own segment gets the packets without mcastd`,
+			})
+		case names[p.Outlet(at)] == "":
+			names[p.Outlet(at)] = e.String()
 		}
 	}
 	for _, e := range declared.Sources {
 		if at, f := p.Find(e); f != intent.Usable {
-			return names, fmt.Sprintf("source %s: %s", e, p.Explain(e, at, f))
+			return names, fmt.Sprintf("source %s: %s", e, p.explain(e, at, f))
+		} else if !p.InVLAN(declared, at) {
+			return names, fmt.Sprintf("source %s: %s", e, p.ExplainVLAN(declared, at))
 		}
 	}
 	return names, ""
+}
+
+// explain is Explain with what is known of lost links and switches.
+func (p *picture) explain(e config.Endpoint, at topology.Endpoint, f intent.Fault) string {
+	if f == intent.PortIsLink {
+		if far, lost := p.lost.farEnd(at); lost {
+			return fmt.Sprintf("port %s is no host's port: its link to %s is down; if a host is there now, run 'mcastd forget %[1]s'", p.PortName(at), p.lost.portName(far))
+		}
+	}
+	return p.Explain(e, at, f)
+}
+
+// obstructed lists the receivers that have their entries, and yet may get nothing.
+func (p *picture) obstructed(s streamPicture, met map[topology.Endpoint]obstacle, name func(topology.Endpoint) string, g *Group) {
+	if len(met) == 0 {
+		return
+	}
+	for _, at := range s.Ports {
+		o, ok := met[at]
+		if !ok {
+			continue
+		}
+		if u := (Unserved{Receiver: name(at), Reason: o.reason, Remedy: o.remedy, Source: p.PortName(s.Stream.In)}); o.unverified {
+			g.Unverified = append(g.Unverified, u)
+		} else {
+			g.Unserved, p.met = append(g.Unserved, u), append(p.met, o)
+		}
+	}
 }
 
 func (p *picture) shortfalls(s streamPicture, name func(topology.Endpoint) string, g *Group) {
@@ -172,10 +249,11 @@ func (p *picture) shortfalls(s streamPicture, name func(topology.Endpoint) strin
 	}
 }
 
-func (p *picture) tree(s streamPicture, name func(topology.Endpoint) string) Tree {
+func (p *picture) tree(s streamPicture, met map[topology.Endpoint]obstacle, name func(topology.Endpoint) string, routers []membership.Port) Tree {
 	o := s.live
 	t := Tree{
 		Source: p.PortName(s.Stream.In), SourceIP: s.Stream.Source, Version: o.Tree.Version.String(),
+		VLAN: uint16(s.VLAN), Tagged: s.Stream.Tag.VID() != 0, ForMembers: s.ForMembers,
 		MaxOutDegree: o.Degree, LowerBound: o.LowerBound, MaxStretch: 1,
 		Nodes: []Node{}, Edges: []Link{}, Receivers: []Receiver{},
 	}
@@ -192,7 +270,13 @@ func (p *picture) tree(s streamPicture, name func(topology.Endpoint) string) Tre
 			t.Edges, t.Cost = append(t.Edges, describeLink(p.Resolver, l)), t.Cost+min(l.Weight, route.MaxWeight)
 		}
 		for _, port := range h.Hosts {
-			r := Receiver{Receiver: name(topology.Endpoint{Switch: h.Switch, Port: port}), Switch: node.Switch, Port: uint32(port), Cost: cost}
+			at := topology.Endpoint{Switch: h.Switch, Port: port}
+			o, obstructed := met[at]
+			if obstructed && !o.unverified {
+				continue
+			}
+			r := Receiver{Receiver: name(at), Switch: node.Switch, Port: uint32(port), Cost: cost, Unverified: obstructed}
+			r.Router = s.Open && slices.ContainsFunc(routers, func(m membership.Port) bool { return intent.PortOf(m) == at && m.VLAN == t.VLAN })
 			r.Stretch = route.Stretch(cost, p.graph.Distance(s.Stream.In.Switch, h.Switch))
 			t.Receivers, t.MaxStretch = append(t.Receivers, r), max(t.MaxStretch, r.Stretch)
 		}
@@ -202,7 +286,7 @@ func (p *picture) tree(s streamPicture, name func(topology.Endpoint) string) Tre
 
 func (p *picture) member(m membership.Member) Member {
 	out := Member{
-		Port: p.PortName(intent.PortOf(m.Port)), Host: m.Reporter, Protocol: m.Version.String(),
+		Port: p.PortName(intent.PortOf(m.Port)), VLAN: m.Port.VLAN, Host: m.Reporter, Protocol: m.Version.String(),
 		Mode: m.Mode.String(), Sources: append([]netip.Addr{}, m.Sources...), Expires: m.Expires,
 	}
 	if m.Version == 0 {

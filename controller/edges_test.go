@@ -152,7 +152,7 @@ func TestChangeThatADisconnectedSwitchHasNotHeardIsShown(t *testing.T) {
 		r.start(declare("video", video, "s1:1", "s2:1", "s2:2"))
 		r.sw(2).Disconnect()
 		time.Sleep(time.Second)
-		r.expectState("video", controller.Installed, "")
+		r.expectState("video", controller.Degraded, "s2:1 is unverified")
 		r.reload(declare("video", video, "s1:1", "s2:1"))
 		r.delivers("s1:1", video, "s2:1", "s2:2")
 		r.expectState("video", controller.Degraded, "switch s2 has lost its controller connection, and forwards as it did before")
@@ -162,9 +162,10 @@ func TestChangeThatADisconnectedSwitchHasNotHeardIsShown(t *testing.T) {
 		r.sw(2).Reconnect()
 		time.Sleep(2 * time.Second)
 		r.delivers("s1:1", video, "s2:1")
+		r.expectState("video", controller.Installed, "")
 		r.sw(2).Disconnect()
 		time.Sleep(time.Second)
-		r.expectState("video", controller.Installed, "")
+		r.expectState("video", controller.Degraded, "s2:1 is unverified")
 	})
 }
 

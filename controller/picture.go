@@ -21,6 +21,18 @@ type picture struct {
 	graph     *route.Graph
 	standby   bool
 	addresses []addressPicture
+	lost      losses
+	// found is read through obstacles.
+	found *obstacles
+	// met gathers those that describe has found in receivers' ways, for the tally.
+	met []obstacle
+}
+
+func (p *picture) obstacles() *obstacles {
+	if p.found == nil {
+		p.found = findObstacles(p.Resolver)
+	}
+	return p.found
 }
 
 type addressPicture struct {
@@ -40,7 +52,7 @@ func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
 	p := c.pipeline
 	addresses, refusing := p.intent.Addresses(detail, only...), p.fabric.Refusing()
 	pic := &picture{Resolver: p.intent.Resolver(), set: p.set, graph: p.graph, standby: !c.election.active, addresses: make([]addressPicture, len(addresses))}
-	pic.Hosts = maps.Clone(pic.Hosts)
+	pic.Hosts, pic.lost = maps.Clone(pic.Hosts), p.losses()
 	streams := make([]streamPicture, 0, len(addresses))
 	for i, a := range addresses {
 		first := len(streams)
@@ -71,7 +83,7 @@ func (p *pipeline) pictureOf(s *rollout.Stream, refusing []openflow.DPID) stream
 	_, changing := p.changedAt[s]
 	switch {
 	case heldAt != nil:
-		sp.waiting = fmt.Sprintf("its tree from before the restart cannot be adopted until the switch beyond %s connects", names.PortName(*heldAt))
+		sp.waiting = fmt.Sprintf("its tree from before the restart cannot be adopted until the switch beyond %s connects, or a slow link there is found", names.PortName(*heldAt))
 	case inherited:
 		sp.waiting = "its tree from before the restart is being adopted"
 	case s.Live == nil && sp.refusal != "":

@@ -106,7 +106,7 @@ func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 
 // foresee returns the picture that would follow this one.
 func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot) (*picture, error) {
-	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps)}
+	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps), lost: losses{p.lost.Losses, net}}
 	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
 	for i, a := range p.addresses {
 		known[i] = a.Address
@@ -137,7 +137,7 @@ func sameDelivery(a, b *Group) bool {
 	}
 	ways := func(g *Group) (ways []way) {
 		for _, t := range g.Trees {
-			w := way{source: namedPort{name: t.Source + " " + t.SourceIP.String()}, ports: map[namedPort]bool{}}
+			w := way{source: namedPort{name: t.Source + " " + t.SourceIP.String(), port: uint32(t.VLAN)}, ports: map[namedPort]bool{}}
 			for _, e := range t.Edges {
 				w.ports[namedPort{e.From, e.FromPort}] = true
 			}
@@ -148,7 +148,7 @@ func sameDelivery(a, b *Group) bool {
 		}
 		return ways
 	}
-	return a.Address == b.Address && a.State == b.State && a.Open == b.Open && a.Stretch == b.Stretch && a.Algorithm == b.Algorithm &&
+	return a.Address == b.Address && a.VLAN == b.VLAN && a.State == b.State && a.Open == b.Open && a.Stretch == b.Stretch && a.Algorithm == b.Algorithm &&
 		slices.Equal(a.Unserved, b.Unserved) && len(a.OverStretch) == len(b.OverStretch) && reflect.DeepEqual(ways(a), ways(b))
 }
 

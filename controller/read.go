@@ -6,12 +6,12 @@ import (
 	"iter"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -20,15 +20,12 @@ import (
 func (c *Controller) Snapshot() Snapshot {
 	var s Snapshot
 	var p *picture
-	var graph *route.Graph
-	var heard heardAddresses
-	c.call(func() {
-		p, graph, heard, s.Status = c.picture(true), c.network(), c.pipeline.intent.HeardAddresses(), c.status()
-	})
-	s.Topology, s.Groups = describeTopology(graph, heard), p.groups(true)
+	var net networkPicture
+	c.call(func() { p, net, s.Status = c.picture(true), c.networkPicture(), c.status() })
+	s.Topology, s.Groups = net.describe(), p.groups(true)
 	var whole tally
 	whole.update(p, true)
-	whole.addTo(&s.Status)
+	whole.addTo(&s.Status, p)
 	return s
 }
 
@@ -71,7 +68,7 @@ func (c *Controller) Group(name string) (Group, bool) {
 
 func (c *Controller) group(name string) (*picture, Group, bool) {
 	name = norm.NFC.String(name) // as the configuration's are
-	addr, _ := netip.ParseAddr(name)
+	addr, _ := netip.ParseAddr(strings.TrimSuffix(name, learnedSuffix))
 	declared := c.current.Load().Groups
 	if i := slices.IndexFunc(declared, func(g config.Group) bool { return g.Name == name }); i >= 0 {
 		addr = declared[i].Address
@@ -84,7 +81,13 @@ func (c *Controller) group(name string) (*picture, Group, bool) {
 	if len(groups) == 0 {
 		return nil, Group{}, false
 	}
-	return p, groups[max(0, slices.IndexFunc(groups, func(g Group) bool { return g.Name == name }))], true
+	i := slices.IndexFunc(groups, func(g Group) bool { return g.Name == name })
+	if i < 0 && strings.HasSuffix(name, learnedSuffix) {
+		return nil, Group{}, false
+	} else if i < 0 {
+		i = max(0, slices.IndexFunc(groups, func(g Group) bool { return g.Declared }))
+	}
+	return p, groups[i], true
 }
 
 // Locate finds the port of a receiver that is written as in the configuration.
@@ -113,11 +116,11 @@ func (c *Controller) Counts(ctx context.Context, group string) ([]Count, error) 
 	var counters []func(context.Context) (openflow.FlowStats, error)
 	c.call(func() {
 		for _, s := range p.addresses[0].streams {
-			if s.live == nil || s.Blocked || g.Declared && s.Owner != g.Name {
+			if s.live == nil || s.Blocked || g.Declared && s.Owner != g.Name || !g.Declared && s.Owner != "" {
 				continue
 			}
 			for _, h := range s.live.Tree.Hops {
-				counts = append(counts, Count{Source: p.PortName(s.Stream.In), SourceIP: s.Stream.Source, Switch: p.SwitchName(h.Switch)})
+				counts = append(counts, Count{Source: p.PortName(s.Stream.In), SourceIP: s.Stream.Source, Version: s.live.Tree.Version.String(), Switch: p.SwitchName(h.Switch)})
 				counters = append(counters, c.server.Counter(h.Switch, s.live.Tree.Match(&h)))
 			}
 		}

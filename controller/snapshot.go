@@ -36,10 +36,16 @@ type Status struct {
 	Unpolished int `json:"unpolished"`
 	Switches   int `json:"switches"`
 	// Links counts directions.
-	Links             int         `json:"links"`
-	Groups            GroupCounts `json:"groups"`
-	Trees             int         `json:"trees"`
-	UnservedReceivers int         `json:"unserved_receivers"`
+	Links int `json:"links"`
+	// DisconnectedSwitches may still forward, and are among Switches. GoneSwitches and LostLinks, which counts directions, are not.
+	DisconnectedSwitches int         `json:"disconnected_switches"`
+	GoneSwitches         int         `json:"gone_switches"`
+	LostLinks            int         `json:"lost_links"`
+	Groups               GroupCounts `json:"groups"`
+	Trees                int         `json:"trees"`
+	UnservedReceivers    int         `json:"unserved_receivers"`
+	// UnverifiedReceivers have a path through a switch that mcastd cannot ask.
+	UnverifiedReceivers int `json:"unverified_receivers"`
 	// MaxOutDegree and MaxStretch are the worst over all trees, as of when each was last checked.
 	MaxOutDegree int          `json:"max_out_degree"`
 	MaxStretch   float64      `json:"max_stretch"`
@@ -121,15 +127,18 @@ const (
 	Pending State = "pending"
 	// Installed groups serve every receiver within the stretch, as the switches have confirmed.
 	Installed State = "installed"
-	// Degraded groups leave a receiver unserved or over the stretch, or had an entry refused.
+	// Degraded groups leave a receiver unserved, unverified or over the stretch, or had an entry refused.
 	Degraded State = "degraded"
 )
 
-// Group is one multicast group. One learned from the hosts is named by its address.
+// Group is one multicast group. One learned from the hosts is named by its address,
+// followed by "/learned" if that address is declared in another VLAN.
 type Group struct {
 	Name    string     `json:"name"`
 	Address netip.Addr `json:"address"`
 	State   State      `json:"state"`
+	// VLAN is the one that a declared group is confined to, or 0.
+	VLAN uint16 `json:"vlan,omitempty"`
 	// Reason says why the group is not installed.
 	Reason   string `json:"reason,omitempty"`
 	Declared bool   `json:"declared"`
@@ -140,6 +149,8 @@ type Group struct {
 	// Trees has one tree per source.
 	Trees    []Tree     `json:"trees"`
 	Unserved []Unserved `json:"unserved"`
+	// Unverified lists the receivers whose path crosses a switch that has lost its controller connection.
+	Unverified []Unserved `json:"unverified,omitempty"`
 	// OverStretch lists the receivers that are served, but by too long a path.
 	OverStretch []Unserved `json:"over_stretch"`
 	// Members lists those who joined by IGMP or MLD.
@@ -151,6 +162,8 @@ type Unserved struct {
 	// Receiver is as the configuration writes it, or "switch:port" for one that joined.
 	Receiver string `json:"receiver"`
 	Reason   string `json:"reason"`
+	// Remedy is the way out, where that lies in a switch.
+	Remedy string `json:"remedy,omitempty"`
 	// Source is the tree's source, unless the reason holds for all.
 	Source string `json:"source,omitempty"`
 }
@@ -161,6 +174,12 @@ type Tree struct {
 	Source string `json:"source"`
 	// SourceIP is unset if any sender on that port counts.
 	SourceIP netip.Addr `json:"source_ip,omitzero"`
+	// VLAN is that of the packets. It is 0 if they are in none, or pass with whatever tag they have.
+	VLAN uint16 `json:"vlan,omitempty"`
+	// A source may have a tree for each tag. Tagged is set on one whose packets enter with a tag, and ForMembers
+	// on one that adds a VLAN's members to the receivers of a group that is declared without a VLAN.
+	Tagged     bool `json:"tagged,omitempty"`
+	ForMembers bool `json:"for_members,omitempty"`
 	// Version is the Ethernet destination that marks the tree's packets between switches.
 	Version      string  `json:"version,omitempty"`
 	MaxOutDegree int     `json:"max_out_degree"`
@@ -193,12 +212,17 @@ type Receiver struct {
 	// Cost is the path's cost in the tree, and Stretch that over the shortest path's.
 	Cost    float64 `json:"cost"`
 	Stretch float64 `json:"stretch"`
+	// Unverified is set if the group lists it so.
+	Unverified bool `json:"unverified,omitempty"`
+	// Router is set if the port leads to a multicast router, which gets every open stream.
+	Router bool `json:"router,omitempty"`
 }
 
 // Member is a port on which hosts have joined.
 type Member struct {
 	// Port is "switch:port".
 	Port string `json:"port"`
+	VLAN uint16 `json:"vlan,omitempty"`
 	// Host is the last host to report, if it gave an address.
 	Host netip.Addr `json:"host,omitzero"`
 	// Protocol is such as "IGMPv3", or "restored" until the hosts have answered after a restart.
@@ -213,9 +237,11 @@ type Member struct {
 type Count struct {
 	Source   string     `json:"source"`
 	SourceIP netip.Addr `json:"source_ip,omitzero"`
-	Switch   string     `json:"switch"`
-	Packets  uint64     `json:"packets"`
-	Bytes    uint64     `json:"bytes"`
+	// Version is that of the Tree.
+	Version string `json:"version,omitempty"`
+	Switch  string `json:"switch"`
+	Packets uint64 `json:"packets"`
+	Bytes   uint64 `json:"bytes"`
 	// Error says why the counter could not be read.
 	Error string `json:"error,omitempty"`
 }

@@ -14,8 +14,12 @@ func (c *Controller) Status() Status {
 	c.tally.mu.Lock()
 	defer c.tally.mu.Unlock()
 	c.call(func() { s = c.status(); p, all = c.changes() })
+	// A port that stops forwarding changes no stream, and may concern any.
+	if !all && !p.obstacles().equal(c.tally.obstacles) {
+		c.call(func() { s, c.pipeline.untallied = c.status(), nil; p, all = c.changes() })
+	}
 	c.tally.update(p, all)
-	c.tally.addTo(&s)
+	c.tally.addTo(&s, p)
 	return s
 }
 

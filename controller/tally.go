@@ -12,13 +12,16 @@ import (
 type tally struct {
 	mu sync.Mutex
 	of map[netip.Addr]summary
+	// obstacles are those under which it was made, and met has the ones in the way of an address's receivers.
+	obstacles *obstacles
+	met       map[netip.Addr][]obstacle
 }
 
 // summary is one address's part in a Status.
 type summary struct {
-	groups                     GroupCounts
-	unserved, trees, outDegree int
-	stretch                    float64
+	groups                                 GroupCounts
+	unserved, unverified, trees, outDegree int
+	stretch                                float64
 }
 
 // changedAddresses belongs to the loop. It has what has changed since the tally was last brought up to date, or is nil if all may have.
@@ -51,13 +54,14 @@ func (c *Controller) changes() (_ *picture, all bool) {
 
 func (t *tally) update(p *picture, all bool) {
 	if all {
-		t.of = make(map[netip.Addr]summary, len(p.addresses))
+		t.of, t.met, t.obstacles = make(map[netip.Addr]summary, len(p.addresses)), map[netip.Addr][]obstacle{}, p.obstacles()
 	}
 	for i := range p.addresses {
 		a, sum := &p.addresses[i], summary{}
+		p.met = p.met[:0]
 		for e := range p.entriesAt(a) {
 			g := p.describe(e, false)
-			sum.unserved += len(g.Unserved)
+			sum.unserved, sum.unverified = sum.unserved+len(g.Unserved), sum.unverified+len(g.Unverified)
 			switch g.State {
 			case Pending:
 				sum.groups.Pending++
@@ -73,16 +77,30 @@ func (t *tally) update(p *picture, all bool) {
 				sum.outDegree, sum.stretch = max(sum.outDegree, s.live.Degree), max(sum.stretch, s.live.MaxStretch)
 			}
 		}
+		if delete(t.met, a.Addr); len(p.met) > 0 {
+			t.met[a.Addr] = slices.Clone(slices.Compact(p.met))
+		}
 		if t.of[a.Addr] = sum; sum == (summary{}) {
 			delete(t.of, a.Addr)
 		}
 	}
 }
 
-func (t *tally) addTo(s *Status) {
+func (t *tally) addTo(s *Status, p *picture) {
 	for _, sum := range t.of {
 		s.Groups = GroupCounts{s.Groups.Pending + sum.groups.Pending, s.Groups.Installed + sum.groups.Installed, s.Groups.Degraded + sum.groups.Degraded}
 		s.UnservedReceivers, s.Trees = s.UnservedReceivers+sum.unserved, s.Trees+sum.trees
 		s.MaxOutDegree, s.MaxStretch = max(s.MaxOutDegree, sum.outDegree), max(s.MaxStretch, sum.stretch)
+		s.UnverifiedReceivers += sum.unverified
+	}
+	met := map[obstacle]bool{}
+	for _, list := range t.met {
+		for _, o := range list {
+			met[o] = true
+		}
+	}
+	p.lost.addTo(s)
+	if s.Warnings = append(s.Warnings, obstacleWarnings(met)...); p.set.index.Snoops() {
+		s.Warnings = append(s.Warnings, deafWarnings(p.Resolver)...)
 	}
 }

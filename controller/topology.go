@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
+	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -13,6 +14,7 @@ import (
 type Topology struct {
 	Switches []Switch `json:"switches"`
 	Links    []Link   `json:"links"`
+	Losses
 }
 
 // Switch is one switch.
@@ -36,6 +38,16 @@ type Port struct {
 	Up     bool   `json:"up"`
 	// SpeedKbps is 0 if unknown.
 	SpeedKbps uint32 `json:"speed_kbps"`
+	// Faults say why a port that is up drops packets, or keeps joins from mcastd, and the way out.
+	Faults []string `json:"faults,omitempty"`
+	// VLANMode is "access", "trunk", "native-tagged" or "native-untagged", Tag the access or native VLAN, and Trunks
+	// the other VLANs, unless it carries all. They and Bond come from OVSDB, and are empty for a trunk of all VLANs.
+	VLANMode string   `json:"vlan_mode,omitempty"`
+	Tag      uint16   `json:"tag,omitempty"`
+	Trunks   []uint16 `json:"trunks,omitempty"`
+	Bond     string   `json:"bond,omitempty"`
+	// Outlet is set if the port is joined to others outside mcastd's switches. It is the one of them by which streams leave, as "switch:port".
+	Outlet string `json:"outlet,omitempty"`
 }
 
 // HostPort is a port that can have sources and receivers, and what is known of the hosts on it.
@@ -47,6 +59,13 @@ type HostPort struct {
 	Interface string `json:"interface,omitempty"`
 	// Addresses are the last few that were heard on the port, sorted.
 	Addresses []netip.Addr `json:"addresses"`
+	// Routers are the multicast routers and queriers beyond the port.
+	Routers []Router `json:"routers,omitempty"`
+}
+
+// Router is a multicast router or a querier, in one VLAN and one version of IP.
+type Router struct {
+	VLAN uint16 `json:"vlan,omitempty"`
 }
 
 // Link is one direction between two switches.
@@ -62,46 +81,93 @@ type Link struct {
 	WeightDetail string `json:"weight_detail,omitempty"`
 	// Damped is true while a link that flapped is used only as a last resort.
 	Damped bool `json:"damped,omitempty"`
+	// Bridged is true, in a Topology, for a link that crosses an ordinary switch.
+	Bridged bool `json:"bridged,omitempty"`
 }
 
 // Topology returns the switches and links.
 func (c *Controller) Topology() Topology {
-	var graph *route.Graph
-	var heard heardAddresses
-	c.call(func() { graph, heard = c.network(), c.pipeline.intent.HeardAddresses() })
-	return describeTopology(graph, heard)
+	var net networkPicture
+	c.call(func() { net = c.networkPicture() })
+	return net.describe()
 }
 
-type heardAddresses map[topology.Endpoint][]netip.Addr
+// networkPicture is what a Topology is made from, off the loop.
+type networkPicture struct {
+	graph   *route.Graph
+	heard   map[topology.Endpoint][]netip.Addr
+	routers map[topology.Endpoint][]Router
+	lost    losses
+}
 
-func describeTopology(g *route.Graph, heard heardAddresses) Topology {
-	t := Topology{Switches: []Switch{}, Links: []Link{}}
+func (c *Controller) networkPicture() networkPicture {
+	p := c.pipeline
+	n := networkPicture{graph: c.network(), heard: p.intent.HeardAddresses(), routers: map[topology.Endpoint][]Router{}, lost: p.losses()}
+	for _, r := range p.intent.RouterPorts() {
+		at := intent.PortOf(r)
+		n.routers[at] = append(n.routers[at], Router{VLAN: r.VLAN})
+	}
+	return n
+}
+
+func (n networkPicture) describe() Topology {
+	g, names := n.graph, intent.Resolver{Net: n.graph.Net}
+	t, found := Topology{Switches: []Switch{}, Links: []Link{}, Losses: n.lost.describe()}, findObstacles(names)
 	for _, sw := range slices.SortedFunc(slices.Values(g.Net.Switches), func(a, b *topology.Switch) int { return compareNames(a.Name, b.Name) }) {
-		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, MaxFanout: g.Cap(sw.DPID, 0), Ports: make([]Port, len(sw.Ports))}
-		for i, p := range sw.Ports {
-			out.Ports[i] = Port{Number: uint32(p.No), Name: p.Name, Up: p.Up(), SpeedKbps: p.SpeedKbps}
+		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, MaxFanout: g.Cap(sw.DPID, 0), Ports: []Port{}, HostPorts: []HostPort{}}
+		for _, p := range sw.Ports {
+			// Most bridges never use their own port.
+			if p.No == openflow.PortLocal && !p.Up() {
+				continue
+			}
+			at := topology.Endpoint{Switch: sw.DPID, Port: p.No}
+			if out.Ports = append(out.Ports, describePort(names, at, &p, found)); intent.LeadsToHosts(g.Net, p) {
+				out.HostPorts = append(out.HostPorts, n.describeHostPort(at, p))
+			}
 		}
-		out.HostPorts = describeHostPorts(g.Net, sw, heard)
 		t.Switches = append(t.Switches, out)
 		for _, l := range sw.Links {
-			link := describeLink(intent.Resolver{Net: g.Net}, l)
-			link.WeightSource, link.WeightDetail = string(l.Origin.Source), l.Origin.Detail
+			link := describeLink(names, l)
+			from, _ := sw.Port(l.From.Port)
+			link.WeightSource, link.WeightDetail, link.Bridged = string(l.Origin.Source), l.Origin.Detail, from.Attachment.Bridged
 			t.Links = append(t.Links, link)
 		}
 	}
 	return t
 }
 
-func describeHostPorts(net *topology.Snapshot, sw *topology.Switch, heard heardAddresses) []HostPort {
-	ports := []HostPort{}
-	for _, p := range sw.Ports {
-		if intent.LeadsToHosts(net, p) {
-			addresses := append([]netip.Addr{}, heard[topology.Endpoint{Switch: sw.DPID, Port: p.No}]...)
-			slices.SortFunc(addresses, netip.Addr.Compare)
-			ports = append(ports, HostPort{Number: uint32(p.No), Host: intent.HostName(net, p), Interface: p.Peer, Addresses: addresses})
+var vlanModes = map[topology.VLANMode]string{
+	topology.Trunk: "trunk", topology.Access: "access", topology.NativeTagged: "native-tagged", topology.NativeUntagged: "native-untagged",
+}
+
+func describePort(names intent.Resolver, at topology.Endpoint, p *topology.Port, found *obstacles) Port {
+	out := Port{Number: uint32(p.No), Name: p.Name, Up: p.Up(), SpeedKbps: p.SpeedKbps}
+	if o, ok := found.out[at]; ok {
+		out.Faults = append(out.Faults, o.String())
+	}
+	if deaf := deafness(names, at, p); deaf != "" {
+		out.Faults = append(out.Faults, deaf)
+	} else if o, ok := found.in[at]; ok && o != found.out[at] {
+		out.Faults = append(out.Faults, o.String())
+	}
+	if s := p.Setup; s != nil {
+		if out.Bond = s.Bond; s.Mode != topology.Trunk || len(s.Trunks) > 0 {
+			out.VLANMode, out.Tag = vlanModes[s.Mode], uint16(s.Tag)
+		}
+		for _, vlan := range s.Trunks {
+			out.Trunks = append(out.Trunks, uint16(vlan))
 		}
 	}
-	return ports
+	if outlet := p.Attachment.Designated; outlet != (topology.Endpoint{}) {
+		out.Outlet = names.PortName(outlet)
+	}
+	return out
+}
+
+func (n networkPicture) describeHostPort(at topology.Endpoint, p topology.Port) HostPort {
+	addresses := append([]netip.Addr{}, n.heard[at]...)
+	slices.SortFunc(addresses, netip.Addr.Compare)
+	return HostPort{Number: uint32(p.No), Host: intent.HostName(n.graph.Net, p), Interface: p.Peer, Addresses: addresses, Routers: n.routers[at]}
 }
 
 func describeLink(r intent.Resolver, l topology.Link) Link {

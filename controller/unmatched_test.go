@@ -63,6 +63,8 @@ func TestWhatIsDownIsNotMisspelt(t *testing.T) {
 		r.link(1, 2).SetCarrier(false)
 		r.sw(4).Kill(true)
 		time.Sleep(time.Minute)
+		_, err := r.c.ForgetAll()
+		r.must(err)
 		r.warnsOf()
 		plan, err := r.c.Plan(t.Context(), nil, nil)
 		r.must(err)

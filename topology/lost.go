@@ -1,10 +1,291 @@
 package topology
 
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// Losses are the switches and links that worked once, and have neither come back nor been forgotten. They must not be changed.
+type Losses struct {
+	// Switches are in order of datapath id, and Links of their starts.
+	Switches []LostSwitch
+	Links    []LostLink
+}
+
+// LostSwitch is a switch without a controller connection. Unless it is Gone, it is still in the graph and may forward.
+type LostSwitch struct {
+	DPID  openflow.DPID
+	Name  string
+	Since time.Time
+	Gone  bool
+}
+
+// LostLink is one direction of a link that has failed.
+type LostLink struct {
+	From, To NamedEndpoint
+	Since    time.Time
+	Cause    string
+}
+
+const (
+	// Beyond these, a further loss is only logged.
+	maxLostSwitches = 1 << 12
+	maxLostLinks    = 1 << 15
+	// replacedTicks is how long a link can outlive the interface at one of its ends.
+	replacedTicks = int(30 * time.Second / TickInterval)
+)
+
 // losses remembers the switches and links that have gone, until they are back or the operator forgets them.
-type losses struct{}
+type losses struct {
+	switches map[openflow.DPID]*LostSwitch
+	// from and into have each lost link by its two ends.
+	from, into map[Endpoint]*lostLink
+	// bridges has the addresses of the switches' own ports. A bridge that is made anew gets another.
+	bridges map[openflow.DPID]openflow.MAC
+	// blackout has the switches that were lost when the last of all went, and have not shown themselves since.
+	blackout map[openflow.DPID]bool
+	view     *Losses
+}
+
+type lostLink struct {
+	LostLink
+	// interfaces are those that the link joined. One is zero once its port has been deleted.
+	interfaces [2]InterfaceID
+}
+
+func (l *lostLink) ends() [2]Endpoint { return [2]Endpoint{l.From.Endpoint, l.To.Endpoint} }
 
 // portLoss is a port's part in that.
-type portLoss struct{ endOfLostLink bool }
+type portLoss struct {
+	endOfLostLink bool
+	// id is the port's interface. replacedAt is the tick at which it took another's place under a link, or 0.
+	id         InterfaceID
+	replacedAt int
+}
 
 // noteLoss sees every change as it is reported.
-func (t *Tracker) noteLoss(Change) {}
+func (t *Tracker) noteLoss(c Change) {
+	s, dpid := &t.losses, c.At.Switch
+	if s.switches == nil {
+		*s = losses{switches: map[openflow.DPID]*LostSwitch{}, from: map[Endpoint]*lostLink{}, into: map[Endpoint]*lostLink{}, bridges: map[openflow.DPID]openflow.MAC{}}
+	}
+	switch c.Kind {
+	case SwitchDisconnected:
+		t.loseSwitch(t.nodes[dpid])
+	case SwitchGone:
+		if c.replaced {
+			t.ForgetLosses(c.At)
+		}
+		if sw := s.switches[dpid]; sw != nil {
+			sw.Gone, s.view = true, nil
+		} else {
+			delete(s.bridges, dpid)
+		}
+	case SwitchUp:
+		if s.switches[dpid] != nil {
+			delete(s.switches, dpid)
+			s.view = nil
+		} else if c.Absent.IsZero() {
+			t.succeedLost(t.nodes[dpid])
+		}
+	case LinkDown:
+		if !c.replaced {
+			t.loseLink(c)
+		}
+	case LinkUp:
+		t.regainLink(c.Link)
+	case PortChanged:
+		t.followLostPort(c.At)
+	}
+}
+
+func (t *Tracker) loseSwitch(n *node) {
+	s := &t.losses
+	if len(s.switches) < maxLostSwitches {
+		s.switches[n.dpid], s.view = &LostSwitch{DPID: n.dpid, Name: n.name, Since: n.lostAt}, nil
+	}
+	if !slices.ContainsFunc(t.order, func(n *node) bool { return n.connected }) {
+		s.blackout = make(map[openflow.DPID]bool, len(s.switches))
+		for dpid := range s.switches {
+			s.blackout[dpid] = true
+		}
+	}
+}
+
+// succeedLost forgets the switch that is gone, and whose name a newcomer has: a bridge that was made again with another id.
+func (t *Tracker) succeedLost(n *node) {
+	for _, sw := range t.losses.switches {
+		if sw.Gone && sw.Name == n.reportedName {
+			t.ForgetLosses(Endpoint{Switch: sw.DPID})
+			return
+		}
+	}
+}
+
+func (t *Tracker) loseLink(c Change) {
+	s, from, to := &t.losses, t.port(c.Link.From), t.port(c.Link.To)
+	if from == nil || to == nil || len(s.from) >= maxLostLinks {
+		return
+	}
+	// What is left of a cable that has moved is no loss, nor is what only looked like a cable.
+	if to.out != nil && to.out.to != from || from.in != nil && from.in.from != to || from.segment.until != 0 || to.segment.until != 0 {
+		return
+	}
+	l := &lostLink{LostLink: LostLink{
+		From: NamedEndpoint{c.Link.From, from.node.name}, To: NamedEndpoint{c.Link.To, to.node.name}, Since: t.schedule.last, Cause: c.Cause,
+	}}
+	for i, p := range [...]*port{from, to} {
+		if !p.node.connected && s.switches[p.node.dpid] == nil {
+			return // Its switch has been forgotten.
+		}
+		if p.loss.replacedAt == 0 || t.ticks-p.loss.replacedAt > replacedTicks {
+			l.interfaces[i] = p.loss.id
+		}
+	}
+	t.dropLost(s.from[c.Link.From], s.into[c.Link.To])
+	s.from[c.Link.From], s.into[c.Link.To], s.view = l, l, nil
+}
+
+// regainLink ends the loss of this direction, and of the links whose ports it has taken over.
+func (t *Tracker) regainLink(l Link) {
+	s := &t.losses
+	t.dropLost(s.from[l.From], s.into[l.To])
+	if back := s.from[l.To]; back != nil && back.To.Endpoint != l.From {
+		t.dropLost(back)
+	}
+	if back := s.into[l.From]; back != nil && back.From.Endpoint != l.To {
+		t.dropLost(back)
+	}
+	for _, at := range [...]Endpoint{l.From, l.To} {
+		if p := t.port(at); p != nil {
+			p.loss.replacedAt = 0
+		}
+	}
+}
+
+// followLostPort keeps hosts from the end of a lost link, for as long as it is the same interface.
+func (t *Tracker) followLostPort(at Endpoint) {
+	s, p := &t.losses, t.port(at)
+	if p != nil {
+		t.identify(p)
+		p.loss.endOfLostLink = false
+	}
+	for end, l := range [...]*lostLink{s.from[at], s.into[at]} {
+		switch {
+		case l == nil:
+		case p == nil:
+			l.interfaces[end] = InterfaceID{}
+		case t.rewired(l):
+			t.dropLost(l)
+		case l.interfaces[end] == p.loss.id:
+			p.loss.endOfLostLink = true
+		}
+	}
+}
+
+func (t *Tracker) identify(p *port) {
+	id := InterfaceID{p.info.Name, p.info.MAC}
+	if id != p.loss.id && (p.out != nil || p.in != nil) {
+		p.loss.replacedAt = t.ticks + 1
+	}
+	p.loss.id = id
+}
+
+// identifyBridge forgets a network that has vanished as a whole, once another one uses its datapath ids.
+func (t *Tracker) identifyBridge(dpid openflow.DPID, id openflow.MAC) {
+	if id == (openflow.MAC{}) {
+		return
+	}
+	s := &t.losses
+	old, known := s.bridges[dpid]
+	if s.bridges[dpid] = id; !s.blackout[dpid] || s.switches[dpid] != nil {
+		return
+	}
+	former := s.blackout
+	if s.blackout = nil; known && old != id {
+		t.forgetLosses(func(at Endpoint) bool { return former[at.Switch] })
+	}
+}
+
+// rewired reports whether one end is another interface now, which is up, and cannot be cabled to the other as before.
+func (t *Tracker) rewired(l *lostLink) bool {
+	var newAndUp, oldAndUp bool
+	for i, at := range l.ends() {
+		if p := t.port(at); p != nil && p.info.Up() {
+			switch old := l.interfaces[i]; {
+			case old == InterfaceID{p.info.Name, p.info.MAC}:
+				oldAndUp = true
+			case old.Name != "" && old.Name != p.info.Name:
+				return true
+			default:
+				newAndUp = true
+			}
+		}
+	}
+	return newAndUp && !oldAndUp
+}
+
+func (t *Tracker) dropLost(links ...*lostLink) {
+	s := &t.losses
+	for _, l := range links {
+		if l == nil || s.from[l.From.Endpoint] != l {
+			continue
+		}
+		delete(s.from, l.From.Endpoint)
+		delete(s.into, l.To.Endpoint)
+		s.view = nil
+		for _, at := range l.ends() {
+			if p := t.port(at); p != nil && p.loss.endOfLostLink {
+				t.portChanged(p)
+			}
+		}
+	}
+}
+
+// forgetLosses drops the links with an end that matches, and the switches that match with port 0.
+func (t *Tracker) forgetLosses(matches func(Endpoint) bool) (forgotten Losses) {
+	s, all := &t.losses, t.Losses()
+	for _, sw := range all.Switches {
+		if matches(Endpoint{Switch: sw.DPID}) {
+			forgotten.Switches, s.view = append(forgotten.Switches, sw), nil
+			delete(s.switches, sw.DPID)
+			delete(s.bridges, sw.DPID)
+		}
+	}
+	for _, l := range all.Links {
+		if matches(l.From.Endpoint) || matches(l.To.Endpoint) {
+			forgotten.Links = append(forgotten.Links, l)
+			t.dropLost(s.from[l.From.Endpoint])
+		}
+	}
+	return forgotten
+}
+
+// ForgetLosses ends the losses at some ports, and returns them. Port 0 stands for a switch and all its links.
+func (t *Tracker) ForgetLosses(at ...Endpoint) Losses {
+	named := make(map[Endpoint]bool, len(at))
+	for _, e := range at {
+		named[e] = true
+	}
+	return t.forgetLosses(func(e Endpoint) bool { return named[e] || named[Endpoint{Switch: e.Switch}] })
+}
+
+// Losses returns what is lost. It is cheap when that has not changed.
+func (t *Tracker) Losses() Losses {
+	s := &t.losses
+	if s.view == nil {
+		s.view = &Losses{}
+		for _, sw := range s.switches {
+			s.view.Switches = append(s.view.Switches, *sw)
+		}
+		for _, l := range s.from {
+			s.view.Links = append(s.view.Links, l.LostLink)
+		}
+		slices.SortFunc(s.view.Switches, func(a, b LostSwitch) int { return cmp.Compare(a.DPID, b.DPID) })
+		slices.SortFunc(s.view.Links, func(a, b LostLink) int { return a.From.Compare(b.From.Endpoint) })
+	}
+	return *s.view
+}

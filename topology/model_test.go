@@ -106,9 +106,15 @@ func (r *rig) follow(told map[endpoint]topology.Link) {
 			r.t.Fatalf("a wrong link: %+v", shown[from])
 		}
 	}
+	lost := map[endpoint]bool{}
+	for _, l := range r.Losses().Links {
+		if lost[l.From.Endpoint], lost[l.To.Endpoint] = true, true; shown[l.From.Endpoint].To == l.To.Endpoint {
+			r.t.Fatalf("a link is lost, and works: %+v", l)
+		}
+	}
 	for _, sw := range s.Switches {
 		for _, p := range sw.Ports {
-			if p.Linked != linked[at(sw.DPID, p.No)] || p.Linked && !p.Up() {
+			if e := at(sw.DPID, p.No); p.Linked != (linked[e] || lost[e]) || linked[e] && !p.Up() {
 				r.t.Fatalf("%s: %+v", sw.Name, p)
 			}
 		}

@@ -95,7 +95,7 @@ func portNames(linked bool) nameLister {
 			}
 			for _, port := range sw.Ports {
 				if hosts[port.Number] != linked {
-					names = append(names, switchPort(sw.Name, port.Number))
+					names = append(names, api.PortName(sw.Name, port.Number))
 				}
 			}
 		}

@@ -61,20 +61,23 @@ func newGroupsCommand() *cobra.Command {
 
 // groupFigures are a group's worst figures over its trees.
 type groupFigures struct {
-	served         map[string]bool
-	degree, copies int
-	stretch        float64
+	served, sources map[string]bool
+	degree, copies  int
+	stretch         float64
 }
 
 func figuresOfGroup(group controller.Group) groupFigures {
-	f := groupFigures{served: map[string]bool{}}
+	f := groupFigures{served: map[string]bool{}, sources: map[string]bool{}}
 	for _, tree := range group.Trees {
+		f.sources[sourceTitle(tree.Source, tree.SourceIP, 0)] = true
 		f.degree, f.stretch = max(f.degree, tree.MaxOutDegree), max(f.stretch, tree.MaxStretch)
 		for _, node := range tree.Nodes {
 			f.copies = max(f.copies, node.Copies)
 		}
 		for _, r := range tree.Receivers {
-			f.served[switchPort(r.Switch, r.Port)] = true
+			if !r.Unverified {
+				f.served[api.PortName(r.Switch, r.Port)] = true
+			}
 		}
 	}
 	return f
@@ -88,7 +91,7 @@ func showGroups(s *screen, groups []controller.Group, topology controller.Topolo
 	rows := [][]screenCell{screenHeading("GROUP", "ADDRESS", "STATE", "SOURCES", "SERVED", "UNSERVED", "OUT-DEGREE", "FAN-OUT", "STRETCH")}
 	for _, group := range groups {
 		f := figuresOfGroup(group)
-		row := screenRow(group.Name, group.Address.String(), string(group.State), strconv.Itoa(len(group.Trees)),
+		row := screenRow(group.Name, group.Address.String()+inVLAN(group.VLAN), string(group.State), strconv.Itoa(len(f.sources)),
 			strconv.Itoa(len(f.served)), strconv.Itoa(len(group.Unserved)), "-", "-", "-")
 		row[2].tone = stateTone(group.State)
 		if len(f.served) > 0 {
@@ -112,7 +115,7 @@ func showMembers(s *screen, groups []controller.Group, now time.Time) {
 			if !m.Expires.IsZero() {
 				expires = "in " + max(m.Expires.Sub(now), 0).Round(time.Second).String()
 			}
-			rows = append(rows, screenRow(group.Name, m.Port, host, m.Protocol, memberFilter(m), expires))
+			rows = append(rows, screenRow(group.Name, m.Port+inVLAN(m.VLAN), host, m.Protocol, memberFilter(m), expires))
 		}
 	}
 	if len(rows) > 1 {
@@ -156,23 +159,30 @@ func groupTitle(group controller.Group) string {
 	if group.Name == group.Address.String() {
 		return group.Name
 	}
-	return fmt.Sprintf("%s (%s)", group.Name, group.Address)
+	return fmt.Sprintf("%s (%s%s)", group.Name, group.Address, inVLAN(group.VLAN))
 }
 
-func sourceTitle(port string, ip netip.Addr) string {
+func sourceTitle(port string, ip netip.Addr, vlan uint16) string {
 	if ip.IsValid() {
-		return fmt.Sprintf("%s (%s)", port, ip)
+		port = fmt.Sprintf("%s (%s)", port, ip)
 	}
-	return port
+	return port + inVLAN(vlan)
+}
+
+func inVLAN(vlan uint16) string {
+	if vlan == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" in VLAN %d", vlan)
 }
 
 func showGroupTree(s *screen, tree controller.Tree, bound float64) {
 	if len(tree.Nodes) == 0 {
-		s.linef(toneBold, "Source %s: no receiver is served", sourceTitle(tree.Source, tree.SourceIP))
+		s.linef(toneBold, "Source %s: no receiver is served", sourceTitle(tree.Source, tree.SourceIP, tree.VLAN))
 		return
 	}
 	s.linef(toneBold, "Source %s: out-degree %d (lower bound %d), stretch %.2f, cost %s",
-		sourceTitle(tree.Source, tree.SourceIP), tree.MaxOutDegree, tree.LowerBound, tree.MaxStretch, shortFloat(tree.Cost))
+		sourceTitle(tree.Source, tree.SourceIP, tree.VLAN), tree.MaxOutDegree, tree.LowerBound, tree.MaxStretch, shortFloat(tree.Cost))
 
 	nodes, below, receivers := map[string]controller.Node{}, map[string][]controller.Link{}, map[string][]controller.Receiver{}
 	for _, node := range tree.Nodes {
@@ -202,9 +212,16 @@ func showGroupTree(s *screen, tree controller.Tree, bound float64) {
 		}
 		for _, r := range receivers[sw] {
 			lead, _ := branch()
-			row := screenRow(lead+"receiver "+r.Receiver, fmt.Sprintf("stretch %.2f", r.Stretch), "out of "+switchPort(r.Switch, r.Port))
+			kind := "receiver "
+			if r.Router {
+				kind = "router "
+			}
+			row := screenRow(lead+kind+r.Receiver, fmt.Sprintf("stretch %.2f", r.Stretch), "out of "+api.PortName(r.Switch, r.Port))
 			if r.Stretch > bound*(1+1e-9) {
 				row[1].tone = toneBad
+			}
+			if r.Unverified {
+				row = append(row, screenCell{"unverified", toneBad})
 			}
 			rows = append(rows, row)
 		}
@@ -214,10 +231,10 @@ func showGroupTree(s *screen, tree controller.Tree, bound float64) {
 		}
 	}
 	root := tree.Nodes[0]
-	draw(root.Switch, "", "", "in at "+switchPort(root.Switch, root.InPort))
+	draw(root.Switch, "", "", "in at "+api.PortName(root.Switch, root.InPort))
 	s.table("", rows)
 }
 
 func linkTitle(l controller.Link) string {
-	return switchPort(l.From, l.FromPort) + " -> " + switchPort(l.To, l.ToPort)
+	return api.PortName(l.From, l.FromPort) + " -> " + api.PortName(l.To, l.ToPort)
 }

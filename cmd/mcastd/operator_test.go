@@ -276,7 +276,7 @@ func TestOperatorCommands(t *testing.T) {
 	d.save(next, strings.NewReplacer(`"s2:1"`, `"s8:1"`, "quotes", "prices").Replace(operatorConfig))
 	d.expect("plan --config "+next, 0, "~ video", "- receiver s2:1", "+ receiver s8:1", "+ link s2:3 -> s8:2", "+ prices", "- quotes")
 	first := group.Trees[0].Edges[0]
-	d.expect("plan --without "+switchPort(first.From, first.FromPort), 0, "~ video", "- link "+linkTitle(first))
+	d.expect("plan --without "+api.PortName(first.From, first.FromPort), 0, "~ video", "- link "+linkTitle(first))
 	d.expect("plan --without s8-eth2", 0, "state: installed -> degraded", "! s8:1 is unserved")
 	d.expect("plan --without s9:1", 1, "s9")
 	if after := d.network.Stats(); after.FlowMods != before.FlowMods || after.GroupMods != before.GroupMods {

@@ -107,6 +107,7 @@ func showFigureChanges(s *screen, before, after controller.Group) {
 	for _, figure := range [][3]string{
 		{"state", string(before.State), string(after.State)},
 		{"address", before.Address.String(), after.Address.String()},
+		{"vlan", fmt.Sprint(before.VLAN), fmt.Sprint(after.VLAN)},
 		{"open", fmt.Sprint(before.Open), fmt.Sprint(after.Open)},
 		{"algorithm", before.Algorithm, after.Algorithm},
 		{"stretch bound", shortFloat(before.Stretch), shortFloat(after.Stretch)},
@@ -126,13 +127,13 @@ func showTreeChanges(s *screen, before, after controller.Group) {
 	parts := func(group controller.Group) map[string]bool {
 		set := map[string]bool{}
 		for _, tree := range group.Trees {
-			source, from := sourceTitle(tree.Source, tree.SourceIP), ""
+			source, from := sourceTitle(tree.Source, tree.SourceIP, tree.VLAN), ""
 			if several {
 				from = ", from " + source
 			}
 			set["source "+source] = true
 			for _, r := range tree.Receivers {
-				set["receiver "+switchPort(r.Switch, r.Port)+from] = true
+				set["receiver "+api.PortName(r.Switch, r.Port)+from] = true
 			}
 			for _, edge := range tree.Edges {
 				set["link "+linkTitle(edge)+from] = true

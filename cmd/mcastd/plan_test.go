@@ -101,7 +101,7 @@ func TestPlanComesTrue(t *testing.T) {
 				text := plannedConfig(seeds)
 				foretell(fmt.Sprint("reload ", step), api.PlanRequest{Config: []byte(d.header + text)}, func() { d.reload(text) })
 				link := d.links[i]
-				foretell(fmt.Sprint("the loss of ", link), api.PlanRequest{Without: []string{switchPort(link.A.Name(), uint32(link.APort))}}, func() {
+				foretell(fmt.Sprint("the loss of ", link), api.PlanRequest{Without: []string{api.PortName(link.A.Name(), uint32(link.APort))}}, func() {
 					link.SetCarrier(false)
 					d.rest(func(s controller.Status) bool { return s.Links == 24-2*step })
 				})

@@ -133,5 +133,3 @@ func quantity(n int, one, many string) string {
 
 // shortFloat writes a weight or a cost without noise digits.
 func shortFloat(f float64) string { return strconv.FormatFloat(f, 'g', 6, 64) }
-
-func switchPort(sw string, port uint32) string { return fmt.Sprintf("%s:%d", sw, port) }

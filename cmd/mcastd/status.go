@@ -21,7 +21,7 @@ func newStatusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               "status",
 		Short:             "Show the state of the running daemon",
-		Long:              "Status shows the running daemon's role, what it has discovered, the state of its groups,\nand any problem that has not gone away, such as a configuration file that it refused\nor a [[switch]] table that matches no switch.",
+		Long:              "Status shows the running daemon's role, what it has discovered, the state of its groups,\nand any problem that has not gone away, such as a lost switch or link, a port that drops a stream,\nor a configuration file that it refused.",
 		Example:           "  mcastd status\n  mcastd status --json | jq .groups.degraded",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -63,6 +63,9 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 		network += ", still discovering"
 	}
 	add("Network", toneNone, "%s", network)
+	if status.DisconnectedSwitches+status.GoneSwitches+status.LostLinks > 0 {
+		add("Lost", toneBad, "%s disconnected, %d gone, %s down", quantity(status.DisconnectedSwitches, "switch", "switches"), status.GoneSwitches, quantity(status.LostLinks, "link", "links"))
+	}
 	if status.Unicast.Enabled {
 		add("Unicast", toneNone, "on, %s learned", quantity(status.Unicast.Hosts, "host", "hosts"))
 	} else {
@@ -78,6 +81,9 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 	}
 	if status.UnservedReceivers > 0 {
 		add("Unserved", toneBad, "%s; 'mcastd groups' says why", quantity(status.UnservedReceivers, "receiver", "receivers"))
+	}
+	if status.UnverifiedReceivers > 0 {
+		add("Unverified", toneBad, "%s behind a disconnected switch", quantity(status.UnverifiedReceivers, "receiver", "receivers"))
 	}
 	n := status.Counters
 	add("Reloads", toneNone, "%d accepted, %d refused", n.Reloads, n.FailedReloads)
@@ -97,6 +103,12 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 	}
 	for _, warning := range status.Warnings {
 		s.linef(toneWarn, "Warning: %s", warning)
+	}
+	if len(status.Unseen) > 0 {
+		s.blank()
+	}
+	for _, unseen := range status.Unseen {
+		s.linef(toneNone, "Cannot see %s", unseen)
 	}
 	if advice := status.Unicast.Advice; advice != "" {
 		s.blank()

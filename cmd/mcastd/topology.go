@@ -4,13 +4,16 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/api"
+	"github.com/mcastd/mcastd/internal/journal"
 )
 
 func init() { register(newTopologyCommand) }
@@ -23,7 +26,7 @@ func newTopologyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "topology",
 		Short: "List the switches and links that the daemon has discovered",
-		Long: "Topology lists the switches, the host ports, and the links between switches.\n\n" +
+		Long: "Topology lists the switches, the host ports, the links between switches, and what has been lost.\n\n" +
 			"A host port is shown with the addresses that mcastd has heard on it, and with the name of its\n" +
 			"Mininet host if mcastd can see that. A link is shown with the weight of each direction, and with\n" +
 			"where that weight came from. Trees prefer links of low weight.",
@@ -51,6 +54,7 @@ const noSwitchConnected = "No switch is connected. 'mcastd status' shows how to 
 func showTopology(s *screen, topology controller.Topology) {
 	if len(topology.Switches) == 0 {
 		s.linef(toneNone, "%s", noSwitchConnected)
+		showLosses(s, topology.Losses, time.Now())
 		return
 	}
 	rows := [][]screenCell{screenHeading("SWITCH", "DPID", "STATE", "MAX FAN-OUT", "PORTS")}
@@ -66,6 +70,62 @@ func showTopology(s *screen, topology controller.Topology) {
 	showHostPorts(s, topology.Switches)
 	s.blank()
 	showLinks(s, topology.Links)
+	showLosses(s, topology.Losses, time.Now())
+}
+
+func showLosses(s *screen, lost controller.Losses, now time.Time) {
+	ago := func(t time.Time) string { return max(now.Sub(t), 0).Round(time.Second).String() + " ago" }
+	switches, links := [][]screenCell{screenHeading("LOST SWITCH", "DPID", "STATE", "SINCE")}, [][]screenCell{screenHeading("LOST LINK", "SINCE", "CAUSE")}
+	for _, sw := range lost.LostSwitches {
+		row := screenRow(sw.Name, sw.DPID, "disconnected", ago(sw.Since))
+		if row[2].tone = toneBad; sw.Gone {
+			row[2].text = "gone"
+		}
+		switches = append(switches, row)
+	}
+	for _, l := range lost.LostLinks {
+		links = append(links, append(screenRow(lostLinkTitle(l), ago(l.Since)), screenCell{l.Cause, toneBad}))
+	}
+	for _, rows := range [][][]screenCell{switches, links} {
+		if len(rows) > 1 {
+			s.blank()
+			s.table("", rows)
+		}
+	}
+	if len(switches)+len(links) > 2 {
+		s.linef(toneNone, "These stay until they are back. If one was removed on purpose, run 'mcastd forget SWITCH' or 'mcastd forget PORT'.")
+	}
+}
+
+func lostLinkTitle(l controller.LostLink) string {
+	return api.PortName(l.From, l.FromPort) + " -> " + api.PortName(l.To, l.ToPort)
+}
+
+// portNotes says what lies beyond a host port, and how the switch treats it.
+func portNotes(at string, port controller.Port, routers []controller.Router) (notes []string) {
+	for _, r := range routers {
+		notes = append(notes, "router"+inVLAN(r.VLAN))
+	}
+	if port.VLANMode != "" {
+		note := port.VLANMode + inVLAN(port.Tag)
+		if len(port.Trunks) > 0 {
+			vlans := make([]string, len(port.Trunks))
+			for i, vlan := range port.Trunks {
+				vlans[i] = fmt.Sprint(vlan)
+			}
+			note += ", carries " + journal.List(vlans, maxNames)
+		}
+		notes = append(notes, note)
+	}
+	if port.Bond != "" {
+		notes = append(notes, "bond "+port.Bond)
+	}
+	if port.Outlet == at {
+		notes = append(notes, "outlet for the ports joined to it")
+	} else if port.Outlet != "" {
+		notes = append(notes, "joined outside to "+port.Outlet)
+	}
+	return slices.Compact(notes)
 }
 
 // maxAddressesShown keeps a router's port on one line. JSON has them all.
@@ -73,6 +133,7 @@ const maxAddressesShown = 4
 
 func showHostPorts(s *screen, switches []controller.Switch) {
 	rows, silent := [][]screenCell{screenHeading("HOST PORT", "NAME", "STATE", "HOST", "ADDRESSES")}, false
+	var faults []string
 	for _, sw := range switches {
 		ports := make(map[uint32]controller.Port, len(sw.Ports))
 		for _, p := range sw.Ports {
@@ -87,9 +148,15 @@ func showHostPorts(s *screen, switches []controller.Switch) {
 				addresses = append(addresses[:maxAddressesShown], fmt.Sprintf("and %d more", more))
 			}
 			port := ports[h.Number]
-			row := screenRow(switchPort(sw.Name, h.Number), port.Name, "up", cmp.Or(h.Host, "-"), cmp.Or(strings.Join(addresses, " "), "-"))
+			row := screenRow(api.PortName(sw.Name, h.Number), port.Name, "up", cmp.Or(h.Host, "-"), cmp.Or(strings.Join(addresses, " "), "-"))
 			if !port.Up {
 				row[2] = screenCell{"down", toneBad}
+			}
+			if faults = append(faults, port.Faults...); len(port.Faults) > 0 {
+				row[2] = screenCell{"faulty", toneBad}
+			}
+			if notes := portNotes(row[0].text, port, h.Routers); len(notes) > 0 {
+				rows[0], row = append(rows[0][:len(row)], screenHeading("NOTE")...), append(row, screenRow(strings.Join(notes, "; "))...)
 			}
 			rows = append(rows, row)
 			silent = silent || port.Up && (len(h.Addresses) == 0 || h.Addresses[0].IsLinkLocalUnicast())
@@ -100,6 +167,9 @@ func showHostPorts(s *screen, switches []controller.Switch) {
 		return
 	}
 	s.table("", rows)
+	for _, fault := range faults {
+		s.linef(toneWarn, "Warning: %s", fault)
+	}
 	if silent {
 		s.linef(toneNone, "A host's address shows once it joins a group, sends to a learned group or, with unicast on, pings.")
 	}
@@ -120,12 +190,12 @@ func showLinks(s *screen, all []controller.Link) {
 	type ends struct{ from, to string }
 	links := map[ends]controller.Link{}
 	for _, l := range all {
-		links[ends{switchPort(l.From, l.FromPort), switchPort(l.To, l.ToPort)}] = l
+		links[ends{api.PortName(l.From, l.FromPort), api.PortName(l.To, l.ToPort)}] = l
 	}
 	rows := [][]screenCell{screenHeading("FROM", "TO", "WEIGHT", "WEIGHT BACK", "WEIGHT FROM", "NOTE")}
 	shown := map[ends]bool{}
 	for _, l := range all {
-		e := ends{switchPort(l.From, l.FromPort), switchPort(l.To, l.ToPort)}
+		e := ends{api.PortName(l.From, l.FromPort), api.PortName(l.To, l.ToPort)}
 		if shown[e] {
 			continue
 		}
@@ -139,6 +209,9 @@ func showLinks(s *screen, all []controller.Link) {
 			}
 		} else {
 			notes = append(notes, "one way")
+		}
+		if l.Bridged {
+			notes = append(notes, "crosses an ordinary switch")
 		}
 		if l.Damped || back.Damped {
 			notes = append(notes, "failed repeatedly, so it is avoided for now")
@@ -167,6 +240,14 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 			style = ", style=dashed"
 		}
 		s.linef(toneNone, `  %s -> %s [label="%s", tooltip="port %d to port %d"%s];`, quote(l.From), quote(l.To), shortFloat(l.Weight), l.FromPort, l.ToPort, style)
+	}
+	for _, sw := range topology.LostSwitches {
+		if sw.Gone {
+			s.linef(toneNone, "  %s [style=dotted, color=red];", quote(sw.Name))
+		}
+	}
+	for _, l := range topology.LostLinks {
+		s.linef(toneNone, `  %s -> %s [label="down", style=dotted, color=red];`, quote(l.From), quote(l.To))
 	}
 	s.linef(toneNone, "}")
 }

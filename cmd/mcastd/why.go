@@ -21,9 +21,9 @@ func newWhyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "why GROUP RECEIVER",
 		Short: "Explain why a receiver does or does not get a group",
-		Long: "Why follows a group's packets to one receiver, hop by hop, by the switches' own counters. If they\n" +
+		Long: "Why follows a group's packets to one receiver, hop by hop, by the switches' and the port's counters. If they\n" +
 			"do not arrive, it says what is wrong and what to do.\n\n" +
-			"GROUP is a name or a multicast address. RECEIVER is a switch and port (s4:1), a port's name (s4-eth1),\n" +
+			"GROUP is a name or a multicast address. RECEIVER is a switch and port (s4:1, s4:LOCAL), a port's name (s4-eth1),\n" +
 			"a host's address (10.0.0.4) or a Mininet host's name (h4).\n\n" +
 			"It exits 0 if packets arrive, or if the path is ready and the source is silent. Otherwise it exits 1.",
 		Example: "  mcastd why video s4:1\n  mcastd why video h4\n  mcastd why 239.1.1.1 10.0.0.6\n  mcastd why telemetry s5-eth1 --interval 10s",
@@ -95,10 +95,10 @@ func showWhy(s *screen, answer api.Answer) {
 	}
 	for _, path := range answer.Paths {
 		s.blank()
-		s.linef(toneBold, "From %s: cost %s, stretch %.2f", sourceTitle(path.Source, path.SourceIP), shortFloat(path.Cost), path.Stretch)
+		s.linef(toneBold, "From %s: cost %s, stretch %.2f", sourceTitle(path.Source, path.SourceIP, path.VLAN), shortFloat(path.Cost), path.Stretch)
 		rows := [][]screenCell{screenHeading("SWITCH", "IN", "OUT", "PACKETS", fmt.Sprintf("IN %.1f S", answer.Seconds))}
 		for _, hop := range path.Hops {
-			row := screenRow(hop.Switch, fmt.Sprint(hop.InPort), fmt.Sprint(hop.OutPort), "?", "?")
+			row := screenRow(hop.Switch, api.PortNumber(hop.InPort), api.PortNumber(hop.OutPort), "?", "?")
 			if hop.Error != "" {
 				row = append(row, screenCell{hop.Error, toneBad})
 			} else {
@@ -110,5 +110,8 @@ func showWhy(s *screen, answer api.Answer) {
 		if path.Finding != answer.Finding && path.Verdict != api.Delivered {
 			s.linef(verdictTone(path.Verdict), "  %s", path.Cause)
 		}
+	}
+	if sent := answer.Sent; sent != nil {
+		s.linef(toneNone, "Meanwhile the port sent %d packets of all kinds, and dropped %d.", sent.Packets, sent.Dropped)
 	}
 }

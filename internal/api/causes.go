@@ -40,7 +40,8 @@ var causes = []cause{
 		pattern: regexp.MustCompile(`^port .* is cabled to .*, not to a host$`), plural: "these ports are cabled to other switches, not to hosts",
 		remedy: toHostPort, needsPort: true, mistake: true,
 	},
-	{pattern: regexp.MustCompile(`^switch .* has no port \d+$`), plural: "their switches have no such ports", remedy: toHostPort, needsPort: true, mistake: true},
+	{pattern: regexp.MustCompile(`^port .* is no host's port: its link`), remedy: "mend that link and " + toHostPort + ", or forget the link", needsPort: true},
+	{pattern: regexp.MustCompile(`^switch .* has no port (\d+|LOCAL)$`), plural: "their switches have no such ports", remedy: toHostPort, needsPort: true, mistake: true},
 	{
 		pattern: regexp.MustCompile(`cannot see the hosts' names$`), needsPort: true, mistake: true,
 		plural: "no ports have these names, and mcastd cannot see the hosts' names",
@@ -58,6 +59,7 @@ var causes = []cause{
 		pattern: regexp.MustCompile(`^host .* has not been located`), plural: "these hosts have not been located: they answer on no port",
 		remedy: "check the address, and that the host is up and answers ARP or neighbour discovery; or write its port instead", needsPort: true,
 	},
+	{pattern: regexp.MustCompile(`^port .* is not in VLAN \d+:`), remedy: "put the port into that VLAN with 'ovs-vsctl set port', or " + changeKey, mistake: true},
 	{pattern: regexp.MustCompile(`^port .* is down$`), plural: "their ports are down", remedy: "bring the port up, or check its cable"},
 	{
 		pattern: regexp.MustCompile(`its max_fanout is \d+$`),
@@ -89,6 +91,14 @@ func causeOf(reason string) cause {
 		}
 	}
 	return cause{remedy: unknownRemedy}
+}
+
+// causeFor prefers the way out that the controller has given.
+func causeFor(u controller.Unserved) cause {
+	if u.Remedy != "" {
+		return cause{remedy: u.Remedy}
+	}
+	return causeOf(u.Reason)
 }
 
 // configKey is the key of a [[group]] that names an endpoint.
@@ -144,7 +154,7 @@ func whereHostsAre(t controller.Topology) string {
 			up[p.Number] = p.Up
 		}
 		for _, p := range sw.HostPorts {
-			switch at := portName(sw.Name, p.Number); {
+			switch at := PortName(sw.Name, p.Number); {
 			case !up[p.Number]:
 			case p.Host != "":
 				known = append(known, fmt.Sprintf("%s (%s)", at, p.Host))

@@ -118,6 +118,15 @@ func (c *Client) Plan(ctx context.Context, request PlanRequest) (controller.Plan
 	return call[controller.Plan](ctx, c, writeTimeout, "plan", nil, body)
 }
 
+// Forget has the daemon stop showing lost switches and links as faults, and returns them.
+func (c *Client) Forget(ctx context.Context, request ForgetRequest) (controller.Losses, error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return controller.Losses{}, err
+	}
+	return call[controller.Losses](ctx, c, readTimeout, "forget", nil, body)
+}
+
 // call makes one request: a POST if there is a body, else a GET.
 func call[T any](ctx context.Context, c *Client, timeout time.Duration, route string, query url.Values, body []byte) (value T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)

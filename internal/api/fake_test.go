@@ -26,7 +26,11 @@ type fake struct {
 	// count gives a switch's counter at the nth reading.
 	count    func(reading uint64, tree controller.Tree, sw string) controller.Count
 	readings uint64
-	planned  []*config.Config
+	// portCount and rivals stand in for ports that send all, and for switches that nobody else writes to.
+	portCount  func(reading uint64, port string) controller.PortCount
+	rivals     func(sw string) []controller.Rival
+	testFrames uint64
+	planned    []*config.Config
 }
 
 // newFake has the line s1 - s2 - s3 with hosts on ports 1, and one group from s1:1 to s3:1.
@@ -74,7 +78,7 @@ func (f *fake) connect(a, b int) controller.Link {
 func (f *fake) change(edit func()) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.topology = controller.Topology{Switches: slices.Clone(f.topology.Switches), Links: slices.Clone(f.topology.Links)}
+	f.topology = controller.Topology{Switches: slices.Clone(f.topology.Switches), Links: slices.Clone(f.topology.Links), Losses: f.topology.Losses}
 	f.groups = slices.Clone(f.groups)
 	edit()
 	f.revision++
@@ -141,17 +145,42 @@ func (f *fake) Counts(_ context.Context, name string) ([]controller.Count, error
 	for _, tree := range group.Trees {
 		for _, node := range tree.Nodes {
 			c := f.count(n, tree, node.Switch)
-			c.Source, c.SourceIP, c.Switch = tree.Source, tree.SourceIP, node.Switch
+			c.Source, c.SourceIP, c.Version, c.Switch = tree.Source, tree.SourceIP, tree.Version, node.Switch
 			counts = append(counts, c)
 		}
 	}
 	return counts, nil
 }
 
+func (f *fake) CountPort(_ context.Context, sw string, port uint32, testFrames int) (controller.PortCount, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	at := PortName(sw, port)
+	if f.portCount != nil {
+		return f.portCount(f.readings, at), nil
+	}
+	f.testFrames += uint64(testFrames)
+	return controller.PortCount{Packets: 100*f.readings + f.testFrames - uint64(testFrames), Bytes: 100_000 * f.readings}, nil
+}
+
+func (f *fake) Rivals(_ context.Context, _ string, at controller.Count) ([]controller.Rival, error) {
+	if f.rivals == nil {
+		return nil, nil
+	}
+	return f.rivals(at.Switch), nil
+}
+
+func (f *fake) Forget(...string) (controller.Losses, error) { return f.ForgetAll() }
+
+func (f *fake) ForgetAll() (forgotten controller.Losses, _ error) {
+	f.change(func() { forgotten, f.topology.Losses = f.topology.Losses, controller.Losses{} })
+	return forgotten, nil
+}
+
 func (f *fake) Locate(receiver string) (string, uint32, error) {
 	for _, sw := range f.Topology().Switches {
 		for _, port := range sw.Ports {
-			if receiver == port.Name || receiver == portName(sw.Name, port.Number) {
+			if receiver == port.Name || receiver == PortName(sw.Name, port.Number) {
 				return sw.Name, port.Number, nil
 			}
 		}

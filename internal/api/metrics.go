@@ -78,6 +78,9 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	flag("settled", "Whether discovery has finished.", s.Settled)
 	gauge("switches", "Switches in the topology.", float64(s.Switches))
 	gauge("links", "Links in the topology, each direction counted.", float64(s.Links))
+	gauge("disconnected_switches", "Switches that have lost their controller connection, and may still forward.", float64(s.DisconnectedSwitches))
+	gauge("gone_switches", "Switches that are gone, and have not been forgotten.", float64(s.GoneSwitches))
+	gauge("lost_links", "Link directions that have failed, and have been neither mended nor forgotten.", float64(s.LostLinks))
 	for state, n := range map[controller.State]int{
 		controller.Pending: s.Groups.Pending, controller.Installed: s.Groups.Installed, controller.Degraded: s.Groups.Degraded,
 	} {
@@ -86,11 +89,13 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("trees", "Trees, one per group and source.", float64(s.Trees))
 	gauge("busy_trees", "Trees that wait for a solver or for their switches.", float64(s.Busy))
 	gauge("unserved_receivers", "Receivers that do not get their group.", float64(s.UnservedReceivers))
+	gauge("unverified_receivers", "Receivers whose path crosses a switch that has lost its controller connection.", float64(s.UnverifiedReceivers))
 	gauge("max_out_degree", "The most child switches that a switch has in any tree.", float64(s.MaxOutDegree))
 	gauge("max_stretch_ratio", "The worst receiver's path cost over its shortest path's.", s.MaxStretch)
 	flag("unicast_enabled", "Whether this controller forwards unicast and broadcast.", s.Unicast.Enabled)
 	gauge("unicast_hosts", "Ethernet addresses that unicast forwarding has learned.", float64(s.Unicast.Hosts))
 	gauge("warnings", "Standing problems that status lists.", float64(len(s.Warnings)))
+	gauge("unseen", "Things that status says mcastd cannot see of the switches.", float64(len(s.Unseen)))
 	flag("config_last_reload_successful", "Whether the configuration file was accepted when last read.", s.Config.Error == "")
 	if !s.Config.Loaded.IsZero() {
 		gauge("config_last_reload_success_timestamp_seconds", "When the configuration in force was loaded.", float64(s.Config.Loaded.Unix()))

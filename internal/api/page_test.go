@@ -93,6 +93,37 @@ func TestPage(t *testing.T) {
 	b.AwaitText("#detail", "dpid 0000000000000004")
 	b.Await(`[window.hacked, document.images.length]`, ",1")
 
+	// Faults show in the header and on the map.
+	f = newFake()
+	f.status.DisconnectedSwitches, f.status.GoneSwitches, f.status.LostLinks, f.status.UnverifiedReceivers = 1, 1, 2, 1
+	f.status.Warnings, f.status.Unseen = []string{"switch s4 is gone"}, []string{"the bonds of s1"}
+	f.topology.Switches[2].Connected = false
+	f.topology.Switches[0].Ports = append(f.topology.Switches[0].Ports, controller.Port{Number: 0xfffffffe, Name: "s1", Up: true, VLANMode: "access", Tag: 10})
+	f.topology.Losses = controller.Losses{
+		LostSwitches: []controller.LostSwitch{{Name: "s3"}, {Name: "s4", Gone: true}},
+		LostLinks:    []controller.LostLink{{From: "s2", FromPort: 9, To: "s4", ToPort: 2}, {From: "s4", FromPort: 2, To: "s2", ToPort: 9}},
+	}
+	g := &f.groups[0]
+	g.State, g.VLAN, g.Trees[0].VLAN, g.Trees[0].Receivers[0].Unverified = controller.Degraded, 10, 10, true
+	g.Unserved = []controller.Unserved{{Receiver: "s2:1", Reason: "port s2:1 is set to NO_FWD", Remedy: "run mod-port"}}
+	g.Unverified = []controller.Unserved{{Receiver: "s3-eth1", Reason: "switch s3 has lost its controller connection"}}
+	open(f, Options{})
+	b.Click("#groups a")
+	for _, want := range []string{"1 switch disconnected", "1 switch gone", "2 link directions down", "1 unverified receiver"} {
+		b.AwaitText("#summary .bad", want)
+	}
+	b.AwaitText("#warnings", "Cannot see the bonds of s1")
+	b.AwaitText("#detail", "NO_FWD; run mod-port")
+	b.AwaitText("#detail", "Source s1:1 in VLAN 10")
+	b.Await(`[".switch.lost", ".switch.gone", "edge.down", ".host.unserved", ".host.receiver"].map(s => `+cy+`.$(s).length)`, "2,1,2,1,0")
+	b.AwaitText("#detail", "p/s")
+	b.Screenshot("faults")
+	b.Type("#find", "s4")
+	b.AwaitText("#detail", "mcastd forget s4")
+	b.Type("#find", "\b1")
+	b.AwaitText("#detail", "LOCAL (s1)")
+	b.AwaitText("#detail", "access in VLAN 10")
+
 	// At size, trouble comes first, any group can be found, and nothing moves when the network changes.
 	f = largeFake()
 	open(f, Options{})

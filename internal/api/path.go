@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/mcastd/mcastd/controller"
 )
@@ -14,12 +13,16 @@ import (
 type Path struct {
 	Source   string     `json:"source"`
 	SourceIP netip.Addr `json:"source_ip,omitzero"`
+	VLAN     uint16     `json:"vlan,omitempty"`
 	Cost     float64    `json:"cost"`
 	Stretch  float64    `json:"stretch"`
 	Hops     []Hop      `json:"hops"`
 	Finding
 
 	version string
+	// bytes is what the last hop counted while we watched, and stop the first hop behind the packets, or len(Hops).
+	bytes uint64
+	stop  int
 }
 
 // Hop is one switch on a Path.
@@ -55,7 +58,7 @@ func pathsTo(group controller.Group, sw string, port uint32) []Path {
 		}
 		slices.Reverse(hops)
 		paths = append(paths, Path{
-			Source: tree.Source, SourceIP: tree.SourceIP, version: tree.Version, Hops: hops,
+			Source: tree.Source, SourceIP: tree.SourceIP, VLAN: tree.VLAN, version: tree.Version, Hops: hops,
 			Cost: tree.Receivers[i].Cost, Stretch: tree.Receivers[i].Stretch,
 		})
 	}
@@ -70,9 +73,7 @@ func samePaths(a, b []Path) bool {
 }
 
 type counterKey struct {
-	source   string
-	sourceIP netip.Addr
-	sw       string
+	version, sw string
 }
 
 type reading map[counterKey]controller.Count
@@ -84,47 +85,18 @@ func readCounts(ctx context.Context, source Source, group string) (reading, erro
 	}
 	r := make(reading, len(counts))
 	for _, c := range counts {
-		r[counterKey{c.Source, c.SourceIP, c.Switch}] = c
+		r[counterKey{c.Version, c.Switch}] = c
 	}
 	return r, nil
-}
-
-// measure fills in the paths' counts and findings, and returns for how many seconds it counted.
-func measure(ctx context.Context, source Source, group string, paths []Path, interval time.Duration) (float64, error) {
-	first, err := readCounts(ctx, source, group)
-	if err != nil {
-		return 0, err
-	}
-	start := time.Now()
-	// Switches update their counters at different moments, so bad news gets a second interval to prove itself.
-	for range 2 {
-		select {
-		case <-time.After(interval):
-		case <-ctx.Done():
-			return 0, ctx.Err()
-		}
-		last, err := readCounts(ctx, source, group)
-		if err != nil {
-			return 0, err
-		}
-		for i := range paths {
-			paths[i].count(first, last)
-			paths[i].Finding = paths[i].judge()
-		}
-		if verdict := worst(paths).Verdict; verdict != Stopped && verdict != SourceSilent {
-			break
-		}
-	}
-	return time.Since(start).Round(time.Millisecond).Seconds(), nil
 }
 
 func (p *Path) count(first, last reading) {
 	for i := range p.Hops {
 		hop := &p.Hops[i]
-		key := counterKey{p.Source, p.SourceIP, hop.Switch}
+		key := counterKey{p.version, hop.Switch}
 		before, hadBefore := first[key]
 		after, hasAfter := last[key]
-		hop.Packets, hop.Recent, hop.Error = after.Packets, 0, ""
+		hop.Packets, hop.Recent, hop.Error, p.bytes = after.Packets, 0, "", 0
 		switch {
 		case after.Error != "":
 			hop.Error = after.Error
@@ -133,17 +105,17 @@ func (p *Path) count(first, last reading) {
 		case !hadBefore || !hasAfter:
 			hop.Error = "the switch gave no counter"
 		case after.Packets < before.Packets: // The entry was put back, and counts from zero.
-			hop.Recent = after.Packets
+			hop.Recent, p.bytes = after.Packets, after.Bytes
 		default:
-			hop.Recent = after.Packets - before.Packets
+			hop.Recent, p.bytes = after.Packets-before.Packets, after.Bytes-min(before.Bytes, after.Bytes)
 		}
 	}
 }
 
 func (p *Path) judge() Finding {
 	last := p.Hops[len(p.Hops)-1]
-	if last.Recent > 0 {
-		return Finding{Verdict: Delivered, Cause: fmt.Sprintf("packets from %s reach %s, which sends them out of port %d", p.Source, last.Switch, last.OutPort)}
+	if p.stop = len(p.Hops); last.Recent > 0 {
+		return Finding{Verdict: Delivered, Cause: fmt.Sprintf("packets from %s reach %s, which sends them out of port %s", p.Source, last.Switch, PortNumber(last.OutPort))}
 	}
 	// Look behind the furthest switch that saw packets.
 	next := 0
@@ -153,6 +125,7 @@ func (p *Path) judge() Finding {
 		}
 	}
 	hop := p.Hops[next]
+	p.stop = next
 	switch {
 	case hop.Error != "":
 		return Finding{Unknown, fmt.Sprintf("the counter of %s cannot be read: %s", hop.Switch, hop.Error), "check that switch's connection to the controller"}
@@ -164,12 +137,12 @@ func (p *Path) judge() Finding {
 	return Finding{Stopped,
 		fmt.Sprintf("packets stop at switch %s: it counted %d, and the next switch, %s, none", before.Switch, before.Recent, hop.Switch),
 		fmt.Sprintf("check the link from %s to %s and its MTU, and look on %s for another controller's flow of higher priority",
-			portName(before.Switch, before.OutPort), portName(hop.Switch, hop.InPort), hop.Switch)}
+			PortName(before.Switch, before.OutPort), PortName(hop.Switch, hop.InPort), hop.Switch)}
 }
 
 // worst picks the finding that matters most. A silent source beside one that is heard is no fault.
 func worst(paths []Path) Finding {
-	order := []Verdict{Stopped, Unknown, Delivered, NoSource, SourceSilent}
+	order := []Verdict{Stopped, PortDrops, Unknown, Delivered, NoSource, SourceSilent}
 	return slices.MinFunc(paths, func(a, b Path) int {
 		return slices.Index(order, a.Verdict) - slices.Index(order, b.Verdict)
 	}).Finding

@@ -39,6 +39,15 @@ type PlanRequest struct {
 	Without []string `json:"without,omitempty"`
 }
 
+// ForgetRequest names the lost switches, and ports of lost links, that are no longer faults.
+type ForgetRequest struct {
+	Names []string `json:"names,omitempty"`
+	All   bool     `json:"all,omitempty"`
+}
+
+// maxForgetNames bounds the time for which one request holds the controller.
+const maxForgetNames = 256
+
 type eventList struct {
 	Events []controller.Event `json:"events"`
 }
@@ -68,7 +77,8 @@ func (s *server) handler() http.Handler {
 	})
 	v1.HandleFunc("GET /api/v1/topology", func(w http.ResponseWriter, _ *http.Request) {
 		t := s.source.Topology()
-		writeJSON(w, http.StatusOK, controller.Topology{Switches: orEmpty(t.Switches), Links: orEmpty(t.Links)})
+		t.Switches, t.Links, t.LostSwitches, t.LostLinks = orEmpty(t.Switches), orEmpty(t.Links), orEmpty(t.LostSwitches), orEmpty(t.LostLinks)
+		writeJSON(w, http.StatusOK, t)
 	})
 	v1.HandleFunc("GET /api/v1/revision", func(w http.ResponseWriter, _ *http.Request) {
 		writeJSON(w, http.StatusOK, revision{s.source.Revision(), s.started, s.Version})
@@ -81,6 +91,7 @@ func (s *server) handler() http.Handler {
 	v1.HandleFunc("GET /api/v1/counts", limit(8, s.counts))
 	v1.HandleFunc("GET /api/v1/why", limit(8, s.why))
 	v1.HandleFunc("POST /api/v1/plan", limit(1, s.plan))
+	v1.HandleFunc("POST /api/v1/forget", limit(1, s.forget))
 	v1.Handle("GET /metrics", s.Metrics.handler(s.source, s.Version))
 
 	page, err := fs.Sub(pageFiles, "page")
@@ -195,21 +206,47 @@ func (s *server) why(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, http.StatusOK, answer)
 }
 
-func (s *server) plan(w http.ResponseWriter, r *http.Request) {
+// readRequest decodes a POST's body, or answers that it is not in the form shown.
+func readRequest[T any](w http.ResponseWriter, r *http.Request, maxBytes int64, form string) (request T, ok bool) {
 	// No HTML form can send this type, and no other site's script without asking first.
 	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != "application/json" {
 		writeError(w, http.StatusUnsupportedMediaType, "send the request as application/json")
+		return request, false
+	}
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBytes))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(&request)
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		writeError(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the request is over the limit of %d MiB", maxBytes>>20))
+	} else if err != nil {
+		writeError(w, http.StatusBadRequest, fmt.Sprintf("the request is not %s: %v", form, err))
+	}
+	return request, err == nil
+}
+
+func (s *server) forget(w http.ResponseWriter, r *http.Request) {
+	request, ok := readRequest[ForgetRequest](w, r, 1<<20, `{"names": [SWITCH or PORT]} or {"all": true}`)
+	if !ok {
 		return
 	}
-	var request PlanRequest
-	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxPlanBytes))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&request); err != nil {
-		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-			writeError(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the request is over the limit of %d MiB", maxPlanBytes>>20))
-		} else {
-			writeError(w, http.StatusBadRequest, fmt.Sprintf(`the request is not {"config": BASE64, "without": [PORT]}: %v`, err))
-		}
+	if request.All == (len(request.Names) > 0) || len(request.Names) > maxForgetNames {
+		writeError(w, http.StatusBadRequest, fmt.Sprintf(`give either 1 to %d "names", or "all": true`, maxForgetNames))
+		return
+	}
+	forget := s.source.ForgetAll
+	if !request.All {
+		forget = func() (controller.Losses, error) { return s.source.Forget(request.Names...) }
+	}
+	if forgotten, err := forget(); err != nil {
+		writeError(w, http.StatusUnprocessableEntity, err.Error())
+	} else {
+		writeJSON(w, http.StatusOK, forgotten)
+	}
+}
+
+func (s *server) plan(w http.ResponseWriter, r *http.Request) {
+	request, ok := readRequest[PlanRequest](w, r, maxPlanBytes, `{"config": BASE64, "without": [PORT]}`)
+	if !ok {
 		return
 	}
 	var cfg *config.Config

@@ -1,6 +1,6 @@
 // Package api serves the controller's state over HTTP, as JSON, as Prometheus
 // metrics and as a live page, and has the client that the terminal commands use.
-// No request changes anything.
+// No request changes a tree or the configuration.
 package api
 
 import (
@@ -34,6 +34,13 @@ type Source interface {
 	Revision() uint64
 	// Counts reads a group's counters from the switches.
 	Counts(ctx context.Context, group string) ([]controller.Count, error)
+	// CountPort reads a port's counters, and then sends it so many test frames.
+	CountPort(ctx context.Context, switchName string, port uint32, testFrames int) (controller.PortCount, error)
+	// Rivals lists others' flows that may take a tree's packets on a switch.
+	Rivals(ctx context.Context, group string, at controller.Count) ([]controller.Rival, error)
+	// Forget and ForgetAll stop showing lost switches and links as faults.
+	Forget(names ...string) (controller.Losses, error)
+	ForgetAll() (controller.Losses, error)
 	// Locate resolves a receiver, written as in the configuration.
 	Locate(receiver string) (switchName string, port uint32, err error)
 	// Plan tells what cfg (nil for the running one) would change, were the links at the given ports to fail.

@@ -77,7 +77,7 @@ func TestRoutes(t *testing.T) {
 	}
 
 	empty := newServer(&fake{}, Options{}, true).handler()
-	expect(t, empty, "GET /api/v1/topology", "", nil, 200, `{"switches":[],"links":[]}`)
+	expect(t, empty, "GET /api/v1/topology", "", nil, 200, `{"switches":[],"links":[],"lost_switches":[],"lost_links":[]}`)
 	expect(t, empty, "GET /api/v1/groups", "", nil, 200, `{"groups":[]}`)
 }
 
@@ -95,15 +95,31 @@ func TestForeignHostsAndSites(t *testing.T) {
 		expect(t, h, "GET /api/v1/counts?group=video", "", foreign, 403, "other sites")
 		foreign["Content-Type"] = "application/json"
 		expect(t, h, "POST /api/v1/plan", "{}", foreign, 403, "other sites")
+		expect(t, h, "POST /api/v1/forget", `{"all":true}`, foreign, 403, "other sites")
 	}
 	expect(t, h, "GET /api/v1/status", "", header{"Origin": "http://127.0.0.1:8653"}, 200, "role")
 	expect(t, h, "GET /api/v1/status", "", header{"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}, 200, "role")
 }
 
+func TestForgetTakesOnlyAClearRequest(t *testing.T) {
+	f := newFake()
+	f.topology.LostSwitches = []controller.LostSwitch{{Name: "s9", Gone: true}}
+	h, asJSON := newServer(f, Options{}, true).handler(), header{"Content-Type": "application/json"}
+	const post, all = "POST /api/v1/forget", `{"all":true}`
+	expect(t, h, "GET /api/v1/forget?all=true", "", nil, 405, "")
+	expect(t, h, post, all, header{"Content-Type": "text/plain"}, 415, "application/json")
+	expect(t, h, post, all, header{"Content-Type": "application/json", "Host": "other.example"}, 403, "use localhost")
+	expect(t, h, post, all, header{"Content-Type": "application/json", "Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}, 403, "other sites")
+	for _, body := range []string{"", "{}", `{"all":true,"names":["s9"]}`, `{"name":"s9"}`, `{"names":[` + strings.Repeat(`"s9",`, maxForgetNames) + `"s9"]}`} {
+		expect(t, h, post, body, asJSON, 400, "names")
+	}
+	expect(t, h, post, all, asJSON, 200, `"name":"s9"`)
+}
+
 func TestToken(t *testing.T) {
 	token := "first"
 	h := newServer(newFake(), Options{Token: func() string { return token }}, false).handler()
-	for _, request := range []string{"GET /api/v1/status", "GET /api/v1/groups/video", "GET /metrics", "POST /api/v1/plan"} {
+	for _, request := range []string{"GET /api/v1/status", "GET /api/v1/groups/video", "GET /metrics", "POST /api/v1/plan", "POST /api/v1/forget"} {
 		for _, wrong := range []string{"", "Bearer", "Bearer firs", "Bearer first1", "Basic first", "first"} {
 			expect(t, h, request, "", header{"Authorization": wrong}, 401, "needs its token")
 		}

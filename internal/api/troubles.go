@@ -34,6 +34,7 @@ const (
 	wholeGroup  effect = ""
 	noSource    effect = "no source"
 	unserved    effect = "unserved"
+	unverified  effect = "unverified"
 	overStretch effect = "over the stretch"
 )
 
@@ -45,10 +46,11 @@ func Troubles(groups ...controller.Group) []*Trouble {
 	}
 	var all []*Trouble
 	byKey, causeByReason := map[key]*Trouble{}, map[string]cause{}
-	add := func(g *controller.Group, e effect, endpoint, from, reason string) {
+	add := func(g *controller.Group, e effect, u controller.Unserved) {
+		endpoint, from, reason := u.Receiver, sourceAmongSeveral(g, u), u.Reason
 		c, known := causeByReason[reason]
 		if !known {
-			c = causeOf(reason)
+			c = causeFor(u)
 			causeByReason[reason] = c
 		}
 		plural := reason
@@ -68,18 +70,21 @@ func Troubles(groups ...controller.Group) []*Trouble {
 			return strings.HasPrefix(g.Reason, u.Receiver+" is ") || g.Reason == u.Reason
 		}
 		if source, fault, ok := sourceFault(g.Reason); ok {
-			add(g, noSource, source, "", fault)
-		} else if g.Reason != "" && !slices.ContainsFunc(g.Unserved, repeats) && !slices.ContainsFunc(g.OverStretch, repeats) {
-			add(g, wholeGroup, "", "", g.Reason)
+			add(g, noSource, controller.Unserved{Receiver: source, Reason: fault})
+		} else if g.Reason != "" && !slices.ContainsFunc(slices.Concat(g.Unserved, g.Unverified, g.OverStretch), repeats) {
+			add(g, wholeGroup, controller.Unserved{Reason: g.Reason})
 		}
 		for _, u := range g.Unserved {
-			add(g, unserved, u.Receiver, sourceAmongSeveral(g, u), u.Reason)
+			add(g, unserved, u)
+		}
+		for _, u := range g.Unverified {
+			add(g, unverified, u)
 		}
 		for _, u := range g.OverStretch {
-			add(g, overStretch, u.Receiver, sourceAmongSeveral(g, u), u.Reason)
+			add(g, overStretch, u)
 		}
 	}
-	order := []effect{noSource, wholeGroup, unserved, overStretch}
+	order := []effect{noSource, wholeGroup, unserved, unverified, overStretch}
 	slices.SortStableFunc(all, func(a, b *Trouble) int {
 		return cmp.Or(slices.Index(order, a.effect)-slices.Index(order, b.effect), len(b.Groups)-len(a.Groups))
 	})

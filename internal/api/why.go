@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
@@ -31,12 +32,14 @@ const (
 	NotFound     Verdict = "receiver_not_found"
 	NotReceiver  Verdict = "not_a_receiver"
 	NotJoined    Verdict = "not_joined"
+	OtherVLAN    Verdict = "other_vlan"
 	Filtered     Verdict = "source_filtered"
 	NoSource     Verdict = "no_source"
 	Waiting      Verdict = "pending"
 	Unserved     Verdict = "unserved"
 	SourceSilent Verdict = "source_silent"
 	Stopped      Verdict = "packets_stop"
+	PortDrops    Verdict = "port_drops"
 	Unknown      Verdict = "unknown"
 )
 
@@ -57,8 +60,10 @@ type Answer struct {
 	// Seconds is how long packets were counted for.
 	Seconds float64 `json:"seconds"`
 	// Paths has one entry for each source whose tree reaches the receiver.
-	Paths []Path   `json:"paths"`
-	Notes []string `json:"notes"`
+	Paths []Path `json:"paths"`
+	// Sent is how far the counters of the receiver's port grew meanwhile, if they could be read.
+	Sent  *controller.PortCount `json:"sent,omitempty"`
+	Notes []string              `json:"notes"`
 }
 
 // explain finds out why a receiver does or does not get a group.
@@ -107,13 +112,19 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		answer.Notes = append(answer.Notes, sourceNote(group)...)
 		return answer, true, nil
 	}
-	answer.Port = portName(sw, port)
+	answer.Port = PortName(sw, port)
+	net := readNetwork(source.Topology())
+	answer.Notes = append(answer.Notes, net.ports[answer.Port].Faults...)
+	if outlet := net.outlet(answer.Port); outlet.String() != answer.Port && outlet.sw != "" {
+		answer.Notes = append(answer.Notes, fmt.Sprintf("%s and %s are joined outside mcastd's switches, and streams leave by %[2]s alone", answer.Port, outlet))
+		sw, port = outlet.sw, outlet.Number
+	}
 	isReceiver := func(u controller.Unserved) bool {
-		if u.Receiver == receiver || u.Receiver == answer.Port {
+		if u.Receiver == receiver || u.Receiver == PortName(sw, port) {
 			return true
 		}
 		s, p, err := source.Locate(u.Receiver)
-		return err == nil && s == sw && p == port
+		return err == nil && (s == sw && p == port || net.ports[PortName(s, p)].Outlet == PortName(sw, port))
 	}
 	var faults []controller.Unserved
 	for _, u := range group.Unserved {
@@ -128,27 +139,44 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	}
 
 	answer.Paths = pathsTo(group, sw, port)
+	if len(answer.Paths)+len(faults) == 0 && group.VLAN != 0 {
+		learned, _ := source.Group(group.Address.String() + "/learned")
+		if i := slices.IndexFunc(learned.Members, func(m controller.Member) bool { return m.Port == PortName(sw, port) }); i >= 0 {
+			if name == group.Address.String() && len(pathsTo(learned, sw, port)) > 0 {
+				return explainOnce(ctx, source, learned.Name, receiver, interval)
+			}
+			if !slices.ContainsFunc(group.Members, func(m controller.Member) bool { return m.Port == PortName(sw, port) }) {
+				answer.Finding = otherVLAN(learned.Members[i], "the group is", group.VLAN)
+				return answer, true, nil
+			}
+		}
+	}
 	if len(answer.Paths) == 0 {
 		answer.Notes = append(answer.Notes, groupsOnSameAddress(source, group)...)
 		if len(faults) > 0 {
-			answer.Finding = unservedFinding(group, faults, source.Topology())
-			answer.Notes = append(answer.Notes, sourceNote(group)...)
+			answer.Finding = unservedFinding(group, faults, net.Topology)
+			answer.Notes = slices.DeleteFunc(append(answer.Notes, sourceNote(group)...), func(note string) bool { return strings.HasPrefix(note, answer.Cause) })
 		} else {
-			answer.Finding = whyNoPath(group, source.Topology(), sw, port)
+			answer.Finding = whyNoPath(group, net, sw, port)
 		}
 		return answer, true, nil
 	}
 
-	if answer.Seconds, err = measure(ctx, source, group.Name, answer.Paths, interval); err != nil {
+	watch := inspection{source: source, net: net, group: group.Name, interval: interval}
+	if err := watch.run(ctx, &answer); err != nil {
 		return answer, true, err
 	}
 	if now, ok := source.Group(group.Name); !ok || !samePaths(answer.Paths, pathsTo(now, sw, port)) {
 		return answer, false, nil
 	}
-	markDownSources(answer.Paths, source)
 	answer.Finding = worst(answer.Paths)
+	if i := slices.IndexFunc(group.Unverified, isReceiver); i >= 0 && answer.Verdict == SourceSilent {
+		answer.Finding = Finding{Unknown, "the source sends nothing, and " + group.Unverified[i].Reason, group.Unverified[i].Remedy}
+	} else if i >= 0 && answer.Verdict == Delivered {
+		answer.Notes = append(answer.Notes, "on the way, "+group.Unverified[i].Reason)
+	}
 	if len(faults) > 0 && answer.Verdict != Stopped {
-		answer.Finding = unservedFinding(group, faults, source.Topology())
+		answer.Finding = unservedFinding(group, faults, net.Topology)
 	}
 	if group.Reason != "" && answer.Verdict != Delivered && answer.Verdict != NoSource {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("the group is %s: %s", group.State, group.Reason))
@@ -169,7 +197,7 @@ func unservedFinding(group controller.Group, faults []controller.Unserved, topol
 	for i, u := range faults {
 		reasons[i] = reasonFor(u, len(group.Trees))
 	}
-	return Finding{Unserved, strings.Join(slices.Compact(reasons), "; "), remedyFor(faults[0].Reason, receiversKey, topology)}
+	return Finding{Unserved, strings.Join(slices.Compact(reasons), "; "), cmp.Or(faults[0].Remedy, remedyFor(faults[0].Reason, receiversKey, topology))}
 }
 
 // sourceNote keeps the remedy for a receiver from passing for all that is needed.
@@ -214,7 +242,7 @@ func noGroupRemedy(name string) string {
 
 // groupsOnSameAddress names the other groups on a group's address, one of which may be the one meant.
 func groupsOnSameAddress(source Source, group controller.Group) (notes []string) {
-	if !group.Declared {
+	if !group.Declared && group.Name == group.Address.String() {
 		return nil
 	}
 	for _, other := range source.Summaries() {
@@ -225,34 +253,22 @@ func groupsOnSameAddress(source Source, group controller.Group) (notes []string)
 	return notes
 }
 
-// markDownSources tells a source that cannot send from one that merely does not. Its tree stays while its port is down.
-func markDownSources(paths []Path, source Source) {
-	if !slices.ContainsFunc(paths, func(p Path) bool { return p.Verdict == SourceSilent }) {
-		return
-	}
-	down := map[string]bool{}
-	for _, sw := range source.Topology().Switches {
-		for _, port := range sw.Ports {
-			down[portName(sw.Name, port.Number)] = !port.Up
-		}
-	}
-	for i, p := range paths {
-		if p.Verdict == SourceSilent && down[p.Source] {
-			paths[i].Finding = Finding{NoSource, fmt.Sprintf("the source's port %s is down", p.Source), "bring the port up, or check its cable; the path is ready"}
-		}
-	}
-}
-
 // whyNoPath explains a port that no tree reaches and that the controller does not list as unserved.
-func whyNoPath(group controller.Group, topology controller.Topology, sw string, port uint32) Finding {
-	at := portName(sw, port)
+func whyNoPath(group controller.Group, net network, sw string, port uint32) Finding {
+	at, topology := PortName(sw, port), net.Topology
+	for _, link := range topology.LostLinks {
+		if net.ports[at].hosts == nil && (link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port) {
+			return Finding{NotReceiver, fmt.Sprintf("%s is part of the link between %s and %s, which is down", at, link.From, link.To),
+				fmt.Sprintf("if a host is there now, run 'mcastd forget %s'", at)}
+		}
+	}
 	for _, link := range topology.Links {
-		if link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port {
+		if net.ports[at].hosts == nil && (link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port) {
 			return Finding{NotReceiver, fmt.Sprintf("%s is part of the link between %s and %s, not a host's port", at, link.From, link.To),
 				"ask about the port that the host is plugged into. " + whereHostsAre(topology)}
 		}
 	}
-	if len(group.Trees) == 1 && group.Trees[0].Source == at {
+	if len(group.Trees) == 1 && net.outlet(group.Trees[0].Source).String() == at {
 		return Finding{NotReceiver, at + " is the group's source, and packets are not sent back out of the port they came in on", "ask about another port"}
 	}
 	pending := pendingFinding(group, topology)
@@ -275,7 +291,11 @@ func whyNoPath(group controller.Group, topology controller.Topology, sw string, 
 		return Finding{NoSource, fmt.Sprintf("%s has joined, but no source has sent yet", at),
 			fmt.Sprintf("start the sender, and check that its host has a route for %s. %s", group.Address, routeAdvice)}
 	}
-	member := group.Members[i]
+	member, inVLAN := memberBesideSource(group, net, at)
+	if !inVLAN {
+		tree := group.Trees[0]
+		return otherVLAN(member, "the source "+tree.Source+" sends", net.vlanOf(tree))
+	}
 	if !slices.ContainsFunc(group.Trees, func(t controller.Tree) bool { return t.Source != at && admits(member, t.SourceIP) }) {
 		return Finding{Filtered, fmt.Sprintf("%s has joined with the filter %s %v, and no source on another port passes it", at, member.Mode, member.Sources),
 			"join with the sender's address, or start the sender that the host asked for"}
@@ -284,6 +304,31 @@ func whyNoPath(group controller.Group, topology controller.Topology, sw string, 
 		return pending
 	}
 	return Finding{Waiting, at + " has joined, and the tree does not reach it yet", "ask again in a moment"}
+}
+
+// memberBesideSource returns a port's membership in a VLAN that has a source, or else its first.
+func memberBesideSource(group controller.Group, net network, at string) (member controller.Member, found bool) {
+	for _, m := range slices.Backward(group.Members) {
+		if m.Port != at {
+			continue
+		}
+		if member = m; slices.ContainsFunc(group.Trees, func(t controller.Tree) bool { return net.vlanOf(t) == m.VLAN }) {
+			return m, true
+		}
+	}
+	return member, false
+}
+
+func otherVLAN(m controller.Member, subject string, vlan uint16) Finding {
+	return Finding{OtherVLAN, fmt.Sprintf("%s has joined %s, and %s %s; no stream crosses from one VLAN to another", m.Port, inWhichVLAN(m.VLAN), subject, inWhichVLAN(vlan)),
+		"put both hosts in one VLAN, or attach a multicast router to both VLANs"}
+}
+
+func inWhichVLAN(vlan uint16) string {
+	if vlan == 0 {
+		return "without a VLAN"
+	}
+	return fmt.Sprintf("in VLAN %d", vlan)
 }
 
 func admits(member controller.Member, source netip.Addr) bool {
@@ -314,5 +359,3 @@ func noSuchGroup(source Source, name string) string {
 	}
 	return message
 }
-
-func portName(sw string, port uint32) string { return fmt.Sprintf("%s:%d", sw, port) }

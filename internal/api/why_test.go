@@ -77,7 +77,7 @@ func TestWhy(t *testing.T) {
 		}, Unknown, "s3 cannot be read: not connected"},
 		"one of two sources is silent": {"video", "s3:1", func(f *fake, g *controller.Group) {
 			g.Trees = append(g.Trees, g.Trees[0])
-			g.Trees[1].SourceIP = sender
+			g.Trees[1].SourceIP, g.Trees[1].Version = sender, "03:00:00:00:00:02"
 			f.count = func(n uint64, tree controller.Tree, _ string) controller.Count {
 				if tree.SourceIP.IsValid() {
 					return controller.Count{Packets: n}

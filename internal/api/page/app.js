@@ -38,7 +38,7 @@ async function getGroup(name) {
 
 function rateOf(sw) {
   if (state.countError) return { error: state.countError };
-  const find = (reading) => reading.counts.get(JSON.stringify([treeKey(state.tree), sw]));
+  const find = (reading) => reading.counts.get(JSON.stringify([state.tree.version, sw]));
   const last = state.readings.at(-1), now = last && find(last);
   if (!now || now.error) return now;
   // A counter that fell has started again, and earlier readings say nothing of it.
@@ -61,7 +61,7 @@ function drawDetail() {
   showRates(rateOf);
 }
 
-const routeKey = () => JSON.stringify([state.group?.unserved, state.group?.trees?.map((t) => [t.source, t.edges, t.receivers])]);
+const routeKey = () => JSON.stringify([state.group?.unserved, state.group?.unverified, state.group?.trees?.map((t) => [t.source, t.edges, t.receivers])]);
 
 function forgetAnswer() {
   state.answered = undefined;
@@ -132,7 +132,7 @@ async function followCounters() {
     if (state.group?.name !== group.name || state.tree?.version !== tree.version) continue;
     state.countError = reading.error;
     if (!reading.error) {
-      const counts = new Map(reading.counts.map((c) => [JSON.stringify([treeKey(c), c.switch]), c]));
+      const counts = new Map(reading.counts.map((c) => [JSON.stringify([c.version, c.switch]), c]));
       state.readings = [...state.readings, { time: Date.parse(reading.time), counts }].slice(-RATE_READINGS);
     }
     showRates(rateOf);

@@ -38,5 +38,10 @@ export function scaled(value, unit) {
   return `${value < 1 ? Number(value.toFixed(1)) : Number(value.toPrecision(3))} ${["", "k", "M", "G", "T"][step]}${unit}`;
 }
 
-export const treeKey = (tree) => (tree.source_ip ? `${tree.source} (${tree.source_ip})` : tree.source);
+const LOCAL = 0xfffffffe;
+export const portNumber = (number) => (number === LOCAL ? "LOCAL" : String(number));
+export const portName = (sw, number) => `${sw}:${portNumber(number)}`;
+export const inVLAN = (vlan) => (vlan ? ` in VLAN ${vlan}` : "");
+export const treeKey = (tree) => (tree.source_ip ? `${tree.source} (${tree.source_ip})` : tree.source)
+  + inVLAN(tree.vlan) + (tree.tagged ? ", tagged" : "") + (tree.for_members ? ", with members" : "");
 export const isOver = (receiver, group) => receiver.stretch > group.stretch * (1 + 1e-9);

@@ -1,6 +1,6 @@
 // The map: the topology, with one tree drawn over it. Updates change elements in place, so nothing moves by itself.
 
-import { isOver, short } from "./dom.js";
+import { isOver, portName, short } from "./dom.js";
 import { SPACING, arrange, besideSwitch, freeSpot } from "./layout.js";
 
 // Beyond this many, receivers appear only in the table.
@@ -26,6 +26,7 @@ function styles(bold) {
     },
     ".switch.tree": { "background-color": c("chosen"), "border-width": 2.5 * bold, "border-color": c("tree") },
     ".switch.lost": { "border-style": "dashed", "border-color": c("bad") },
+    ".switch.gone": { "border-style": "dotted", "background-opacity": 0, color: c("bad") },
     ".switch:selected": { "underlay-color": c("warn"), "underlay-opacity": 0.4, "underlay-padding": 7 },
     ".host": { ...plate, width: 16 * bold, height: 16 * bold, "font-size": 11, "background-color": c("good"), "text-valign": "bottom", "text-margin-y": 3, events: "no" },
     ".host.above": { "text-valign": "top", "text-margin-y": -3 },
@@ -38,6 +39,7 @@ function styles(bold) {
     },
     ".link": { ...text, ...plate, color: c("dim"), "font-size": 11, "min-zoomed-font-size": 7 },
     ".link.damped": { "line-style": "dashed", "line-color": c("warn"), "target-arrow-color": c("warn") },
+    "edge.down": { ...text, ...plate, color: c("bad"), "font-size": 11, width: 2 * bold, "line-style": "dashed", "line-color": c("bad"), "target-arrow-color": c("bad") },
     "edge.tree": { width: 3.5 * bold, color: c("tree"), "line-color": c("tree"), "target-arrow-color": c("tree"), "z-index": 1 },
     "edge.access": { width: 2 * bold },
     "edge.unserved": { "line-style": "dotted", "line-color": c("bad"), "target-arrow-shape": "none" },
@@ -74,9 +76,11 @@ export class NetworkMap {
 
   // show draws the topology and, if given, one of a group's trees. Until discovery has settled, the picture is provisional.
   show(topology, settled, group, tree) {
-    this.#last = { topology, settled, group, tree };
-    const neighbours = (this.#neighbours = new Map(topology.switches.map((s) => [s.name, new Set()])));
-    for (const l of topology.links) {
+    const present = new Set(topology.switches.map((s) => s.name));
+    const switches = topology.switches.concat((topology.lost_switches ?? []).filter((s) => s.gone && !present.has(s.name)));
+    this.#last = { topology, switches, settled, group, tree };
+    const neighbours = (this.#neighbours = new Map(switches.map((s) => [s.name, new Set()])));
+    for (const l of topology.links.concat(topology.lost_links ?? [])) {
       if (!neighbours.has(l.from) || !neighbours.has(l.to)) continue;
       neighbours.get(l.from).add(l.to);
       neighbours.get(l.to).add(l.from);
@@ -139,14 +143,15 @@ export class NetworkMap {
   }
 
   #draw() {
-    const { topology, group, tree } = this.#last;
+    const { topology, switches, group, tree } = this.#last;
     const nodes = new Map((tree?.nodes ?? []).map((n) => [n.switch, n]));
     const used = new Set((tree?.edges ?? []).map(linkId));
-    const wanted = topology.switches.map((s) => {
+    const wanted = switches.map((s) => {
       const node = nodes.get(s.name), name = clip(s.name);
+      const below = s.gone ? "gone" : !s.connected ? "no control" : node && `${node.copies} / ${node.cap}`;
       return {
-        data: { id: switchId(s.name), name: s.name, label: node ? `${name}\n${node.copies} / ${node.cap}` : name, width: Math.max(48, 14 + 8 * name.length) },
-        classes: `switch${node ? " tree" : ""}${s.connected ? "" : " lost"}`,
+        data: { id: switchId(s.name), name: s.name, label: below ? `${name}\n${below}` : name, width: Math.max(s.connected || s.gone ? 48 : 76, 14 + 8 * name.length) },
+        classes: `switch${node ? " tree" : ""}${s.connected ? "" : " lost"}${s.gone ? " gone" : ""}`,
         position: this.#places.get(s.name),
       };
     });
@@ -156,6 +161,10 @@ export class NetworkMap {
         data: { id: linkId(l), source: switchId(l.from), target: switchId(l.to), label: short(l.weight) },
         classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}`,
       });
+    }
+    for (const l of topology.lost_links ?? []) {
+      if (!this.#neighbours.has(l.from) || !this.#neighbours.has(l.to)) continue;
+      wanted.push({ data: { id: `lost ${linkId(l)}`, source: switchId(l.from), target: switchId(l.to), label: "down" }, classes: "down" });
     }
     this.#sync(group ? wanted.concat(this.#hosts(group, tree)) : wanted);
   }
@@ -178,13 +187,16 @@ export class NetworkMap {
         { data: { id: `to ${id}`, source, target }, classes: kind === "unserved" ? "access unserved" : "access tree" },
       );
     };
-    const switchOf = (port) => this.#last.topology.switches.find((s) => s.ports?.some((p) => p.name === port || `${s.name}:${p.number}` === port)
+    const switchOf = (port) => this.#last.topology.switches.find((s) => s.ports?.some((p) => p.name === port || portName(s.name, p.number) === port)
       || s.host_ports?.some((h) => h.host === port || h.interface === port))?.name;
     if (tree) add(switchOf(tree.source), tree.source, "source", "");
     for (const u of (group.unserved ?? []).slice(0, MAX_HOSTS)) {
       if (!u.source || u.source === tree?.source) add(switchOf(u.receiver), u.receiver, "unserved", "\nunserved");
     }
-    for (const r of tree?.receivers ?? []) add(r.switch, r.receiver, isOver(r, group) ? "over" : "receiver", `\n×${r.stretch.toFixed(2)}`);
+    for (const r of tree?.receivers ?? []) {
+      const note = r.unverified ? "unverified" : `${r.router ? "router " : ""}×${r.stretch.toFixed(2)}`;
+      add(r.switch, r.receiver, r.unverified || isOver(r, group) ? "over" : "receiver", `\n${note}`);
+    }
     this.#spots = seen;
     return elements;
   }
@@ -200,7 +212,7 @@ export class NetworkMap {
           added.push({ ...w, position });
           continue;
         }
-        if (e.data("label") !== w.data.label) e.data("label", w.data.label);
+        if (e.data("label") !== w.data.label) e.data({ label: w.data.label, width: w.data.width });
         if (e.classes().join(" ") !== w.classes) e.classes(w.classes);
         if (position && !e.grabbed() && (e.position("x") !== position.x || e.position("y") !== position.y)) e.position(position);
       }

@@ -1,6 +1,6 @@
 // The text around the map.
 
-import { byId, count, el, fill, isOver, scaled, setChildren, setText, short, treeKey } from "./dom.js";
+import { byId, count, el, fill, inVLAN, isOver, portName, portNumber, scaled, setChildren, setText, short, treeKey } from "./dom.js";
 
 // Long lists are cut, since thousands of rows help nobody and slow every update.
 const MAX_ROWS = 200;
@@ -29,15 +29,20 @@ export function showStatus(status) {
     [status.role === "active" ? "" : "warn", status.role + (c?.leader && status.role !== "active" ? `, led by ${c.leader}` : "")],
     ["", count(status.switches, "switch", "switches")],
     ["", count(status.links, "link direction")],
+    status.disconnected_switches && ["bad", `${count(status.disconnected_switches, "switch", "switches")} disconnected`],
+    status.gone_switches && ["bad", `${count(status.gone_switches, "switch", "switches")} gone`],
+    status.lost_links && ["bad", `${count(status.lost_links, "link direction")} down`],
     ["", count(g.installed + g.pending + g.degraded, "group")],
     g.pending && ["pending", `${g.pending} pending`],
     g.degraded && ["degraded", `${g.degraded} degraded`],
     status.unserved_receivers && ["bad", count(status.unserved_receivers, "unserved receiver")],
+    status.unverified_receivers && ["bad", count(status.unverified_receivers, "unverified receiver")],
+    status.warnings?.length && ["warn", count(status.warnings.length, "warning")],
     !status.settled && status.switches && ["dim", "discovering"],
   ].filter(Boolean);
   fill(byId("summary"), figures, () => figures.map(([tone, text]) => el("span", tone, text)));
 
-  const notices = (status.warnings ?? []).map((text) => ["warn", text]);
+  const notices = (status.warnings ?? []).map((text) => ["warn", text]).concat((status.unseen ?? []).map((text) => ["dim", `Cannot see ${text}`]));
   if (status.config.error) notices.unshift(["bad", `The last reload was refused, so the earlier configuration stays in force:\n${status.config.error}`]);
   fill(byId("warnings"), notices, () => notices.map(([tone, text]) => el("p", `notice ${tone}`, text)));
 
@@ -79,9 +84,30 @@ export function showEvents(events) {
   });
 }
 
+// portNotes says what lies beyond a port, and how its switch treats it.
+function portNotes(sw, p, hosts, link) {
+  const notes = [
+    ...new Set((hosts?.routers ?? []).map((r) => (r.querier_only ? "querier" : "router") + inVLAN(r.vlan))),
+    p.vlan_mode && p.vlan_mode + inVLAN(p.tag) + (p.trunks ? `, carries ${p.trunks.slice(0, MAX_NAMES).join(", ")}${p.trunks.length > MAX_NAMES ? ", …" : ""}` : ""),
+    p.bond && `bond ${p.bond}`,
+    link?.bridged && "across an ordinary switch",
+    p.outlet && (p.outlet === portName(sw.name, p.number) ? "outlet for the ports joined to it" : `joined outside to ${p.outlet}`),
+  ];
+  return notes.filter(Boolean).map((note) => el("div", "dim", note));
+}
+
+function goneDetail(sw) {
+  return [
+    el("h2", "", sw.name, el("span", "state bad", "gone")),
+    el("p", "dim", `dpid ${sw.dpid}; last connected at `, clock(sw.since)),
+    el("p", "", "If it was removed on purpose, run ", el("code", "", `mcastd forget ${sw.name}`), "."),
+  ];
+}
+
 function switchDetail(sw, topology) {
   const out = new Map(topology.links.filter((l) => l.from === sw.name).map((l) => [l.from_port, l]));
   const into = new Map(topology.links.filter((l) => l.to === sw.name).map((l) => [l.to_port, l]));
+  const lost = new Map((topology.lost_links ?? []).flatMap((l) => [[portName(l.to, l.to_port), `from ${portName(l.from, l.from_port)}`], [portName(l.from, l.from_port), `to ${portName(l.to, l.to_port)}`]]));
   const hostPorts = new Map((sw.host_ports ?? []).map((h) => [h.number, h]));
   const hosts = (h) => (h ? el("span", "", h.host ?? "hosts", h.addresses.map((a) => el("div", "dim", a))) : "another switch");
   const origin = (l) => (l.weight_detail ? `${l.weight_source} (${l.weight_detail})` : l.weight_source);
@@ -92,8 +118,11 @@ function switchDetail(sw, topology) {
     ...table("Ports", ["Port", "Leads to", "Weight out", "Weight in"], sw.ports, (p) => {
       const o = out.get(p.number), i = into.get(p.number);
       const peer = o ? `${o.to}:${o.to_port}` : i ? `${i.from}:${i.from_port}` : hosts(hostPorts.get(p.number));
-      return [`${p.number} (${p.name})`, p.up ? peer : el("span", "bad", "down"), weight(o), weight(i)];
+      const down = lost.get(portName(sw.name, p.number));
+      const leads = el("span", "", p.up ? peer : el("span", "bad", "down"), down && el("div", "bad", `link ${down} is lost`), portNotes(sw, p, hostPorts.get(p.number), o));
+      return [`${portNumber(p.number)} (${p.name})`, leads, weight(o), weight(i)];
     }),
+    sw.ports.flatMap((p) => p.faults ?? []).slice(0, MAX_ROWS).map((fault) => el("p", "bad", fault)),
     el("p", "dim", "Click the map's background to go back."),
   ];
 }
@@ -103,7 +132,7 @@ function problems(title, tone, list, group) {
   const from = (u) => (u.source && group.trees?.length > 1 ? ` from ${u.source}` : "");
   const causes = new Map();
   for (const u of list) {
-    const cause = `${from(u)}: ${u.reason}`;
+    const cause = `${from(u)}: ${u.reason}${u.remedy ? `; ${u.remedy}` : ""}`;
     causes.set(cause, causes.get(cause) ?? []).get(cause).push(u.receiver);
   }
   const names = (all) => all.slice(0, MAX_NAMES).join(", ") + (all.length > MAX_NAMES ? ` and ${all.length - MAX_NAMES} more` : "");
@@ -127,31 +156,34 @@ function treeDetail(group, tree, onTree) {
     ...table("Switches", ["Switch", "Copies / cap", "Packets", "Traffic"], tree.nodes, (n) =>
       [n.switch, gauge(`${n.copies} / ${n.cap}`, n.copies, n.cap, n.copies > n.cap), rate(n.switch, "packets"), rate(n.switch, "bits")]),
     ...table("Receivers", ["Receiver", "Port", "Cost", "Stretch / limit"], tree.receivers?.toSorted((a, b) => b.stretch - a.stretch), (r) =>
-      [r.receiver, `${r.switch}:${r.port}`, short(r.cost), gauge(`${r.stretch.toFixed(2)} / ${short(group.stretch)}`, r.stretch, group.stretch, isOver(r, group))]),
+      [r.receiver + (r.router ? " (router)" : ""), portName(r.switch, r.port), short(r.cost), gauge(`${r.stretch.toFixed(2)} / ${short(group.stretch)}`, r.stretch, group.stretch, isOver(r, group))]),
   ];
 }
 
 function groupDetail(group, tree, onTree) {
   const kind = group.declared ? (group.open ? "open" : "closed") : "learned from the hosts";
-  const listed = [...(group.unserved ?? []), ...(group.over_stretch ?? [])].some((u) => group.reason?.endsWith(u.reason));
+  const listed = [...(group.unserved ?? []), ...(group.unverified ?? []), ...(group.over_stretch ?? [])].some((u) => group.reason?.endsWith(u.reason));
   const filter = (m) => (m.mode === "include" ? `only ${m.sources?.join(", ")}` : m.sources?.length ? `all but ${m.sources.join(", ")}` : "all");
   const expiry = (m) => (Date.parse(m.expires) > 0 ? clock(m.expires) : "–");
   return [
     el("h2", "", group.name, stateBadge(group.state)),
-    el("p", "dim", `${group.address}, ${kind}; ${group.algorithm}, stretch at most ${short(group.stretch)}`),
+    el("p", "dim", `${group.address}${inVLAN(group.vlan)}, ${kind}; ${group.algorithm}, stretch at most ${short(group.stretch)}`),
     group.reason && !listed && el("p", group.state, group.reason),
     problems("Unserved", "bad", group.unserved, group),
+    problems("Unverified", "bad", group.unverified, group),
     problems("Over the stretch", "warn", group.over_stretch, group),
     tree && treeDetail(group, tree, onTree),
     table("Members", ["Port", "Joined by", "Sources", "Expires"], group.members, (m) =>
-      [m.host ? `${m.port} (${m.host})` : m.port, m.protocol, filter(m), expiry(m)]),
+      [(m.host ? `${m.port} (${m.host})` : m.port) + inVLAN(m.vlan), m.protocol, filter(m), expiry(m)]),
   ];
 }
 
 export function showDetail({ topology, switchName, chosen, group, tree }, onTree) {
   const sw = topology.switches.find((s) => s.name === switchName);
-  byId("why").hidden = !group || Boolean(sw);
-  if (sw) return fill(byId("detail"), [sw, topology.links], () => switchDetail(sw, topology));
+  const gone = topology.lost_switches?.find((s) => s.name === switchName);
+  byId("why").hidden = !group || Boolean(sw ?? gone);
+  if (sw) return fill(byId("detail"), [sw, topology.links, topology.lost_links], () => switchDetail(sw, topology));
+  if (gone) return fill(byId("detail"), gone, () => goneDetail(gone));
   fill(byId("detail"), [chosen, group, tree && treeKey(tree)], () => {
     if (group) return groupDetail(group, tree, onTree);
     if (chosen) return el("p", "dim", `There is no group "${chosen}" at present.`);

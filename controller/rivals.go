@@ -1,0 +1,140 @@
+package controller
+
+import (
+	"cmp"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// rivalSearch follows a hop's packets from a switch's first table to our flow.
+type rivalSearch struct {
+	layout flows.Layout
+	tree   *flows.Tree
+	hop    *flows.Hop
+}
+
+const (
+	maxRivals   = 16
+	protocolUDP = 17
+)
+
+func (s rivalSearch) run(read func(table uint8) ([]openflow.FlowStats, error)) (rivals []Rival, _ error) {
+	own := s.tree.Match(s.hop)
+	// sure is set while all packets are known to come this way.
+	for table, sure := uint8(0), true; len(rivals) < maxRivals; {
+		entries, err := read(table)
+		if err != nil {
+			return nil, err
+		}
+		slices.SortStableFunc(entries, func(a, b openflow.FlowStats) int { return cmp.Compare(b.Priority, a.Priority) })
+		next, ends := table, false
+		for _, f := range entries {
+			if f.Cookie == s.layout.Cookie && table == s.layout.Table {
+				if f.Match == own {
+					return rivals, nil
+				}
+				continue
+			}
+			may, all := s.covers(f.Match)
+			if !may || table == s.layout.Table && f.Priority < s.layout.Priority {
+				continue
+			}
+			to, goesOn, opaque := nextTable(f.FlowMod)
+			switch {
+			case goesOn && table == s.layout.Table:
+				// It may well come back, as a controller that only copies packets has it do.
+				all = false
+			case goesOn && to > table && to <= s.layout.Table:
+				next, sure = max(next, to), sure && all
+			default:
+				if len(rivals) < maxRivals {
+					rivals = append(rivals, Rival{Table: table, Priority: f.Priority, Cookie: f.Cookie, Packets: f.Packets, Certain: sure && all && !opaque})
+				}
+				sure = sure && !opaque
+			}
+			if ends = all; ends {
+				break
+			}
+		}
+		if next == table {
+			if !ends && table != s.layout.Table && sure {
+				rivals = append(rivals, Rival{Table: table, Certain: true, Miss: true})
+			}
+			break
+		}
+		table = next
+	}
+	return rivals, nil
+}
+
+// covers reports whether a match may take some of the hop's packets, and whether it takes all. They are taken to be UDP.
+func (s rivalSearch) covers(m openflow.Match) (may, all bool) {
+	own, source := s.tree.Match(s.hop), s.tree.Source
+	dst := own.EthDst
+	if s.hop.Parent < 0 {
+		dst = groupMAC(s.tree.Group)
+	}
+	dstMask := m.EthDstMask[:]
+	if m.EthDstMask == (openflow.MAC{}) {
+		dstMask = nil
+	}
+	switch {
+	case m.InPort != 0 && m.InPort != own.InPort,
+		m.EthType != 0 && m.EthType != own.EthType,
+		m.IPProto != 0 && m.IPProto != protocolUDP,
+		m.Tag != openflow.AnyTag && own.Tag != openflow.AnyTag && m.Tag != own.Tag,
+		m.IPSrc.IsValid() && source.IsValid() && m.IPSrc != source,
+		m.IPDst.IsValid() && !sameUnder(m.IPDstMask.AsSlice(), m.IPDst.AsSlice(), s.tree.Group.AsSlice()),
+		(m.EthDst != openflow.MAC{} || dstMask != nil) && !sameUnder(dstMask, m.EthDst[:], dst[:]):
+		return false, false
+	}
+	return true, m.Other == "" && m.Reg7Mask == 0 && m.EthSrc == openflow.MAC{} &&
+		(m.Tag == openflow.AnyTag || m.Tag == own.Tag) && (!m.IPSrc.IsValid() || source.IsValid())
+}
+
+// groupMAC is a group's Ethernet address (RFC 1112, 6.4; RFC 2464, 7).
+func groupMAC(group netip.Addr) openflow.MAC {
+	b := group.As16()
+	if group.Is4() {
+		return openflow.MAC{0x01, 0x00, 0x5e, b[13] & 0x7f, b[14], b[15]}
+	}
+	return openflow.MAC{0x33, 0x33, b[12], b[13], b[14], b[15]}
+}
+
+// sameUnder compares the bits that a mask has, or all if it is nil.
+func sameUnder(mask, a, b []byte) bool {
+	if len(mask) != len(a) || len(a) != len(b) {
+		return slices.Equal(a, b)
+	}
+	for i := range a {
+		if (a[i]^b[i])&mask[i] != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// nextTable returns where a flow has packets looked up next, if anywhere. It is opaque if an action that we cannot read might do so.
+func nextTable(f openflow.FlowMod) (table uint8, goesOn, opaque bool) {
+	const gotoTable, experimenter = 1, "\xff\xff"
+	for rest := []byte(f.OtherInstructions); len(rest) >= 8; rest = rest[min(len(rest), max(8, int(binary.BigEndian.Uint16(rest[2:])))):] {
+		if binary.BigEndian.Uint16(rest) == gotoTable {
+			return rest[4], true, false
+		}
+	}
+	for _, a := range f.Actions {
+		switch a := a.(type) {
+		case openflow.Resubmit:
+			return a.Table, true, false
+		case openflow.ToGroup:
+			opaque = true
+		case openflow.RawAction:
+			opaque = opaque || a[:len(experimenter)] == experimenter
+		}
+	}
+	return 0, false, opaque
+}

@@ -121,10 +121,10 @@ func TestFarEndComesUpLater(t *testing.T) {
 
 func TestPortsThatAreNotTracked(t *testing.T) {
 	r := newRig(t, defaults(), 1, topology.MaxPorts+1)
-	r.SwitchUp(r.now, 1, "s1", append([]of.Port{{No: 0}, {No: of.PortLocal}}, r.box(1).ports...))
+	r.SwitchUp(r.now, 1, "s1", append([]of.Port{{No: 0}, {No: of.PortController}}, r.box(1).ports...))
 	r.PortChanged(r.now, 9, of.Port{No: 1})
 	r.PortRemoved(r.now, 9, 1)
-	r.PortRemoved(r.now, 1, of.PortLocal)
+	r.PortRemoved(r.now, 1, of.PortController)
 	r.SwitchDown(r.now, 9)
 	r.Synced(r.now, 9)
 	s := r.Snapshot()

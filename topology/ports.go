@@ -22,13 +22,26 @@ type Port struct {
 }
 
 func (p *port) describe() Port {
-	return Port{Port: p.info, Linked: p.linked(), Peer: p.local().Peer, Setup: p.setup, Attachment: p.attachment}
+	return Port{Port: p.info, Linked: p.linked(), Peer: p.local().Peer, Moved: p.moved, Setup: p.setup, Attachment: p.attachment}
 }
 
-// PortChanged reports a new port, or a port's new state.
+// PortChanged reports a new port, or a port's new state. The switch's own
+// port, openflow.PortLocal, is in the graph only while it is up, since most switches never use it.
 func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.Port) {
 	n := t.nodes[dpid]
-	if n == nil || info.No == 0 || info.No > openflow.PortMax {
+	if n == nil || info.No == 0 || info.No > openflow.PortMax && info.No != openflow.PortLocal {
+		return
+	}
+	if info.No == openflow.PortLocal {
+		t.identifyBridge(dpid, info.MAC)
+	}
+	moved := t.isMoved(Endpoint{dpid, info.No}, info)
+	if moved {
+		info.Config &^= openflow.PortConfigDown
+		info.State &^= openflow.PortStateLinkDown
+	}
+	if info.No == openflow.PortLocal && !info.Up() {
+		t.PortRemoved(now, dpid, info.No)
 		return
 	}
 	i, known := n.find(info.No)
@@ -39,11 +52,11 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		n.ports = slices.Insert(n.ports, i, &port{node: n, replayFloor: floorAt(t.signer.last)})
 	}
 	p := n.ports[i]
-	if p.info == info {
+	if p.info == info && p.moved == moved {
 		return
 	}
 	old := p.info
-	p.info = info
+	p.info, p.moved = info, moved
 	p.findInterface(t.interfaces)
 	p.setup = t.setups[p.endpoint()]
 	if !known || old.Name != info.Name {
@@ -59,6 +72,19 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		t.reweighAt(p)
 		t.followReference()
 	}
+}
+
+// isMoved knows an internal port in another network namespace by what Open vSwitch says of an interface that it cannot find:
+// disabled, with no carrier, no address and no speed. A cable that is being deleted looks the same for a moment.
+func (t *Tracker) isMoved(at Endpoint, info openflow.Port) bool {
+	if info.Config&openflow.PortConfigDown == 0 || info.State&openflow.PortStateLinkDown == 0 || info.MAC != (openflow.MAC{}) || info.SpeedKbps != 0 {
+		return false
+	}
+	if setup := t.setups[at]; setup != nil {
+		return setup.Type == internalPort
+	}
+	p := t.port(at)
+	return p == nil || p.moved || p.out == nil && p.in == nil
 }
 
 // PortRemoved reports a deleted port.

@@ -44,6 +44,8 @@ type PortSetup struct {
 // InterfaceType is an interface's type in ovs-vswitchd.conf.db(5). It is empty for an ordinary one.
 type InterfaceType string
 
+const internalPort InterfaceType = "internal"
+
 type setups map[Endpoint]*PortSetup
 
 // SetSetups reports all that is known of ports' setups, in place of the last report. Nothing in it may change afterwards.
@@ -73,9 +75,13 @@ func (t *Tracker) SetSetup(at Endpoint, s *PortSetup) {
 
 func (t *Tracker) followSetup(p *port) {
 	old := p.setup
-	if p.setup = t.setups[p.endpoint()]; !reflect.DeepEqual(old, p.setup) {
-		t.portChanged(p)
+	if p.setup = t.setups[p.endpoint()]; reflect.DeepEqual(old, p.setup) {
+		return
 	}
+	if p.moved && p.setup != nil && p.setup.Type != internalPort {
+		p.moved, p.info.State = false, p.info.State|openflow.PortStateLinkDown
+	}
+	t.portChanged(p)
 }
 
 // Carries reports whether the port is in a VLAN. One whose setup is unknown is a trunk of all.

@@ -17,6 +17,9 @@ func (r Resolver) Explain(e config.Endpoint, at topology.Endpoint, f Fault) stri
 		}
 		return fmt.Sprintf("switch %s is not connected%s", e.Switch, r.directory.switches().suggest(e.Switch))
 	case NoPort:
+		if isLocal(at) {
+			return fmt.Sprintf("port %s is down", r.PortName(at))
+		}
 		return fmt.Sprintf("switch %s has no port %d", r.SwitchName(at.Switch), at.Port)
 	case NoPortNamed:
 		return r.explainUnknownName(e.PortName)
@@ -59,7 +62,7 @@ func (r Resolver) explainAmbiguousName(name string) string {
 	named := r.portsNamed(name)
 	first, second := r.PortName(named[0]), r.PortName(named[1])
 	switch {
-	case len(r.Net.PortsNamed(asReported(name))) == 0:
+	case len(r.Net.PortsNamed(asReported(name))) == 0 && len(r.directory.bonds()[name]) == 0:
 		return fmt.Sprintf("host %s is on both %s and %s; write the port that you mean", name, first, second)
 	case len(name) > maxPortName:
 		return fmt.Sprintf("OpenFlow cuts port names to %d bytes, so both %s and %s are named %s; write the port that you mean",

@@ -47,7 +47,9 @@ func HostName(net *topology.Snapshot, p topology.Port) string {
 // directory has what only some look-ups need of one topology. Each part is built when first needed, on any goroutine.
 type directory struct {
 	// hosts has the ports of each host, by its name and by the names of its interfaces.
-	hosts           func() map[string][]topology.Endpoint
+	hosts func() map[string][]topology.Endpoint
+	// bonds has, by a bond's name, one member on each switch that has such a bond.
+	bonds           func() map[string][]topology.Endpoint
 	switches, ports func() spellings
 }
 
@@ -61,6 +63,18 @@ func newDirectory(net *topology.Snapshot) *directory {
 			}
 		}
 		return hosts
+	})
+	d.bonds = sync.OnceValue(func() map[string][]topology.Endpoint {
+		bonds := map[string][]topology.Endpoint{}
+		for at, p := range allPorts(net) {
+			if p.Setup == nil || p.Setup.Bond == "" {
+				continue
+			}
+			if members := bonds[p.Setup.Bond]; len(members) == 0 || members[len(members)-1].Switch != at.Switch {
+				bonds[p.Setup.Bond] = append(members, at)
+			}
+		}
+		return bonds
 	})
 	d.switches = sync.OnceValue(func() spellings {
 		s := spellings{}

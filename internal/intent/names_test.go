@@ -10,6 +10,7 @@ import (
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/internal/topotest"
+	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -71,6 +72,26 @@ func TestNamesOfHostsAndPorts(t *testing.T) {
 		"patch-to-br-int":      "s3:1",
 		"patch-to-br-internal": "s3:1",
 		"patch-to-provider-a":  "OpenFlow cuts port names to 15 bytes, so both s3:2 and s3:3 are named patch-to-provid; write the port that you mean",
+	} {
+		equal(t, name, r.find(name), want)
+	}
+}
+
+func TestNamesOfBondsAndOfTheBridgesOwnPort(t *testing.T) {
+	r := newRig(t, "")
+	equal(t, "while it is down", r.find("s1:local"), "port s1:LOCAL is down")
+	net := r.Resolver().Net
+	for _, sw := range net.Switches {
+		sw.Ports = append(sw.Ports, topology.Port{Port: openflow.Port{No: openflow.PortLocal, Name: sw.Name}})
+	}
+	s1, s2 := net.Switch(port(11).Switch), net.Switch(port(21).Switch)
+	s1.Ports[1].Setup, s1.Ports[2].Setup = &topology.PortSetup{Bond: "uplink"}, &topology.PortSetup{Bond: "uplink"}
+	s1.Ports[3].Setup, s2.Ports[3].Setup = &topology.PortSetup{Bond: "bond0"}, &topology.PortSetup{Bond: "bond0"}
+	r.Follow(net, nil, schedule.Join)
+	for name, want := range map[string]string{
+		"s1:Local": "s1:LOCAL",
+		"uplink":   "s1:2",
+		"bond0":    "both s1:4 and s2:4 are named bond0; write the port that you mean",
 	} {
 		equal(t, name, r.find(name), want)
 	}

@@ -1,8 +1,8 @@
 package intent
 
 import (
-	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/openflow"
@@ -66,7 +66,7 @@ func (r Resolver) Find(e config.Endpoint) (topology.Endpoint, Fault) {
 		}
 		at = topology.Endpoint{Switch: sw.DPID, Port: openflow.PortNo(e.Port)}
 	}
-	return at, r.Check(at)
+	return r.standIn(at)
 }
 
 // Switch finds a switch by its name or its datapath id, or returns nil.
@@ -80,13 +80,22 @@ func (r Resolver) Switch(name string) *topology.Switch {
 	return nil
 }
 
-// portsNamed returns the switch ports of that name, or else the ports of the host or the host's interface.
+// portsNamed returns the switch ports of that name, or else a member of the bond, or else the ports of the host or the host's interface.
 func (r Resolver) portsNamed(name string) []topology.Endpoint {
 	if named := r.Net.PortsNamed(asReported(name)); len(named) > 0 {
+		// A bridge on another machine may have the name of a port, which is then what is meant.
+		if others := slices.DeleteFunc(slices.Clone(named), isLocal); len(others) > 0 {
+			return others
+		}
 		return named
+	}
+	if members := r.directory.bonds()[name]; len(members) > 0 {
+		return members
 	}
 	return r.directory.hosts()[name]
 }
+
+func isLocal(at topology.Endpoint) bool { return at.Port == openflow.PortLocal }
 
 // Check tells whether a port can have a source or a receiver.
 func (r Resolver) Check(at topology.Endpoint) Fault {
@@ -111,5 +120,5 @@ func (r Resolver) SwitchName(dpid openflow.DPID) string {
 
 // PortName writes a port as in "s1:2".
 func (r Resolver) PortName(at topology.Endpoint) string {
-	return fmt.Sprintf("%s:%d", r.SwitchName(at.Switch), at.Port)
+	return config.Endpoint{Switch: r.SwitchName(at.Switch), Port: uint32(at.Port)}.String()
 }

@@ -24,17 +24,19 @@ type Bridge struct {
 	// QinQ names its ports in the mode dot1q-tunnel, in order.
 	QinQ []string
 
-	// dpid is 0 until ovs-vswitchd has written it, unless it is configured.
-	dpid       openflow.DPID
-	interfaces []iface // by name
+	// DPID is 0 until ovs-vswitchd has written it, unless it is configured.
+	DPID openflow.DPID
+	// Interfaces are sorted by name.
+	Interfaces []Interface
 }
 
-type iface struct {
-	name string // as OpenFlow cuts it
-	// number and mac are zero until ovs-vswitchd has written them.
-	number openflow.PortNo
-	mac    openflow.MAC
-	setup  *topology.PortSetup
+// Interface is what OpenFlow calls a port.
+type Interface struct {
+	Name string // as OpenFlow cuts it
+	// Number and MAC are zero until ovs-vswitchd has written them.
+	Number openflow.PortNo
+	MAC    openflow.MAC
+	Setup  *topology.PortSetup
 }
 
 const (
@@ -72,7 +74,7 @@ func (r rows) bridge(row *bridgeRow) *Bridge {
 		id = strings.TrimPrefix(row.OtherConfig["datapath-id"], "0x")
 	}
 	if dpid, err := strconv.ParseUint(id, 16, 64); err == nil {
-		b.dpid = openflow.DPID(dpid)
+		b.DPID = openflow.DPID(dpid)
 	}
 	for _, uuid := range row.Controllers {
 		if c := r.controllers[uuid]; c != nil && value(c.RateLimit) > 0 {
@@ -96,18 +98,18 @@ func (r rows) bridge(row *bridgeRow) *Bridge {
 		if value(port.VLANMode) == "dot1q-tunnel" {
 			b.QinQ = append(b.QinQ, port.Name)
 		}
-		b.interfaces = append(b.interfaces, r.interfacesOf(port, setup)...)
+		b.Interfaces = append(b.Interfaces, r.interfacesOf(port, setup)...)
 	}
 	slices.Sort(b.QinQ)
-	slices.SortFunc(b.interfaces, compareInterfaces)
+	slices.SortFunc(b.Interfaces, compareInterfaces)
 	return b
 }
 
-func compareInterfaces(a, b iface) int {
-	if a.name != b.name {
-		return strings.Compare(a.name, b.name)
+func compareInterfaces(a, b Interface) int {
+	if a.Name != b.Name {
+		return strings.Compare(a.Name, b.Name)
 	}
-	return int(a.number) - int(b.number)
+	return int(a.Number) - int(b.Number)
 }
 
 // vlansOf takes a dot1q-tunnel for an access port of its service VLAN, which is right for the frames that it gets untagged.
@@ -148,27 +150,27 @@ func spanningTreeObstacle(bridge string, port *portRow) string {
 		"(for the whole bridge: ovs-vsctl set bridge %s %[4]s_enable=false)", strings.ToUpper(protocol), state, port.Name, protocol, bridge)
 }
 
-func (r rows) interfacesOf(port *portRow, shared topology.PortSetup) (all []iface) {
+func (r rows) interfacesOf(port *portRow, shared topology.PortSetup) (all []Interface) {
 	for _, uuid := range port.Interfaces {
 		row := r.interfaces[uuid]
 		if row == nil {
 			continue
 		}
-		i := iface{name: asReported(row.Name), mac: parseMAC(value(row.MAC)), setup: new(shared)}
+		i := Interface{Name: asReported(row.Name), MAC: parseMAC(value(row.MAC)), Setup: new(shared)}
 		switch n := value(row.Number); {
 		case n == localNumber:
-			i.number = openflow.PortLocal
+			i.Number = openflow.PortLocal
 		case n > 0:
-			i.number = openflow.PortNo(n)
+			i.Number = openflow.PortNo(n)
 		}
 		if row.Type != "system" {
-			i.setup.Type = topology.InterfaceType(row.Type)
+			i.Setup.Type = topology.InterfaceType(row.Type)
 		}
 		if problem := value(row.Error); problem != "" {
-			i.setup.Obstacle = fmt.Sprintf("Open vSwitch cannot use it: %s; see ovs-vsctl list interface %s", problem, row.Name)
+			i.Setup.Obstacle = fmt.Sprintf("Open vSwitch cannot use it: %s; see ovs-vsctl list interface %s", problem, row.Name)
 		}
 		if len(port.Interfaces) > 1 {
-			i.setup.Bond, i.setup.Enabled = port.Name, r.sendsOn(port, row)
+			i.Setup.Bond, i.Setup.Enabled = port.Name, r.sendsOn(port, row)
 		}
 		all = append(all, i)
 	}

@@ -13,17 +13,17 @@ import (
 // The number, which is written afterwards, only tells apart the names that OpenFlow cuts to the same.
 func (b *Bridge) Setup(p openflow.Port) *topology.PortSetup {
 	if i := b.find(p); i != nil {
-		return i.setup
+		return i.Setup
 	}
 	return nil
 }
 
-func (b *Bridge) find(p openflow.Port) *iface {
-	first, _ := slices.BinarySearchFunc(b.interfaces, p.Name, func(i iface, name string) int { return strings.Compare(i.name, name) })
-	var unnumbered *iface
+func (b *Bridge) find(p openflow.Port) *Interface {
+	first, _ := slices.BinarySearchFunc(b.Interfaces, p.Name, func(i Interface, name string) int { return strings.Compare(i.Name, name) })
+	var unnumbered *Interface
 	count := 0
-	for at := first; at < len(b.interfaces) && b.interfaces[at].name == p.Name; at++ {
-		switch i := &b.interfaces[at]; i.number {
+	for at := first; at < len(b.Interfaces) && b.Interfaces[at].Name == p.Name; at++ {
+		switch i := &b.Interfaces[at]; i.Number {
 		case p.No:
 			return i
 		case 0:
@@ -69,7 +69,7 @@ func (r Reading) Bridge(name string) *Bridge {
 }
 
 func (b *Bridge) compare(dpid openflow.DPID, ports iter.Seq[openflow.Port]) Likeness {
-	if b.dpid != 0 && b.dpid != dpid {
+	if b.DPID != 0 && b.DPID != dpid {
 		return Unlike
 	}
 	var agree, differ, missing int
@@ -77,8 +77,8 @@ func (b *Bridge) compare(dpid openflow.DPID, ports iter.Seq[openflow.Port]) Like
 		switch i := b.find(p); {
 		case i == nil:
 			missing++
-		case i.mac == openflow.MAC{} || p.MAC == openflow.MAC{}:
-		case i.mac == p.MAC:
+		case i.MAC == openflow.MAC{} || p.MAC == openflow.MAC{}:
+		case i.MAC == p.MAC:
 			agree++
 		default:
 			differ++

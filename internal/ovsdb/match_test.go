@@ -14,18 +14,18 @@ func TestLikeness(t *testing.T) {
 	ports := []openflow.Port{{No: openflow.PortLocal, Name: "s1", MAC: mac(1)}, {No: 1, Name: "s1-eth1", MAC: mac(2)}}
 	for name, c := range map[string]struct {
 		dpid       openflow.DPID
-		interfaces []iface
+		interfaces []Interface
 		want       Likeness
 	}{
-		"itself":              {1, []iface{{name: "s1", mac: mac(1)}, {name: "s1-eth1", number: 1, mac: mac(2)}}, Same},
-		"a port behind":       {1, []iface{{name: "s1", mac: mac(1)}}, Same},
-		"not yet written":     {0, []iface{{name: "s1"}, {name: "s1-eth1"}}, Plausible},
-		"another lab's":       {1, []iface{{name: "s1", mac: mac(3)}, {name: "s1-eth1", number: 1, mac: mac(4)}}, Unlike},
-		"the same hwaddr":     {1, []iface{{name: "s1", mac: mac(1)}, {name: "s1-eth1", number: 1, mac: mac(4)}}, Unlike},
-		"other ports":         {0, []iface{{name: "s1"}, {name: "uplink"}}, Unlike},
-		"another datapath id": {2, []iface{{name: "s1"}, {name: "s1-eth1"}}, Unlike},
+		"itself":              {1, []Interface{{Name: "s1", MAC: mac(1)}, {Name: "s1-eth1", Number: 1, MAC: mac(2)}}, Same},
+		"a port behind":       {1, []Interface{{Name: "s1", MAC: mac(1)}}, Same},
+		"not yet written":     {0, []Interface{{Name: "s1"}, {Name: "s1-eth1"}}, Plausible},
+		"another lab's":       {1, []Interface{{Name: "s1", MAC: mac(3)}, {Name: "s1-eth1", Number: 1, MAC: mac(4)}}, Unlike},
+		"the same hwaddr":     {1, []Interface{{Name: "s1", MAC: mac(1)}, {Name: "s1-eth1", Number: 1, MAC: mac(4)}}, Unlike},
+		"other ports":         {0, []Interface{{Name: "s1"}, {Name: "uplink"}}, Unlike},
+		"another datapath id": {2, []Interface{{Name: "s1"}, {Name: "s1-eth1"}}, Unlike},
 	} {
-		if _, got := (Reading{"s1": {{dpid: c.dpid, interfaces: c.interfaces}}}).Find(1, "s1", slices.Values(ports)); got != c.want {
+		if _, got := (Reading{"s1": {{DPID: c.dpid, Interfaces: c.interfaces}}}).Find(1, "s1", slices.Values(ports)); got != c.want {
 			t.Errorf("%s: got %d, want %d", name, got, c.want)
 		}
 	}
@@ -34,11 +34,11 @@ func TestLikeness(t *testing.T) {
 func TestNamesThatAreCutToTheSameGoByNumber(t *testing.T) {
 	const name = "patch-to-bridge"
 	first, added := &topology.PortSetup{Tag: 1}, &topology.PortSetup{Tag: 2}
-	b := Bridge{interfaces: []iface{{name: name, setup: added}, {name: name, number: 1, setup: first}}}
+	b := Bridge{Interfaces: []Interface{{Name: name, Setup: added}, {Name: name, Number: 1, Setup: first}}}
 	if b.Setup(openflow.Port{No: 1, Name: name}) != first || b.Setup(openflow.Port{No: 2, Name: name}) != added {
 		t.Error("a port has its namesake's setup")
 	}
-	if b.interfaces[1].number = 0; b.Setup(openflow.Port{No: 1, Name: name}) != nil {
+	if b.Interfaces[1].Number = 0; b.Setup(openflow.Port{No: 1, Name: name}) != nil {
 		t.Error("it guessed between two")
 	}
 }

@@ -58,6 +58,7 @@ func (l Layout) discovery(b Base) []openflow.FlowMod {
 		// What we send to hosts goes no further if it meets a switch instead.
 		l.flow(rankOwn, openflow.Match{EthSrc: topology.SourceMAC}),
 	}
+	entries = append(entries, l.strayTwins()...)
 	for _, j := range b.Segments {
 		entries = append(entries, l.flow(rankDrop, j.record()))
 		if j.Tag == openflow.AnyTag {

@@ -180,3 +180,18 @@ func TestOnlyOpenVSwitchIsAskedToRecirculate(t *testing.T) {
 		t.Errorf("found %+v", found)
 	}
 }
+
+func TestAStrayTwinIsNoSourcesPacket(t *testing.T) {
+	m := newMesh(t)
+	d, twin := m.device(1), of.MAC{0x6e, 0, 0, 0, 0, 9}
+	check(t, d.SetBase(storedBase))
+	s := flows.Stream{In: video.In, Group: video.Group, Source: ip("10.0.0.1"), Tag: of.Untagged}
+	m.install(nil, newTree(s, 1, via(2)))
+	m.wantServed(s, 2)
+	m.wantFrames(s, append(twin[:], packet(s)[6:]...), nil)
+
+	// A host may have such an address for its own.
+	check(t, d.Edit(of.FlowMod{Actions: []of.Action{of.Output{Port: 1}}}))
+	unicast := append(twin[:], packet(flows.Stream{Group: ip("10.0.0.2")})[6:]...)
+	m.wantFrames(s, unicast, map[string][]byte{"s1:1": unicast})
+}

@@ -56,7 +56,7 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 		return
 	}
 	// A branch that a stalled switch has yet to confirm may be moved in place, as if it had failed.
-	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(j.Stalled).Tree, next.Tree, r.graph.Net))
+	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(j.Stalled).Tree, next.Tree, r.graph.Net) && !r.replays(s.Live.Tree, next.Tree))
 	if st := s.staged; st != nil && j.Urgency.Quick() {
 		if next.Demand.After(st.route.Demand, schedule.Join) == schedule.None &&
 			!route.Compare(st.graph, r.graph, nil).Helps(st.route).Quick() {

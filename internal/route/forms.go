@@ -67,7 +67,7 @@ func (g *Graph) bridge(tree *flows.Tree, before map[openflow.DPID]*flows.Form) {
 			}
 		}
 		if f := tree.Forms[h.Switch]; f != nil && (slices.Contains(f.Bridged, h.In) || f.BridgedIn && slices.Contains(h.Hosts, h.In)) {
-			f.Hairpin = hairpinSource(topology.Endpoint{Switch: h.Switch, Port: h.In})
+			f.Hairpin = topology.PortMAC(topology.Endpoint{Switch: h.Switch, Port: h.In})
 		}
 	}
 }
@@ -85,9 +85,4 @@ func (g *Graph) crossesBridge(from topology.Endpoint, was *flows.Form) bool {
 func bridged(sw *topology.Switch, no openflow.PortNo) bool {
 	p, _ := sw.Port(no)
 	return p.Attachment.Bridged
-}
-
-// hairpinSource differs from port to port, so that it does not flap in the ordinary switch's table.
-func hairpinSource(at topology.Endpoint) openflow.MAC {
-	return openflow.MAC{0x6a, byte(at.Switch >> 16), byte(at.Switch >> 8), byte(at.Switch), byte(at.Port >> 8), byte(at.Port)}
 }

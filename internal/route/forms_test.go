@@ -87,10 +87,10 @@ func TestBridgedLinks(t *testing.T) {
 	d := r.demand(21)
 	d.Ports = append(d.Ports, far)
 	r.solveOn(g, route.Request{Demand: d})
-	r.hasForms(forms{1: want[1], 2: {BridgedIn: true, Hairpin: openflow.MAC{0x6a, 0, 0, 2, 0, 101}}})
+	r.hasForms(forms{1: want[1], 2: {BridgedIn: true, Hairpin: topology.PortMAC(far)}})
 
 	d, r.live = r.demand(21), nil
 	d.Stream.In = near
 	r.solveOn(g, route.Request{Demand: d})
-	r.hasForms(forms{1: {Bridged: want[1].Bridged, Hairpin: openflow.MAC{0x6a, 0, 0, 1, 0, 102}}, 2: want[2]})
+	r.hasForms(forms{1: {Bridged: want[1].Bridged, Hairpin: topology.PortMAC(near)}, 2: want[2]})
 }

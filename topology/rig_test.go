@@ -83,7 +83,8 @@ type rig struct {
 	jitter time.Duration // the most that is added to each message on a connection
 	frozen bool          // the caller does nothing at all
 
-	received map[endpoint]uint64 // the ports' counters
+	received map[endpoint]uint64       // the ports' counters
+	stats    map[endpoint]of.PortStats // what some ports report in their place
 
 	changes []topology.Change
 	probes  []topology.Probe
@@ -93,7 +94,7 @@ type rig struct {
 func newRig(t testing.TB, settings topology.Settings, switches, ports int) *rig {
 	r := &rig{
 		Tracker: topology.NewTracker(epoch, key, settings), t: t, now: epoch,
-		random: rand.New(rand.NewPCG(1, 2)), wires: map[endpoint]*wire{}, received: map[endpoint]uint64{},
+		random: rand.New(rand.NewPCG(1, 2)), wires: map[endpoint]*wire{}, received: map[endpoint]uint64{}, stats: map[endpoint]of.PortStats{},
 	}
 	for i := 1; i <= switches; i++ {
 		b := &box{dpid: of.DPID(i), name: fmt.Sprint("s", i), latency: ms}
@@ -229,6 +230,10 @@ func (r *rig) drain() {
 	for _, e := range out.Counts {
 		if b := r.box(e.Switch); b.connected {
 			b.down.push(r.crossing(b), func() {
+				if stats, ok := r.stats[e]; ok {
+					r.tell(b, func() { r.CountedAll(e, stats) })
+					return
+				}
 				n := r.received[e]
 				r.tell(b, func() { r.Counted(e, n) })
 			})

@@ -193,7 +193,7 @@ func (n *node) describe() *Switch {
 	sw := &Switch{DPID: n.dpid, Name: n.name, Connected: n.connected, Ports: make([]Port, len(n.ports))}
 	for i, p := range n.ports {
 		sw.Ports[i] = p.describe()
-		sw.Ports[i].Linked = sw.Ports[i].Linked || p.expected()
+		sw.Ports[i].Linked = sw.Ports[i].Linked || p.expected() && p.attachment.Segment == nil
 		if p.out != nil {
 			sw.Links = append(sw.Links, p.out.describe())
 		}

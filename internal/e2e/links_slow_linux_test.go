@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -58,7 +59,7 @@ func narrow(t testing.TB, ns *lab.Namespace, device string, frames int) *narrowL
 
 func (n *narrowLink) send(frames int) {
 	frame := make([]byte, fillerSize)
-	copy(frame, "\x02\x00\x00\x00\x00\x01\x02\x00\x00\x00\x00\x02\x88\xb5")
+	copy(frame, "\x02\x00\x00\x00\x00\x01\x02\x00\x00\x00\x00\x02\x88\xb6")
 	for range frames {
 		_ = unix.Sendto(n.socket, frame, unix.MSG_DONTWAIT, &unix.SockaddrLinklayer{Ifindex: n.link.Attrs().Index}) // a full queue refuses it
 	}
@@ -203,6 +204,12 @@ func TestLongDelay(t *testing.T) {
 	stream := trickle(t, l, "h1", "239.1.1.1", "h2")
 	d.stop(syscall.SIGKILL)
 	d.start()
+	d.await("discovery", func(s controller.Status) bool { return s.Settled && s.Switches == 2 })
+	for _, sw := range d.topology().Switches {
+		if slices.ContainsFunc(sw.HostPorts, func(p controller.HostPort) bool { return p.Number == 2 }) {
+			t.Errorf("the link's end on %s is taken for a host port", sw.Name)
+		}
+	}
 	d.awaitNetwork(l.Spec())
 	wantWhole(t, stream, "h2")
 	if n := d.status().Counters.LinkFailures; n > 0 {

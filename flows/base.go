@@ -35,6 +35,11 @@ type Base struct {
 	Routers []RouterNote
 	// MLDTimeout, in seconds, lets the entries that take MLD lapse unless they are written again.
 	MLDTimeout uint16
+	// OwnSnooping is set if Open vSwitch snoops too. It then gets the MLD that is sent to link-local addresses.
+	OwnSnooping bool
+	// Ports are the switch's, as it describes them, and Edges those that are known to lead to hosts.
+	Ports []openflow.Port
+	Edges []openflow.PortNo
 }
 
 // masked is a set of addresses, by a mask that need not be a prefix.
@@ -133,7 +138,9 @@ func (l Layout) base(b Base) []openflow.FlowMod {
 		for _, m := range membershipMessages {
 			f := l.flow(rankMembership, m, toUs)
 			if m.EthType == typeIPv6 {
-				f.HardTimeout = b.MLDTimeout
+				if f.HardTimeout = b.MLDTimeout; b.sharesMLD() {
+					f.Match.Reg7Mask = 1 << tapBit
+				}
 			}
 			entries = append(entries, f)
 		}

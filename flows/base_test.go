@@ -116,6 +116,35 @@ func TestOtherTraffic(t *testing.T) {
 	}
 }
 
+func TestNothingIsCopiedFromPatchPortsInAChain(t *testing.T) {
+	arp := hostframe.Ask(of.MAC{2}, ip("10.0.0.6"))
+	cable := of.Port{No: 1, SpeedKbps: 1000}
+	for name, c := range map[string]struct {
+		ports []of.Port
+		edges []of.PortNo
+		want  [2]fate
+	}{
+		"a chain's end":    {[]of.Port{cable, {No: 2}, {No: of.PortLocal}}, nil, [2]fate{tapped, tapped}},
+		"its middle":       {[]of.Port{cable, {No: 2}, {No: 3}}, nil, [2]fate{tapped, left}},
+		"an internal port": {[]of.Port{cable, {No: 2}, {No: 3}}, []of.PortNo{2}, [2]fate{tapped, tapped}},
+	} {
+		_, fateOf := beside(t, flows.Base{OpenVSwitch: true, Membership: true, Ports: c.ports, Edges: c.edges}, false)
+		if got := [2]fate{fateOf(1, arp), fateOf(2, arp)}; got != c.want {
+			t.Errorf("%s: %+v, want %+v", name, got, c.want)
+		}
+	}
+}
+
+func TestOwnSnoopingGetsLinkLocalMLD(t *testing.T) {
+	_, fateOf := beside(t, flows.Base{OpenVSwitch: true, Membership: true, OwnSnooping: true}, false)
+	for to, want := range map[string]fate{"ff02::1:ff00:6": tapped, "ff15::1": taken} {
+		p := hostframe.Packet{Src: ip("fe80::6"), Dst: ip(to), HopLimit: 1, Protocol: hostframe.ICMPv6, Payload: []byte{131, 23: 0}}
+		if got := fateOf(1, p.Frame()); got != want {
+			t.Errorf("%s: %+v, want %+v", to, got, want)
+		}
+	}
+}
+
 func TestProbesBounce(t *testing.T) {
 	m := newMesh(t)
 	check(t, m.device(1).SetBase(flows.Base{}))

@@ -2,6 +2,7 @@ package flows
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/mcastd/mcastd/openflow"
 )
@@ -62,9 +63,52 @@ func (l Layout) taps(b Base) (entries []openflow.FlowMod) {
 	if l.Table != 0 {
 		again = openflow.Resubmit{Table: l.Table} // the earlier tables must not act twice
 	}
-	for _, m := range b.tapped() {
+	tap := func(m openflow.Match) {
 		m.Reg7Mask = 1 << tapBit
 		entries = append(entries, l.flow(rankTap, m, b.ToController(), openflow.SetReg7Bit{Bit: tapBit}, again))
 	}
+	ports := b.tappedPorts()
+	for _, m := range b.tapped() {
+		for _, m.InPort = range ports {
+			tap(m)
+		}
+	}
+	for _, m := range membershipMessages {
+		if m.EthType == typeIPv6 && b.sharesMLD() {
+			tap(icmpv6(m.ICMPv6Type, linkScope6))
+		}
+	}
 	return entries
+}
+
+// sharesMLD reports whether the switch's own snooping needs MLD, by which it forwards neighbour discovery.
+func (b Base) sharesMLD() bool { return b.OpenVSwitch && b.Membership && b.OwnSnooping }
+
+// maxTappedPorts bounds the taps of a switch. One with more host ports is hardly a link in a long chain.
+const maxTappedPorts = 16
+
+// MayBePatch reports whether a port looks like a patch port, as tunnels and internal ports do too.
+func MayBePatch(p openflow.Port) bool { return p.SpeedKbps == 0 && p.No != openflow.PortLocal }
+
+// tappedPorts returns the ports whose frames are copied, where 0 is all. Open vSwitch drops a frame after 64 lookups in
+// a row, across patch ports too, so a second lookup in every bridge would halve the longest chain that works.
+func (b Base) tappedPorts() []openflow.PortNo {
+	var ports []openflow.PortNo
+	patches := 0
+	for _, p := range b.Ports {
+		if MayBePatch(p) {
+			patches++
+		}
+		if !MayBePatch(p) || slices.Contains(b.Edges, p.No) {
+			ports = append(ports, p.No)
+		}
+		if len(ports) > maxTappedPorts {
+			break
+		}
+	}
+	if patches < 2 || len(ports) > maxTappedPorts {
+		return []openflow.PortNo{0}
+	}
+	slices.Sort(ports)
+	return ports
 }

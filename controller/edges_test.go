@@ -137,7 +137,7 @@ func TestHostsAreHeardAsSoonAsSnoopingIsTurnedOn(t *testing.T) {
 		// Its answer to the first query comes before the switch would show it to the controller.
 		var queries atomic.Int32
 		r.sw(3).OnReceive(1, func(frame []byte) {
-			if hostframe.IsMembership(frame) && frame[12] == 0x08 && queries.Add(1) > 1 {
+			if p, _ := hostframe.Parse(frame); p.IsMembership() && p.Src.IsUnspecified() && p.Payload[0] == 0x11 && queries.Add(1) > 1 {
 				r.join("s3:1")
 			}
 		})

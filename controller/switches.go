@@ -33,6 +33,7 @@ func (p switchEvents) Idle(dpid openflow.DPID, m openflow.FlowRemoved) {
 
 func (p switchEvents) Found(sw fabric.Device, contents *flows.Contents) {
 	p.segments.Inherit(contents.Segments(sw.DPID))
+	p.intent.RecallRouters(sw.DPID, contents.RouterNotes())
 	if p.adopter.Inherit(sw.DPID, contents); p.unicast != nil {
 		p.unicast.Add(sw.DPID, contents, sw.OpenVSwitch, sw.Unconfirmed.Unicast)
 	}

@@ -12,6 +12,7 @@ import (
 
 // configureUnicast starts, adjusts or stops the forwarding of unicast, as the settings say.
 func (p *pipeline) configureUnicast() {
+	p.intent.FloodsLinkLocal(p.set.Unicast.Enabled)
 	switch settings := p.set.Unicast; {
 	case settings.Enabled && p.unicast == nil:
 		p.unicast = unicast.New(p.clock, p.journal, p.fabric, p.set.fabric.Layout, settings, p.graph.Net)

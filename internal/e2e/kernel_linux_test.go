@@ -19,6 +19,16 @@ func TestKernelDatapath(t *testing.T) {
 	checkPassed(t, out, err, scenarios...)
 }
 
+// TestRealRouters runs FRR's pimd and igmpproxy in the guest, whose kernel routes multicast.
+func TestRealRouters(t *testing.T) {
+	testenv.NeedGuest(t)
+	testenv.NeedProgram(t, "/usr/lib/frr/pimd")
+	testenv.NeedProgram(t, "igmpproxy")
+	scenarios := []string{"pimd", "igmpproxy"}
+	out, err := testenv.InGuest(t, 5*time.Minute, mininetCommandWith(t, programForGuest(t), "mininet_routers.py", scenarios...)...)
+	checkPassed(t, out, err, scenarios...)
+}
+
 // programForGuest returns mcastd without the race detector, which needs more address space than the guest has.
 // It adds no other flag, so that the packages which "make lint" compiled come from Go's cache.
 func programForGuest(t *testing.T) string {

@@ -172,6 +172,7 @@ func (x *Index) SameBase(old *Index) bool { return reflect.DeepEqual(old.base(),
 func (in *Intent) Base(dpid openflow.DPID) flows.Base {
 	base := in.index.base()
 	base.Sampled = in.handovers.taps(dpid)
+	in.addRouters(&base, dpid)
 	for key := range in.senders.shields.Keys() {
 		switch {
 		case key.In.Switch != dpid:

@@ -116,9 +116,10 @@ func TestHostsJoinAndLeave(t *testing.T) {
 	equal(t, "queried as the group opens", r.sentTo(isIGMP), []int{11, 12, 13, 14, 21, 22, 23, 24, 31, 33, 34})
 }
 
+// isIGMP picks the queries that are for hosts, and not what goes with them for snooping switches.
 func isIGMP(frame []byte) bool {
 	p, ok := hostframe.Parse(frame)
-	return ok && p.Protocol == hostframe.IGMP
+	return ok && p.Protocol == hostframe.IGMP && p.Payload[0] == 0x11 && p.Src.IsUnspecified()
 }
 
 func TestReturningSwitchIsQueried(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/mrouter"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -20,19 +21,24 @@ func PortOf(p membership.Port) topology.Endpoint {
 
 // Report takes an IGMP or MLD frame.
 func (in *Intent) Report(at topology.Endpoint, frame []byte) {
-	if !in.index.Snoops() || !in.Resolver().Admits(at) {
+	if !in.index.Snoops() || !in.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
 		return
 	}
 	vlan, ok := in.classify(at, frame)
 	if !ok {
 		return
 	}
-	at = in.Resolver().Outlet(at)
+	at = in.Resolver().OutletIn(at, vlan)
 	out := in.members.Receive(in.clock.Wall(), memberPort(at, vlan), frame)
 	if out.Malformed {
 		in.out.Malformed++
 	}
 	in.followMembers(out)
+	if out.Query != nil {
+		in.hearQuery(routerKey(at, vlan, out.Querier), out, frame)
+	} else if out.Other {
+		in.hearOtherIGMP(mrouter.Key{Port: memberPort(at, vlan)}, frame)
+	}
 	in.sighted(out.Sender, at, false)
 }
 
@@ -43,6 +49,9 @@ func (in *Intent) followMembers(out membership.Output) {
 	for _, addr := range out.Changed {
 		in.reconsider(addr, schedule.Join)
 	}
+	for _, addr := range out.ChangedLinkLocal {
+		in.routers.proxy.Changed(addr)
+	}
 	for _, r := range out.Refused {
 		if in.out.Refusals++; r.First {
 			in.journal.Warn("port %s joins more than max_%s allows; the excess is refused", in.Resolver().PortName(PortOf(r.Port)), r.Limit)
@@ -50,17 +59,22 @@ func (in *Intent) followMembers(out membership.Output) {
 	}
 }
 
-// query asks the hosts on a port, if it is an edge, what they have joined.
-func (in *Intent) query(at topology.Endpoint) {
-	for _, vlan := range in.vlansAt(at) {
-		in.queryVLAN(at, vlan)
+// queries reports whether a VLAN of a port is one whose hosts we ask what they have joined.
+func (in *Intent) queries(at topology.Endpoint, vlan topology.VLAN) bool {
+	return in.index.Snoops() && in.edges.known[at] && in.Resolver().OutletIn(at, vlan) == at
+}
+
+// queryVLAN starts querying one VLAN of a port, or starts afresh.
+func (in *Intent) queryVLAN(at topology.Endpoint, vlan topology.VLAN) {
+	if in.queries(at, vlan) {
+		in.followMembers(in.members.PortUp(in.clock.Wall(), memberPort(at, vlan)))
 	}
 }
 
-// queryVLAN is query for one VLAN of the port.
-func (in *Intent) queryVLAN(at topology.Endpoint, vlan topology.VLAN) {
-	if in.index.Snoops() && in.edges.known[at] && in.Resolver().Outlet(at) == at {
-		in.followMembers(in.members.PortUp(in.clock.Wall(), memberPort(at, vlan)))
+// askVLAN sends one query out of turn, which hosts answer within a second, whoever is the querier.
+func (in *Intent) askVLAN(at topology.Endpoint, vlan topology.VLAN) {
+	if in.queries(at, vlan) {
+		in.followMembers(in.members.Ask(in.clock.Wall(), memberPort(at, vlan)))
 	}
 }
 
@@ -105,6 +119,6 @@ func (in *Intent) reconfigureMembers() {
 	out.Frames = nil
 	in.followMembers(out)
 	for at := range in.edges.known {
-		in.query(at)
+		in.queryVLANs(at)
 	}
 }

@@ -36,7 +36,9 @@ func (in *Intent) restoreMembers(key flows.Stream, ports []topology.Endpoint) {
 		return
 	}
 	for _, at := range ports {
-		in.restoreMember(at, vlan, key.Group, key.Source)
+		if !in.routesGroup(at, vlan, key.Group) {
+			in.restoreMember(at, vlan, key.Group, key.Source)
+		}
 	}
 }
 

@@ -53,6 +53,7 @@ func (in *Intent) followRetagging(retagged map[topology.Endpoint]topology.Port) 
 	}
 	in.nameVLANs()
 	for at, was := range retagged {
+		in.retagRouters(at, was)
 		port, _ := in.net.Port(at)
 		for vlan := range in.vlans.heard[at] {
 			if !port.Carries(vlan) {

@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"math"
 	"math/bits"
 	"net/netip"
 	"time"
@@ -13,6 +14,7 @@ var (
 	allNodes         = [...]netip.Addr{netip.MustParseAddr("224.0.0.1"), netip.MustParseAddr("ff02::1")}
 	allRouters       = [...]netip.Addr{netip.MustParseAddr("224.0.0.2"), netip.MustParseAddr("ff02::2")}
 	allFilterRouters = [...]netip.Addr{netip.MustParseAddr("224.0.0.22"), netip.MustParseAddr("ff02::16")}
+	allSnoopers      = [...]netip.Addr{netip.MustParseAddr("224.0.0.106"), netip.MustParseAddr("ff02::6a")}
 )
 
 // maxQuerySources fill an Ethernet frame in IGMP, and IPv6's least MTU in MLD.
@@ -31,7 +33,7 @@ func (h Host) Join(v Version, group netip.Addr, sources ...netip.Addr) []byte {
 	switch {
 	case v == IGMPv1:
 		return h.frame(group, head(igmpV1Report, 0, group))
-	case !v.filters():
+	case !v.Filters():
 		return h.frame(group, head([...]byte{igmpV2Report, mldV1Report}[v.family()], 0, group))
 	case len(sources) > 0:
 		return h.Report(Record{AllowSources, group, sources})
@@ -44,7 +46,7 @@ func (h Host) Leave(v Version, group netip.Addr, sources ...netip.Addr) []byte {
 	switch f := v.family(); {
 	case v == IGMPv1:
 		return nil
-	case !v.filters():
+	case !v.Filters():
 		return h.frame(allRouters[f], head([...]byte{igmpLeave, mldDone}[f], 0, group))
 	case len(sources) > 0:
 		return h.Report(Record{BlockSources, group, sources})
@@ -74,6 +76,10 @@ func (h Host) Query(q Query) []byte {
 	if !group.IsValid() {
 		group, dst = [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}[f], allNodes[f]
 	}
+	if h.source(f).IsUnspecified() {
+		// Older Linux drops what 0.0.0.0 sends beyond the link, and hosts take a query at any of their addresses (RFC 3376 section 4.1.12).
+		dst = allNodes[f]
+	}
 	// A code of zero would make an IGMP query one of version 1.
 	tenths, millis := uint(max(q.MaxResponse/responseUnit, 1)), uint(q.MaxResponse/time.Millisecond)
 	var code uint
@@ -88,7 +94,7 @@ func (h Host) Query(q Query) []byte {
 		code = compress(millis, 12)
 	}
 	b := head([...]byte{igmpQuery, mldQuery}[f], code, group)
-	if q.Version.filters() {
+	if q.Version.Filters() {
 		var flags byte
 		if q.Robustness <= 7 {
 			flags = byte(q.Robustness)
@@ -104,6 +110,14 @@ func (h Host) Query(q Query) []byte {
 		b = appendAddrs(b, q.Sources...)
 	}
 	return h.frame(dst, b)
+}
+
+// advertisement builds the message by which snooping switches find a multicast router (RFC 4286 section 3).
+func (h Host) advertisement(f family, c timing) []byte {
+	const leastPeriod, mostPeriod = 4, 180
+	seconds := min(c.interval/time.Second, math.MaxUint16)
+	b := []byte{[...]byte{igmpAdvertisement, mldAdvertisement}[f], byte(min(max(seconds, leastPeriod), mostPeriod)), 0, 0}
+	return h.frame(allSnoopers[f], be.AppendUint16(be.AppendUint16(b, uint16(seconds)), uint16(c.robustness)))
 }
 
 // head builds a message up to its group, which in older versions is all of it.

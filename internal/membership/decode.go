@@ -10,16 +10,19 @@ import (
 
 // Message types: IGMP's, then those of ICMPv6.
 const (
-	igmpQuery    = 0x11
-	igmpV1Report = 0x12
-	igmpV2Report = 0x16
-	igmpLeave    = 0x17
-	igmpV3Report = 0x22
+	igmpQuery         = 0x11
+	igmpV1Report      = 0x12
+	igmpV2Report      = 0x16
+	igmpLeave         = 0x17
+	igmpV3Report      = 0x22
+	igmpAdvertisement = 0x30
+	igmpSolicitation  = 0x31
 
-	mldQuery    = 130
-	mldV1Report = 131
-	mldDone     = 132
-	mldV2Report = 143
+	mldQuery         = 130
+	mldV1Report      = 131
+	mldDone          = 132
+	mldV2Report      = 143
+	mldAdvertisement = 151
 )
 
 // v1Response is how long IGMPv1 hosts may take, whatever a query says.
@@ -65,13 +68,15 @@ type message struct {
 	version Version
 	records []Record
 	query   *Query
+	// solicits asks multicast routers to advertise themselves (RFC 4286 section 4).
+	solicits bool
 }
 
 // decode reads IGMP or MLD. gopacket's decoders are not used: they take the
 // version from lengths that may include padding, and verify no checksum.
 func decode(frame []byte) (m message, ok bool) {
 	p, ok := hostframe.Parse(frame)
-	if !ok || !p.IsMembership() || !p.Intact() || len(p.Payload) < 8 {
+	if !ok || !p.IsMembership() || !p.Intact() || len(p.Payload) < 4 {
 		return m, false
 	}
 	m.from = Host{MAC: p.SrcMAC, Addr: p.Src}
@@ -81,11 +86,15 @@ func decode(frame []byte) (m message, ok bool) {
 	}
 	// A host may report before it has an address; a router may not query (RFC 3590).
 	local := p.Src.IsLinkLocalUnicast() || p.Src.IsUnspecified() && p.Payload[0] != mldQuery
-	ok = local && p.HopLimit == 1 && m.readMLD(p.Payload)
+	ok = local && p.HopLimit == 1 && len(p.Payload) >= 8 && m.readMLD(p.Payload)
 	return m, ok
 }
 
 func (m *message) readIGMP(b []byte) bool {
+	m.solicits = b[0] == igmpSolicitation
+	if len(b) < 8 {
+		return b[0] >= igmpAdvertisement // router discovery has the only shorter messages
+	}
 	group := netip.AddrFrom4([4]byte(b[4:]))
 	switch b[0] {
 	case igmpV1Report:
@@ -141,7 +150,7 @@ func (m *message) readQuery(v Version, group netip.Addr, response time.Duration,
 			return false
 		}
 	}
-	if !v.filters() {
+	if !v.Filters() {
 		return true
 	}
 	if len(tail) < 4 {

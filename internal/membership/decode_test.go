@@ -62,7 +62,7 @@ func tcpdump(m message) string {
 		return text
 	}
 	switch r := m.records[0]; {
-	case m.version.filters():
+	case m.version.Filters():
 	case r.Type == ToInclude:
 		return fmt.Sprintf("igmp leave %v", r.Group)
 	default:

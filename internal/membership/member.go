@@ -67,11 +67,11 @@ func (m *member) apply(t *Table, v Version, r Record) {
 	switch {
 	case v == IGMPv1:
 		m.v1Until = ends
-	case !v.filters() && r.Type == IsExclude:
+	case !v.Filters() && r.Type == IsExclude:
 		m.v2Until = ends
 	}
 	mode := m.version(t)
-	oldHosts := mode != 0 && !mode.filters()
+	oldHosts := mode != 0 && !mode.Filters()
 
 	switch r.Type {
 	case IsInclude, AllowSources:

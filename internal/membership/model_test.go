@@ -37,7 +37,7 @@ func (m *model) report(v Version, kind RecordType, b uint8, lastMember time.Dura
 	switch {
 	case v == IGMPv1:
 		m.v1 = modelLifetime
-	case !v.filters() && kind == IsExclude:
+	case !v.Filters() && kind == IsExclude:
 		m.v2 = modelLifetime
 	case m.v1 > 0 && kind == ToInclude:
 		kind = AllowSources

@@ -26,12 +26,17 @@ func (t *Table) timing() timing {
 	return timing{t.settings.Robustness, t.settings.QueryInterval, t.settings.QueryResponseInterval}
 }
 
-func (t *Table) self() Host { return Host{MAC: t.settings.MAC, Addr: t.settings.QuerierAddress} }
+// lastResort has, by family, a source of queries that loses every election, so that no router ever falls silent for us.
+var lastResort = [...]netip.Addr{netip.MustParseAddr("223.255.255.254"), netip.MustParseAddr("fe80::ffff:ffff:ffff:fffe")}
+
+func (t *Table) address(f family) netip.Addr {
+	return [...]netip.Addr{t.settings.QuerierAddress, lastResort[ipv6]}[f]
+}
 
 // outranks reports whether a querier wins the election against us. One without
 // an address is a snooping switch, and never does (RFC 4541 section 2.1.1).
 func (t *Table) outranks(querier netip.Addr) bool {
-	own := t.self().source(familyOf(querier))
+	own := t.address(familyOf(querier))
 	return !querier.IsUnspecified() && (!t.settings.Querier || own.IsUnspecified() || querier.Less(own))
 }
 
@@ -46,9 +51,12 @@ type link struct {
 	startupLeft int     // start-up queries still to send
 	learnedBy   instant // when every host will have answered them
 
-	other       netip.Addr // the querier that we have yielded to
-	otherEnds   instant    // none unless we have
-	otherTiming timing
+	other        netip.Addr // the querier that we have yielded to
+	otherEnds    instant    // none unless we have
+	otherTiming  timing
+	otherVersion Version
+
+	nextAnswer instant // before which no frame makes us advertise again
 }
 
 func (l *link) otherQuerierPresent() bool { return l.otherEnds != 0 }
@@ -77,13 +85,17 @@ func (l *link) start(t *Table) {
 	l.nextQuery = 0
 	l.learnedBy = t.clock.add(l.learningTime(t))
 	if t.settings.Querier && l.port.up {
-		l.send(t, Query{MaxResponse: min(quickResponse, t.settings.QueryResponseInterval)})
+		l.askQuickly(t)
 		if !l.otherQuerierPresent() {
 			l.nextQuery, l.startupLeft = t.clock, t.settings.Robustness
 			l.planQuery(t)
 		}
 	}
 	t.alarms.set(&l.alarm, sooner(l.nextQuery, l.otherEnds))
+}
+
+func (l *link) askQuickly(t *Table) {
+	l.send(t, Query{MaxResponse: min(quickResponse, t.settings.QueryResponseInterval)})
 }
 
 // planQuery sets the time of the general query that follows the one just sent.
@@ -131,13 +143,51 @@ func (l *link) wake(t *Table) {
 func (l *link) send(t *Table, q Query) {
 	c := l.timing(t)
 	q.Version, q.Robustness, q.Interval = l.family.newest(), c.robustness, c.interval
+	if !q.Group.IsValid() {
+		l.advertise(t) // first, so that a snooping switch passes us the answers
+		if l.otherQuerierPresent() {
+			q.Version = max(l.otherVersion, IGMPv2) // version 1 would give hosts 10 s
+		}
+	}
 	for rest := q.Sources; ; {
 		n := min(len(rest), maxQuerySources[l.family])
 		q.Sources, rest = rest[:n], rest[n:]
-		t.out.Frames = append(t.out.Frames, Frame{Port: l.port.id, Data: t.self().Query(q)})
+		for _, source := range l.sources(t) {
+			t.out.Frames = append(t.out.Frames, Frame{Port: l.port.id, Data: Host{t.settings.MAC, source}.Query(q)})
+		}
 		if len(rest) == 0 {
 			return
 		}
+	}
+}
+
+// sources returns the addresses from which each query is sent.
+func (l *link) sources(t *Table) []netip.Addr {
+	own := t.address(l.family)
+	switch {
+	case !own.IsUnspecified():
+		return []netip.Addr{own}
+	case !l.otherQuerierPresent():
+		// Only 0.0.0.0 passes every host's reverse-path filter, but it makes no router port (RFC 4541 section 2.1.1).
+		return []netip.Addr{own, lastResort[ipv4]}
+	case l.other.As4()[3] < 254:
+		// Linux's bridge would yield to 0.0.0.0. The querier's neighbour loses to it, and is in the hosts' subnet.
+		return []netip.Addr{l.other.Next()}
+	}
+	return []netip.Addr{lastResort[ipv4]}
+}
+
+// advertise has snooping switches send us all reports and streams, whoever is the querier.
+func (l *link) advertise(t *Table) {
+	from := Host{t.settings.MAC, t.address(l.family)}
+	t.out.Frames = append(t.out.Frames, Frame{Port: l.port.id, Data: from.advertisement(l.family, l.timing(t))})
+}
+
+// answerWithAdvertisement is advertise, at most once a second.
+func (l *link) answerWithAdvertisement(t *Table) {
+	if l.port.up && l.nextAnswer <= t.clock {
+		l.nextAnswer = t.clock.add(quickResponse)
+		l.advertise(t)
 	}
 }
 
@@ -156,7 +206,7 @@ func (l *link) handleQuery(t *Table, from netip.Addr, q *Query) {
 	c := timing{robustness: cmp.Or(q.Robustness, own.robustness), interval: cmp.Or(q.Interval, own.interval)}
 	c.response = max(own.response, min(q.MaxResponse, c.interval))
 	retimed := !l.otherQuerierPresent() || c != l.otherTiming
-	l.other, l.otherTiming, l.nextQuery = from, c, 0
+	l.other, l.otherTiming, l.otherVersion, l.nextQuery = from, c, q.Version, 0
 	l.otherEnds = t.clock.add(c.lifetime() - c.response/2)
 	t.alarms.set(&l.alarm, l.otherEnds)
 	if retimed {

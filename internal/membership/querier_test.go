@@ -31,8 +31,8 @@ func TestPortsThatCameUpTogetherAreNotQueriedTogether(t *testing.T) {
 			most = max(most, n)
 		}
 	}
-	if most == 0 || most > 40 {
-		t.Fatalf("the busiest tick sent %d of 2000 queries", most)
+	if most == 0 || most > 100 {
+		t.Fatalf("the busiest tick sent %d of 5000 frames", most)
 	}
 }
 
@@ -53,7 +53,7 @@ func TestElection(t *testing.T) {
 		{"0.0.0.0", "192.168.0.1", true},
 		{"0.0.0.0", "0.0.0.0", false},
 		{"0.0.0.0", "fe80::1", true},
-		{"0.0.0.0", "fe80::ffff:0:0:1", false},
+		{"0.0.0.0", "fe80::ffff:0:0:1", true},
 	} {
 		t.Run(c.own+" against "+c.other, func(t *testing.T) {
 			r, f := newRig(t, Settings{Querier: true, QuerierAddress: ip(c.own)}), familyOf(ip(c.other))

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/mcastd/mcastd/internal/hostframe"
 )
 
 const (
@@ -74,6 +76,10 @@ func newRig(t *testing.T, s Settings) *rig {
 func (r *rig) note(out Output) Output {
 	r.t.Helper()
 	for _, f := range out.Frames {
+		p, _ := hostframe.Parse(f.Data)
+		if slices.Contains(allSnoopers[:], p.Dst) || p.Src == lastResort[ipv4] {
+			continue // these are for snooping switches
+		}
 		m, ok := decode(f.Data)
 		if !ok || m.query == nil || m.from.MAC != ourMAC || len(f.Data) > 1514 {
 			r.t.Fatalf("sent something other than a query of ours: %x", f.Data)

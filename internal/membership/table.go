@@ -13,8 +13,9 @@ import (
 type Table struct {
 	settings Settings
 	ports    map[Port]*port
-	groups   map[netip.Addr][]*member // sorted by port
-	count    int
+	physical map[Port]*physicalPort
+	groups   [2]map[netip.Addr][]*member // by scope, sorted by port
+	count    int                         // of routable groups' members
 	alarms   alarms
 
 	clock instant
@@ -26,16 +27,43 @@ type port struct {
 	id Port
 	// up is set by PortUp. A port that was only heard from gets no general
 	// queries, and is forgotten with its last timer.
-	up          bool
-	links       [2]link    // by family
+	up       bool
+	links    [2]link // by family
+	physical *physicalPort
+}
+
+// physicalPort is what the VLANs of a port share, so that a host cannot multiply its limits by tagging.
+type physicalPort struct {
+	vlans       int
+	groups      [2]int     // by scope
 	refusalEnds [2]instant // by Limit
 }
+
+type scope uint8
+
+const (
+	routable scope = iota
+	onLink
+)
+
+func scopeOf(group netip.Addr) scope {
+	if linkLocal(group) {
+		return onLink
+	}
+	return routable
+}
+
+// maxLinkLocal is the least allowance of a port for link-local groups, of which each IPv6 address behind it takes one.
+const maxLinkLocal = 4096
 
 func (p *port) groupCount() int { return len(p.links[ipv4].members) + len(p.links[ipv6].members) }
 
 // New returns an empty table.
 func New(s Settings) *Table {
-	return &Table{settings: s.withDefaults(), ports: map[Port]*port{}, groups: map[netip.Addr][]*member{}, clock: 1}
+	return &Table{
+		settings: s.withDefaults(), ports: map[Port]*port{}, physical: map[Port]*physicalPort{},
+		groups: [2]map[netip.Addr][]*member{{}, {}}, clock: 1,
+	}
 }
 
 // advance moves the clock to now. A gap far longer than a tick means that we
@@ -65,7 +93,11 @@ func (t *Table) flush() Output {
 func (t *Table) port(id Port) *port {
 	p := t.ports[id]
 	if p == nil {
-		p = &port{id: id}
+		if t.physical[id.Physical()] == nil {
+			t.physical[id.Physical()] = &physicalPort{}
+		}
+		p = &port{id: id, physical: t.physical[id.Physical()]}
+		p.physical.vlans++
 		for f := range p.links {
 			l := &p.links[f]
 			l.port, l.family, l.alarm.owner = p, family(f), l
@@ -78,7 +110,17 @@ func (t *Table) port(id Port) *port {
 // release forgets a port that is not up, once nothing on it is running.
 func (t *Table) release(p *port) {
 	if !p.up && p.groupCount() == 0 && p.links[ipv4].alarm.at == 0 && p.links[ipv6].alarm.at == 0 {
-		delete(t.ports, p.id)
+		t.forget(p)
+	}
+}
+
+func (t *Table) forget(p *port) {
+	if t.ports[p.id] != p {
+		return
+	}
+	delete(t.ports, p.id)
+	if p.physical.vlans--; p.physical.vlans == 0 {
+		delete(t.physical, p.id.Physical())
 	}
 }
 
@@ -94,7 +136,7 @@ func (t *Table) Configure(now time.Time, s Settings) Output {
 	t.settings = s.withDefaults()
 	for _, group := range t.Groups() {
 		if !t.allowed(group) {
-			for _, m := range slices.Backward(t.groups[group]) {
+			for _, m := range slices.Backward(t.groups[routable][group]) {
 				t.drop(m)
 			}
 		}
@@ -130,6 +172,20 @@ func (t *Table) PortUp(now time.Time, id Port) Output {
 	return t.flush()
 }
 
+// Ask has the hosts of a port report within a second, as when one has moved in. It changes no timer.
+func (t *Table) Ask(now time.Time, id Port) Output {
+	p := t.ports[id]
+	if p == nil || !p.up {
+		return t.PortUp(now, id)
+	}
+	if t.advance(now); t.settings.Querier {
+		for f := range p.links {
+			p.links[f].askQuickly(t)
+		}
+	}
+	return t.flush()
+}
+
 // PortDown forgets a port.
 func (t *Table) PortDown(now time.Time, id Port) Output {
 	t.advance(now)
@@ -140,7 +196,7 @@ func (t *Table) PortDown(now time.Time, id Port) Output {
 			}
 			t.alarms.set(&p.links[f].alarm, 0)
 		}
-		delete(t.ports, id)
+		t.forget(p)
 	}
 	return t.flush()
 }
@@ -158,8 +214,13 @@ func (t *Table) Receive(now time.Time, id Port, frame []byte) Output {
 	p := t.port(id)
 	l := &p.links[familyOf(msg.from.Addr)]
 	if msg.query != nil {
+		t.out.Query, t.out.Querier = msg.query, msg.from.Addr
 		l.handleQuery(t, msg.from.Addr, msg.query)
 	}
+	if msg.solicits || msg.query != nil && !msg.query.Group.IsValid() {
+		l.answerWithAdvertisement(t)
+	}
+	t.out.Other = msg.query == nil && msg.version == 0
 	if msg.version != 0 && hostframe.Unicast(msg.from.Addr) && msg.from.MAC[0]&1 == 0 {
 		t.out.Sender, t.out.SenderMAC = msg.from.Addr, msg.from.MAC
 	}
@@ -171,11 +232,11 @@ func (t *Table) Receive(now time.Time, id Port, frame []byte) Output {
 }
 
 func (t *Table) record(l *link, v Version, r Record) {
-	if r.Type < IsInclude || r.Type > BlockSources || !t.allowed(r.Group) {
+	if r.Type < IsInclude || r.Type > BlockSources || !linkLocal(r.Group) && !t.allowed(r.Group) {
 		return
 	}
 	excludes := r.Type == IsExclude || r.Type == ToExclude
-	if sourceSpecific(r.Group) && (excludes || !v.filters()) {
+	if sourceSpecific(r.Group) && (excludes || !v.Filters()) {
 		return // RFC 4604 section 3
 	}
 	r.Sources = slices.DeleteFunc(r.Sources, func(s netip.Addr) bool { return !hostframe.Unicast(s) })
@@ -237,7 +298,11 @@ func (t *Table) Tick(now time.Time) Output {
 
 // admit adds a member that wants nothing yet, or returns nil if the port is full.
 func (t *Table) admit(l *link, group netip.Addr) *member {
-	if limit := t.settings.MaxGroupsPerPort; limit > 0 && l.port.groupCount() >= limit {
+	s, limit := scopeOf(group), t.settings.MaxGroupsPerPort
+	if s == onLink {
+		limit = max(limit, maxLinkLocal)
+	}
+	if limit > 0 && l.port.physical.groups[s] >= limit {
 		t.refuse(l, GroupsPerPort, group)
 		return nil
 	}
@@ -247,55 +312,68 @@ func (t *Table) admit(l *link, group netip.Addr) *member {
 		l.members = map[netip.Addr]*member{}
 	}
 	l.members[group] = m
-	t.groups[group] = slices.Insert(t.groups[group], t.place(m), m)
-	t.count++
+	t.groups[s][group] = slices.Insert(t.groups[s][group], t.place(m), m)
+	t.tally(m, 1)
 	return m
 }
 
 func (t *Table) drop(m *member) {
 	t.alarms.set(&m.alarm, 0)
 	delete(m.link.members, m.group)
-	i := t.place(m)
-	if t.groups[m.group] = slices.Delete(t.groups[m.group], i, i+1); len(t.groups[m.group]) == 0 {
-		delete(t.groups, m.group)
+	i, groups := t.place(m), t.groups[scopeOf(m.group)]
+	if groups[m.group] = slices.Delete(groups[m.group], i, i+1); len(groups[m.group]) == 0 {
+		delete(groups, m.group)
 	}
-	t.count--
+	t.tally(m, -1)
 	t.changed(m.group)
+}
+
+func (t *Table) tally(m *member, change int) {
+	s := scopeOf(m.group)
+	if m.link.port.physical.groups[s] += change; s == routable {
+		t.count += change
+	}
 }
 
 // place returns where m is or belongs among its group's members.
 func (t *Table) place(m *member) int {
-	i, _ := slices.BinarySearchFunc(t.groups[m.group], m.link.port.id, func(o *member, id Port) int {
+	i, _ := slices.BinarySearchFunc(t.groups[scopeOf(m.group)][m.group], m.link.port.id, func(o *member, id Port) int {
 		return o.link.port.id.Compare(id)
 	})
 	return i
 }
 
 func (t *Table) changed(group netip.Addr) {
-	if n := len(t.out.Changed); n == 0 || t.out.Changed[n-1] != group {
-		t.out.Changed = append(t.out.Changed, group)
+	list := [...]*[]netip.Addr{&t.out.Changed, &t.out.ChangedLinkLocal}[scopeOf(group)]
+	if n := len(*list); n == 0 || (*list)[n-1] != group {
+		*list = append(*list, group)
 	}
 }
 
 func (t *Table) refuse(l *link, limit Limit, group netip.Addr) {
-	ends := &l.port.refusalEnds[limit]
+	ends := &l.port.physical.refusalEnds[limit]
 	t.out.Refused = append(t.out.Refused, Refusal{Port: l.port.id, Limit: limit, Group: group, First: *ends <= t.clock})
 	*ends = t.clock.add(l.timing(t).lifetime())
 }
 
-// Groups returns, sorted, the groups that have members.
+// Groups returns, sorted, the routable groups that have members.
 func (t *Table) Groups() []netip.Addr {
-	return slices.SortedFunc(maps.Keys(t.groups), netip.Addr.Compare)
+	return slices.SortedFunc(maps.Keys(t.groups[routable]), netip.Addr.Compare)
+}
+
+// AllGroups returns the link-local groups that have members, and then the routable ones, in no order.
+func (t *Table) AllGroups() []netip.Addr {
+	return slices.AppendSeq(slices.Collect(maps.Keys(t.groups[onLink])), maps.Keys(t.groups[routable]))
 }
 
 // Members returns a group's members, sorted by port.
 func (t *Table) Members(group netip.Addr) []Member {
 	var members []Member
-	for _, m := range t.groups[group] {
+	for _, m := range t.groups[scopeOf(group)][group] {
 		members = append(members, m.describe(t))
 	}
 	return members
 }
 
-// Len returns the number of memberships: pairs of a port and a group.
+// Len returns the number of memberships: pairs of a port and a routable group.
 func (t *Table) Len() int { return t.count }

@@ -151,7 +151,7 @@ func TestPortDownForgetsEverything(t *testing.T) {
 	equal(t, "changed", len(r.PortDown(r.at, p1).Changed), 1)
 	r.PortDown(r.at, p2)
 	r.PortDown(r.at, p2)
-	equal(t, "left over", r.Len()+len(r.ports)+len(r.groups)+len(r.alarms), 0)
+	equal(t, "left over", r.Len()+len(r.ports)+len(r.physical)+len(r.AllGroups())+len(r.alarms), 0)
 }
 
 func TestPortThatIsNotUpLearnsButIsNotQueriedOrKept(t *testing.T) {

@@ -18,6 +18,9 @@ type Port struct {
 	VLAN   uint16
 }
 
+// Physical returns the port without its VLAN.
+func (p Port) Physical() Port { return Port{Switch: p.Switch, No: p.No} }
+
 // Compare orders ports by switch, then number, then VLAN.
 func (p Port) Compare(q Port) int {
 	return cmp.Or(cmp.Compare(p.Switch, q.Switch), cmp.Compare(p.No, q.No), cmp.Compare(p.VLAN, q.VLAN))
@@ -39,15 +42,14 @@ type Settings struct {
 	// QuerierAddress is the source of IGMP queries. With 0.0.0.0 or none, any
 	// querier that has a real address wins the election.
 	QuerierAddress netip.Addr
-	// MAC is the source of our frames, and gives MLD its link-local source.
-	// Frames that arrive from it are ignored.
+	// MAC is the source of our frames. Frames that arrive from it are ignored.
 	MAC [6]byte
 
-	// MaxGroupsPerPort and MaxSourcesPerGroup (counted on one port) refuse what
-	// is new; lowering them evicts nothing. Zero is no limit.
+	// MaxGroupsPerPort (counted over all its VLANs) and MaxSourcesPerGroup (counted in
+	// one membership) refuse what is new; lowering them evicts nothing. Zero is no limit.
 	MaxGroupsPerPort   int
 	MaxSourcesPerGroup int
-	// Allow says which groups may be joined. Nil allows all.
+	// Allow says which routable groups may be joined. Nil allows all.
 	Allow func(group netip.Addr) bool
 }
 
@@ -78,11 +80,18 @@ type Output struct {
 	Frames []Frame
 	// Changed lists, sorted, the groups whose listeners may have changed. A refresh changes none.
 	Changed []netip.Addr
+	// ChangedLinkLocal has, in no order, such groups that are link-local. They matter only to other queriers.
+	ChangedLinkLocal []netip.Addr
 	// Refused has an entry for each record that a limit refused, in whole or in part.
 	Refused []Refusal
 	// Sender and SenderMAC name the host behind a valid report or leave, if it has an address.
 	Sender    netip.Addr
 	SenderMAC [6]byte
+	// Query is set if the frame was one, from Querier.
+	Query   *Query
+	Querier netip.Addr
+	// Other says that the frame was IGMP of another type, such as DVMRP or mtrace.
+	Other bool
 	// Malformed says that the frame was ignored for being no valid IGMP or MLD.
 	Malformed bool
 }
@@ -138,8 +147,8 @@ func (v Version) String() string {
 	return [...]string{"IGMPv1", "IGMPv2", "IGMPv3", "MLDv1", "MLDv2"}[v-IGMPv1]
 }
 
-// filters reports whether the version knows source filters.
-func (v Version) filters() bool { return v == IGMPv3 || v == MLDv2 }
+// Filters reports whether the version knows source filters.
+func (v Version) Filters() bool { return v == IGMPv3 || v == MLDv2 }
 
 func (v Version) family() family {
 	if v >= MLDv1 {
@@ -192,6 +201,11 @@ func familyOf(addr netip.Addr) family {
 func (f family) addrLen() int        { return [...]int{4, 16}[f] }
 func (f family) newest() Version     { return [...]Version{IGMPv3, MLDv2}[f] }
 func (f family) withLeaves() Version { return [...]Version{IGMPv2, MLDv1}[f] }
+
+// linkLocal reports whether hosts report a group that stays on its link, as they do all but that of all nodes.
+func linkLocal(group netip.Addr) bool {
+	return group.IsLinkLocalMulticast() && !group.Is4In6() && group != allNodes[familyOf(group)]
+}
 
 // sourceSpecific reports whether group is in 232.0.0.0/8 or ff3x::/32 (RFC 4607).
 func sourceSpecific(group netip.Addr) bool {

@@ -173,7 +173,7 @@ func (p *picture) endpoints(declared *config.Group, g *Group) (names map[topolog
 	var onlySource topology.Endpoint
 	if len(declared.Sources) == 1 && !declared.Open {
 		if at, f := p.Find(declared.Sources[0]); f == intent.Usable {
-			onlySource = p.Outlet(at)
+			onlySource = at
 		}
 	}
 	for _, e := range declared.Receivers {
@@ -182,7 +182,8 @@ func (p *picture) endpoints(declared *config.Group, g *Group) (names map[topolog
 			g.Unserved = append(g.Unserved, Unserved{Receiver: e.String(), Reason: p.explain(e, at, f)})
 		case !p.InVLAN(declared, at):
 			g.Unserved = append(g.Unserved, Unserved{Receiver: e.String(), Reason: p.ExplainVLAN(declared, at)})
-		case p.Outlet(at) == onlySource:
+		case at == onlySource && !e.Addr.IsValid():
+			// A host that is named by its address may share the source's segment, and hear it there.
 			g.Unserved = append(g.Unserved, Unserved{
 				Receiver: e.String(), Reason: fmt.Sprintf("the source is on port %s too, and packets are not sent back to where they came from", p.PortName(at)),
 				Remedy: `remove it from "receivers": a host on the source's own segment gets the packets without mcastd`,

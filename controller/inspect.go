@@ -40,6 +40,8 @@ func (c *Controller) CountPort(ctx context.Context, switchName string, port uint
 	switch {
 	case info.No == 0:
 		return PortCount{}, fmt.Errorf("switch %s has no port %d", switchName, port)
+	case info.Moved:
+		return PortCount{}, errors.New("the port is in another network namespace, where its switch may not see its counters")
 	case testFrames > 0 && (!info.Up() || info.Config&openflow.PortConfigNoForward != 0):
 		return PortCount{}, errors.New("the port is not meant to transmit")
 	}

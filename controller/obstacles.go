@@ -46,7 +46,7 @@ func findObstacles(r intent.Resolver) *obstacles {
 			if p.Setup != nil && p.Setup.Protected {
 				o.protected[at] = true
 			}
-			if p.Up() && (!p.Linked || p.Attachment.Bridged) {
+			if p.Up() && !p.Linked {
 				o.notePort(r, at, p, tellsLive)
 			}
 		}

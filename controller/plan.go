@@ -63,6 +63,15 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	if set.index.NamesNewHosts(now.set.index) {
 		plan.Warnings = append(plan.Warnings, "hosts that are newly named by address are located only once the file is loaded, so they show as unserved here")
 	}
+	failed, _ := now.ports(without)
+	for _, at := range failed {
+		if port, _ := now.Net.Port(at); port.Attachment.Segment != nil {
+			plan.Warnings = append(plan.Warnings, fmt.Sprintf("%s is joined to other ports outside mcastd's switches; one of those would take over its hosts, which this plan does not show", now.PortName(at)))
+		}
+	}
+	if !slices.Equal(set.Snooping.RouterPorts, now.set.Snooping.RouterPorts) {
+		plan.Warnings = append(plan.Warnings, "router_ports changes, and this plan has the router ports as they are now; every open stream will go to a new one")
+	}
 	plan.Warnings = append(plan.Warnings, tableWarnings(set, whole, matched)...)
 	then, err := now.foresee(ctx, set, net)
 	if err != nil {

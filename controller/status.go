@@ -43,6 +43,7 @@ func (c *Controller) status() Status {
 		s.Busy = max(s.Busy, 1)
 	}
 	p.addUnicast(&s)
+	s.Warnings = append(s.Warnings, p.segments.Warnings()...)
 	s.Unseen = c.unseen()
 	n, wire := &s.Counters, &c.server.Counters
 	n.EntriesSent, n.EntriesRestored, n.EntriesPolished = wire.EntriesSent, wire.EntriesRestored, wire.EntriesPolished

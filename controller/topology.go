@@ -66,6 +66,8 @@ type HostPort struct {
 // Router is a multicast router or a querier, in one VLAN and one version of IP.
 type Router struct {
 	VLAN uint16 `json:"vlan,omitempty"`
+	// QuerierOnly is set for a snooping switch, which gets the reports but no streams.
+	QuerierOnly bool `json:"querier_only,omitempty"`
 }
 
 // Link is one direction between two switches.

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -45,8 +46,8 @@ type losses struct {
 	from, into map[Endpoint]*lostLink
 	// bridges has the addresses of the switches' own ports. A bridge that is made anew gets another.
 	bridges map[openflow.DPID]openflow.MAC
-	// blackout has the switches that were lost when the last of all went, and have not shown themselves since.
-	blackout map[openflow.DPID]bool
+	// blackout is bridges as it was when the last of all switches went, until one of them is back.
+	blackout map[openflow.DPID]openflow.MAC
 	view     *Losses
 }
 
@@ -108,10 +109,7 @@ func (t *Tracker) loseSwitch(n *node) {
 		s.switches[n.dpid], s.view = &LostSwitch{DPID: n.dpid, Name: n.name, Since: n.lostAt}, nil
 	}
 	if !slices.ContainsFunc(t.order, func(n *node) bool { return n.connected }) {
-		s.blackout = make(map[openflow.DPID]bool, len(s.switches))
-		for dpid := range s.switches {
-			s.blackout[dpid] = true
-		}
+		s.blackout = maps.Clone(s.bridges)
 	}
 }
 
@@ -130,8 +128,8 @@ func (t *Tracker) loseLink(c Change) {
 	if from == nil || to == nil || len(s.from) >= maxLostLinks {
 		return
 	}
-	// What is left of a cable that has moved is no loss, nor is what only looked like a cable.
-	if to.out != nil && to.out.to != from || from.in != nil && from.in.from != to || from.segment.until != 0 || to.segment.until != 0 {
+	// What is left of a cable that has moved is no loss, nor is a loop, nor what only looked like a cable.
+	if to.out != nil && to.out.to != from || from.in != nil && from.in.from != to || from.node == to.node || from.crowded() || to.crowded() {
 		return
 	}
 	l := &lostLink{LostLink: LostLink{
@@ -147,6 +145,11 @@ func (t *Tracker) loseLink(c Change) {
 	}
 	t.dropLost(s.from[c.Link.From], s.into[c.Link.To])
 	s.from[c.Link.From], s.into[c.Link.To], s.view = l, l, nil
+}
+
+// crowded reports whether more than two of our ports share a port's medium.
+func (p *port) crowded() bool {
+	return p.segment.until != 0 || p.attachment.Segment != nil && len(p.attachment.Segment.Ports) > 2 && !p.attachment.Bridged
 }
 
 // regainLink ends the loss of this direction, and of the links whose ports it has taken over.
@@ -200,21 +203,20 @@ func (t *Tracker) identifyBridge(dpid openflow.DPID, id openflow.MAC) {
 		return
 	}
 	s := &t.losses
-	old, known := s.bridges[dpid]
-	if s.bridges[dpid] = id; !s.blackout[dpid] || s.switches[dpid] != nil {
-		return
-	}
 	former := s.blackout
-	if s.blackout = nil; known && old != id {
-		t.forgetLosses(func(at Endpoint) bool { return former[at.Switch] })
+	if old, known := former[dpid]; known {
+		if s.blackout = nil; old != id {
+			t.forgetLosses(func(at Endpoint) bool { return former[at.Switch] != openflow.MAC{} })
+		}
 	}
+	s.bridges[dpid] = id
 }
 
 // rewired reports whether one end is another interface now, which is up, and cannot be cabled to the other as before.
 func (t *Tracker) rewired(l *lostLink) bool {
 	var newAndUp, oldAndUp bool
 	for i, at := range l.ends() {
-		if p := t.port(at); p != nil && p.info.Up() {
+		if p := t.port(at); p != nil && p.info.Up() && !p.describe().Moved {
 			switch old := l.interfaces[i]; {
 			case old == InterfaceID{p.info.Name, p.info.MAC}:
 				oldAndUp = true

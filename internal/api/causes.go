@@ -60,6 +60,7 @@ var causes = []cause{
 		remedy: "check the address, and that the host is up and answers ARP or neighbour discovery; or write its port instead", needsPort: true,
 	},
 	{pattern: regexp.MustCompile(`^port .* is not in VLAN \d+:`), remedy: "put the port into that VLAN with 'ovs-vsctl set port', or " + changeKey, mistake: true},
+	{pattern: regexp.MustCompile(`^port .*:LOCAL is down$`), plural: "these bridges' own ports are down", remedy: "run 'ip link set BRIDGE up' on the switch's machine"},
 	{pattern: regexp.MustCompile(`^port .* is down$`), plural: "their ports are down", remedy: "bring the port up, or check its cable"},
 	{
 		pattern: regexp.MustCompile(`its max_fanout is \d+$`),

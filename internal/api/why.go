@@ -170,6 +170,9 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		return answer, false, nil
 	}
 	answer.Finding = worst(answer.Paths)
+	if hosts := net.ports[PortName(sw, port)].hosts; group.Open && hosts != nil && slices.ContainsFunc(hosts.Routers, func(r controller.Router) bool { return !r.QuerierOnly }) {
+		answer.Notes = append(answer.Notes, PortName(sw, port)+" is a router port, which gets every open stream of its VLAN whether or not anybody has joined there")
+	}
 	if i := slices.IndexFunc(group.Unverified, isReceiver); i >= 0 && answer.Verdict == SourceSilent {
 		answer.Finding = Finding{Unknown, "the source sends nothing, and " + group.Unverified[i].Reason, group.Unverified[i].Remedy}
 	} else if i >= 0 && answer.Verdict == Delivered {
@@ -268,8 +271,9 @@ func whyNoPath(group controller.Group, net network, sw string, port uint32) Find
 				"ask about the port that the host is plugged into. " + whereHostsAre(topology)}
 		}
 	}
-	if len(group.Trees) == 1 && net.outlet(group.Trees[0].Source).String() == at {
-		return Finding{NotReceiver, at + " is the group's source, and packets are not sent back out of the port they came in on", "ask about another port"}
+	if len(group.Trees) > 0 && !slices.ContainsFunc(group.Trees, func(t controller.Tree) bool { return net.outlet(t.Source).String() != at }) {
+		return Finding{NotReceiver, at + " leads to the group's source, and packets are not sent back to where they came from",
+			"ask about another port; a host on the source's own segment gets the packets without mcastd"}
 	}
 	pending := pendingFinding(group, topology)
 	// Until a declared group has its trees, nothing shows who its receivers are.

@@ -23,6 +23,20 @@ func TestWhy(t *testing.T) {
 			}
 		}
 	}
+	// sending has every port count so much between two readings.
+	sending := func(packets, bytes, dropped uint64) func(*fake, *controller.Group) {
+		return func(f *fake, _ *controller.Group) {
+			f.portCount = func(n uint64, _ string) controller.PortCount {
+				return controller.PortCount{Packets: n / 2 * packets, Bytes: n / 2 * bytes, Dropped: n / 2 * dropped}
+			}
+		}
+	}
+	rival := func(at string, r controller.Rival) func(*fake, *controller.Group) {
+		return func(f *fake, g *controller.Group) {
+			counting()(f, g)
+			f.rivals = func(sw string) []controller.Rival { return map[string][]controller.Rival{at: {r}}[sw] }
+		}
+	}
 	sender := netip.MustParseAddr("10.0.0.1")
 	joined := func(g *controller.Group, mode string, sources ...netip.Addr) {
 		g.Declared, g.Open, g.Trees[0].SourceIP = false, true, sender
@@ -85,6 +99,31 @@ func TestWhy(t *testing.T) {
 				return controller.Count{}
 			}
 		}, Delivered, "reach s3"},
+		"port sends nothing":            {"video", "s3:1", sending(0, 0, 0), PortDrops, "tc -s qdisc show dev s3-eth1"},
+		"port sends only small packets": {"video", "s3:1", sending(100, 60, 0), PortDrops, "port s3:1 sent only 100"},
+		"busy port drops":               {"video", "s3:1", sending(1000, 1_000_000, 100), Unknown, "dropped 100"},
+		"port sends all":                {"video", "s3:1", sending(100, 100_000, 0), Delivered, "reach s3"},
+		"silent, and the port is held": {"video", "s3:1", func(f *fake, g *controller.Group) {
+			counting()(f, g)
+			sending(0, 0, 0)(f, g)
+		}, PortDrops, "16 test frames"},
+		"taken at the source":      {"video", "s3:1", rival("s1", controller.Rival{Priority: 9, Certain: true}), Stopped, "priority 9"},
+		"not passed on":            {"video", "s3:1", rival("s1", controller.Rival{Certain: true, Miss: true}), Stopped, "no flow in table 0 of s1"},
+		"an idle flow is no rival": {"video", "s3:1", rival("s1", controller.Rival{Packets: 5}), SourceSilent, "sends nothing"},
+		"perhaps taken": {"video", "s3:1", func(f *fake, g *controller.Group) {
+			counting()(f, g)
+			var packets uint64
+			f.rivals = func(string) []controller.Rival { packets++; return []controller.Rival{{Packets: packets}} }
+		}, Unknown, "may be the group's"},
+		"silent behind a disconnected switch": {"video", "s3:1", func(f *fake, g *controller.Group) {
+			counting()(f, g)
+			g.Unverified = []controller.Unserved{{Receiver: "s3-eth1", Reason: "s2 is away", Remedy: "reconnect"}}
+		}, Unknown, "s2 is away"},
+		"another VLAN": {"video", "s2:1", func(_ *fake, g *controller.Group) {
+			joined(g, "exclude")
+			g.Members[0].VLAN, g.Trees[0].VLAN = 200, 100
+		}, OtherVLAN, "joined in VLAN 200, and the source s1:1 sends in VLAN 100"},
+		"by another port of its segment": {"video", "s2:1", func(f *fake, _ *controller.Group) { f.topology.Switches[1].Ports[0].Outlet = "s3:1" }, Delivered, "reach s3"},
 		"tree keeps changing": {"video", "s3:1", func(f *fake, _ *controller.Group) {
 			f.count = func(uint64, controller.Tree, string) controller.Count {
 				f.change(func() {
@@ -96,6 +135,7 @@ func TestWhy(t *testing.T) {
 		}, Unknown, "keeps changing"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			f := newFake()
 			if c.edit != nil {
 				c.edit(f, &f.groups[0])

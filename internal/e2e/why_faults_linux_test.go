@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"io"
+	"net/netip"
 	"os/exec"
 	"slices"
 	"strings"
@@ -164,7 +165,12 @@ func TestPortsThatDropAreNamed(t *testing.T) {
 
 	vsctl(t, l, "set", "interface", "s3-eth1", "bfd:enable=true")
 	awaitCommand(t, l, "why video s3:1", 1, "port s3:1", "BFD")
-	vsctl(t, l, "set", "interface", "s3-eth1", "bfd:enable=false")
+	vsctl(t, l, "set", "interface", "s3-eth1", "bfd:enable=false", "--", "set", "port", "s2-eth1", "protected=true", "--", "set", "port", "s2-eth2", "protected=true")
+	awaitCommand(t, l, "why video s2:1", 1, "ports s2:2 and s2:1 are both protected")
+	vsctl(t, l, "set", "port", "s2-eth1", "protected=false", "--", "set", "port", "s3-eth2", "other_config:stp-enable=false", "--", "set", "bridge", "s3", "stp_enable=true")
+	awaitCommand(t, l, "status", 0, "port s3:1 does not forward: STP is listening")
+	awaitCommand(t, l, "why video s3:1", 1, "STP is listening")
+	vsctl(t, l, "set", "bridge", "s3", "stp_enable=false")
 	ofctl("mod-port s3 1 no-packet-in")
 	awaitCommand(t, l, "status", 0, "s3:1", "NO_PACKET_IN")
 	d.awaitGauges("unserved_receivers 0")
@@ -181,10 +187,44 @@ func TestWhyFindsHiddenDrops(t *testing.T) {
 	awaitCommand(t, l, "why quiet s2:1 --interval 100ms", 1, "port s2:1 sent", "test frames")
 	command(t, l.Namespace, "tc", "qdisc", "del", "dev", "s2-eth1", "root")
 	awaitCommand(t, l, "why video s2:1", 0, "s2:1 gets video")
+	command(t, l.Namespace, "ip", "link", "set", "s2-eth1", "mtu", "500")
+	large, err := l.Stream(lab.Traffic{From: "h1", Group: netip.MustParseAddr("239.1.1.2"), Size: 1200})
+	must(t, err)
+	defer large.Stop()
+	// The port goes on sending the other group's small packets.
+	awaitCommand(t, l, "why quiet s2:1", 1, "port s2:1 sent only", "MTU")
 
-	_, err := l.Ofctl("add-flow", "s1", "cookie=0x77,priority=65000,ip,nw_dst=239.1.0.0/16,actions=drop")
+	_, err = l.Ofctl("add-flow", "s1", "cookie=0x77,priority=65000,ip,nw_dst=239.1.0.0/16,actions=drop")
 	must(t, err)
 	awaitCommand(t, l, "why video s2:1 --interval 100ms", 1, "on s1", "priority 65000", "cookie 0x77")
+}
+
+func TestWhyKnowsVLANsSegmentsAndTheBridgesOwnPort(t *testing.T) {
+	t.Parallel()
+	l, d := network(t, lab.Network(3, [2]int{1, 2}, [2]int{2, 3}), groupTable("video", "239.1.1.1", "s1:1", "s2:LOCAL", "s3:8", "s3:9")+
+		groupTable("office", "239.1.1.2", "s1:1", "s2:1")+"vlan = 100\n")
+	awaitCommand(t, l, "why video s2:LOCAL", 1, "port s2:LOCAL is down", "ip link set")
+	command(t, l.Namespace, "ip", "link", "set", "s2", "up")
+	access := addOrdinarySwitch(t, l, "access", "mcast_snooping", "0")
+	access.takeHost("h3")
+	access.uplink(lab.Port{Switch: "s3", Number: 8})
+	access.uplink(lab.Port{Switch: "s3", Number: 9})
+	awaitCommand(t, l, "topology", 0, "s2:LOCAL", "joined outside to s3:")
+	d.awaitGroup("video", installed)
+	awaitCommand(t, l, "why video s2:LOCAL --interval 100ms", 0, "the source sends nothing")
+	labtest.Flowing(t, l, "h1", "239.1.1.1", "h3")
+	for _, port := range []string{"s2:LOCAL", "s3:8", "s3:9"} {
+		awaitCommand(t, l, "why video "+port, 0, port+" gets video")
+	}
+	awaitCommand(t, l, "groups video", 0, "out of s2:LOCAL")
+
+	vsctl(t, l, "set", "port", "s1-eth1", "tag=100", "--", "set", "port", "s2-eth1", "tag=200")
+	awaitCommand(t, l, "topology", 0, "access in VLAN 100")
+	awaitCommand(t, l, "why office s2:1", 1, "port s2:1 is not in VLAN 100")
+	joinGroup(t, l, "239.2.2.2", "h2")
+	labtest.Flowing(t, l, "h1", "239.2.2.2")
+	awaitCommand(t, l, "why 239.2.2.2 s2:1", 1, "joined in VLAN 200", "sends in VLAN 100")
+	awaitCommand(t, l, "groups", 0, "s2:1 in VLAN 200", "239.1.1.2 in VLAN 100")
 }
 
 func TestWhyFindsSpanningTreeWithoutTheDatabase(t *testing.T) {

@@ -104,6 +104,7 @@ func (c *Controller) Rivals(ctx context.Context, group string, at Count) ([]Riva
 					reply, _ := m.(openflow.FlowStatsReply)
 					all = append(all, reply.Flows...)
 				}
+				slices.SortStableFunc(all, byPriority)
 				return all, err
 			})
 		}

@@ -3,6 +3,7 @@ package controller
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -91,13 +92,8 @@ func TestRivalSearch(t *testing.T) {
 		"a miss":            {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(1))}, []Rival{{Table: 1, Certain: true, Miss: true}}},
 		"past our table":    {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(3))}, []Rival{{Certain: true}}},
 	} {
-		got, err := rivalSearch{layout, twoHops, &twoHops.Hops[0]}.run(func(table uint8) (found []of.FlowStats, _ error) {
-			for _, f := range append(c.flows, own) {
-				if f.Table == table {
-					found = append(found, f)
-				}
-			}
-			return found, nil
+		got, err := rivalSearch{layout, twoHops, &twoHops.Hops[0]}.run(func(uint8) ([]of.FlowStats, error) {
+			return slices.SortedFunc(slices.Values(append(c.flows, own)), byPriority), nil
 		})
 		if diff := cmp.Diff(c.want, got); diff != "" || err != nil {
 			t.Errorf("%s: %v %s", name, err, diff)

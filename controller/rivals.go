@@ -22,6 +22,9 @@ const (
 	protocolUDP = 17
 )
 
+func byPriority(a, b openflow.FlowStats) int { return cmp.Compare(b.Priority, a.Priority) }
+
+// run calls read for flows that include those of a table, byPriority.
 func (s rivalSearch) run(read func(table uint8) ([]openflow.FlowStats, error)) (rivals []Rival, _ error) {
 	own := s.tree.Match(s.hop)
 	// sure is set while all packets are known to come this way.
@@ -30,9 +33,11 @@ func (s rivalSearch) run(read func(table uint8) ([]openflow.FlowStats, error)) (
 		if err != nil {
 			return nil, err
 		}
-		slices.SortStableFunc(entries, func(a, b openflow.FlowStats) int { return cmp.Compare(b.Priority, a.Priority) })
 		next, ends := table, false
 		for _, f := range entries {
+			if f.Table != table {
+				continue
+			}
 			if f.Cookie == s.layout.Cookie && table == s.layout.Table {
 				if f.Match == own {
 					return rivals, nil

@@ -28,7 +28,7 @@ func (p *pipeline) followTopology() {
 		p.fabric.Ask(at.Switch, []openflow.Message{openflow.PortStatsRequest{Port: at.Port}}, func(replies []openflow.Message, _ time.Time) {
 			for _, reply := range replies {
 				if m, ok := reply.(openflow.PortStatsReply); ok && len(m.Ports) == 1 {
-					p.tracker.Counted(at, m.Ports[0].RxPackets)
+					p.tracker.CountedAll(at, m.Ports[0])
 				}
 			}
 		})

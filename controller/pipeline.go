@@ -57,6 +57,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
 	p.fabric = fabric.New(p.server, p.clock, p.withDatabase(switchEvents{p, deposed}), generation)
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
+	p.rollout.Links = p.tracker
 	p.adopter = rollout.NewAdopter(p.rollout, p.tracker, p.intent.Locating)
 	p.configureUnicast()
 	return p

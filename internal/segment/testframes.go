@@ -141,7 +141,7 @@ func (f *Finder) test(v *vlan) {
 	}
 	v.leaving = len(v.peers) > 0
 	test := Test{From: v.port.Endpoint, Tag: v.tag, Confirm: v.leaving}
-	if len(v.peers)+len(v.candidates) > 0 {
+	if v.repeats > 0 && v.tag == openflow.Untagged || len(v.peers)+len(v.candidates) > 0 {
 		// No ordinary switch passes this one. Over a cable it arrives first, so that the next makes no bridged link.
 		test.Frames = append(test.Frames, f.tests.encode(v, topology.ProbeMAC))
 	}

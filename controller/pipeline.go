@@ -43,6 +43,7 @@ type pipeline struct {
 	changedAt map[*rollout.Stream]time.Time
 	untallied changedAddresses
 	unmatched unmatchedTables
+	rivals    rivalSurvey
 }
 
 func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *pipeline {
@@ -84,6 +85,7 @@ func (p *pipeline) tick() {
 	p.fabric.Tick()
 	p.sweepIfDue()
 	p.reportUnmatched()
+	p.rivals.tick(p)
 }
 
 // choresPerStep keeps a large reload from holding the loop for long.

@@ -35,6 +35,8 @@ type PortSetup struct {
 	Enabled bool
 	// Protected is set if the switch drops what goes between this port and another such port of its own.
 	Protected bool
+	// BridgeSnoops is set if the port's bridge has mcast_snooping_enable.
+	BridgeSnoops bool
 	// Obstacle says why the switch drops what is sent to the port, and what to do about it, if it does.
 	Obstacle string
 	// InputObstacle is the same for a port on which the switch sends, and drops only what arrives.

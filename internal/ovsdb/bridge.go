@@ -90,7 +90,7 @@ func (r rows) bridge(row *bridgeRow) *Bridge {
 			continue
 		}
 		setup := vlansOf(port)
-		setup.Protected, setup.Obstacle = port.Protected, spanningTreeObstacle(b.Name, port)
+		setup.BridgeSnoops, setup.Protected, setup.Obstacle = row.Snoops, port.Protected, spanningTreeObstacle(b.Name, port)
 		if slices.ContainsFunc(row.Mirrors, func(m string) bool { return r.mirrors[m] != nil && value(r.mirrors[m].OutputPort) == uuid }) {
 			setup.InputObstacle = fmt.Sprintf("it is a mirror's output port, so the switch drops all that arrives on it; "+
 				"use another port, or remove the mirror (ovs-vsctl list mirror; ovs-vsctl remove bridge %s mirrors UUID)", b.Name)

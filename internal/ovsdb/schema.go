@@ -20,6 +20,7 @@ type bridgeRow struct {
 	Name        string            `ovsdb:"name"`
 	DatapathID  *string           `ovsdb:"datapath_id"`
 	FailMode    *string           `ovsdb:"fail_mode"`
+	Snoops      bool              `ovsdb:"mcast_snooping_enable"`
 	Ports       []string          `ovsdb:"ports"`
 	Mirrors     []string          `ovsdb:"mirrors"`
 	Controllers []string          `ovsdb:"controller"`

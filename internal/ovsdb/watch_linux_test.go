@@ -183,6 +183,7 @@ func TestSetupsFollowTheDatabase(t *testing.T) {
 		{"set port up bond_mode=balance-tcp -- set interface a lacp_current=true -- set interface b lacp_current=false", "b", setup{Bond: "up"}},
 		{"set interface b lacp_current=true", "b", setup{Bond: "up", Enabled: true}},
 		{"set interface b link_state=down", "b", setup{Bond: "up"}},
+		{"set bridge br mcast_snooping_enable=true", "r", setup{BridgeSnoops: true}},
 	} {
 		t.Log(step.change)
 		s.vsctl(step.change)

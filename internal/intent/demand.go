@@ -91,16 +91,13 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 			at, f := r.Find(e)
 			a.Incomplete = a.Incomplete || f != Usable || !r.InVLAN(g, at)
 			// The tree of a source whose port is down stays, ready for its return.
-			if f != Usable && f != PortIsDown {
-				continue
-			}
-			for _, inlet := range r.Inlets(at) {
-				a.addSource(r, g, inlet, receivers[i])
+			if f == Usable || f == PortIsDown {
+				a.addSource(r, g, at, receivers[i])
 			}
 		}
 	}
 	for _, key := range a.Senders {
-		if declaredFor(a.Demands, key) || !r.Admits(key.In) {
+		if declaredFor(a.Demands, key) || !r.AdmitsTag(key.In, key.Tag) {
 			continue
 		}
 		vlan, taken := r.vlanOf(key.In, key.Tag)
@@ -115,42 +112,51 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 		d.serve(r, nil, append(a.learnedReceivers(r, d), ports...))
 		a.Demands = append(a.Demands, d)
 	}
+	r.breakCircles(a.Demands)
 	return a
 }
 
 // addSource adds the demands of a declared source.
 func (a *Address) addSource(r Resolver, g *config.Group, at topology.Endpoint, receivers []topology.Endpoint) {
-	if slices.ContainsFunc(a.Demands, func(d *Demand) bool {
-		return d.Stream.In == at && d.Stream.Source == g.SourceIP && (d.Owner == g.Name || covers(g, d.VLAN))
-	}) {
-		return
-	}
-	demand := func(tag openflow.Tag, vlan topology.VLAN) *Demand {
-		key := flows.Stream{In: at, Group: a.Addr, Source: g.SourceIP, Tag: tag}
+	demand := func(inlet topology.Endpoint, tag openflow.Tag, vlan topology.VLAN) *Demand {
+		key := flows.Stream{In: inlet, Group: a.Addr, Source: g.SourceIP, Tag: tag}
 		return &Demand{Stream: key, VLAN: vlan, Owner: g.Name, Open: g.Open, Policy: g.Policy}
 	}
-	if vlan := topology.VLAN(g.VLAN); vlan != 0 {
-		for _, tag := range r.tagsInto(at, vlan) {
-			d := demand(tag, vlan)
-			d.serve(r, nil, append(a.learnedReceivers(r, d), receivers...))
+	inVLAN := func(vlan topology.VLAN) (demands []*Demand) {
+		for _, inlet := range r.InletsIn(at, vlan) {
+			for _, tag := range r.tagsInto(inlet, vlan) {
+				demands = append(demands, demand(inlet, tag, vlan))
+			}
+		}
+		return demands
+	}
+	add := func(d *Demand) {
+		if !slices.ContainsFunc(a.Demands, func(o *Demand) bool { return o.Stream == d.Stream }) {
 			a.Demands = append(a.Demands, d)
+		}
+	}
+	if g.VLAN != 0 {
+		for _, d := range inVLAN(topology.VLAN(g.VLAN)) {
+			d.serve(r, nil, append(a.learnedReceivers(r, d), receivers...))
+			add(d)
 		}
 		return
 	}
-	all := demand(openflow.AnyTag, 0)
-	all.serve(r, receivers, a.learnedReceivers(r, all))
-	a.Demands = append(a.Demands, all)
+	for _, inlet := range r.Inlets(at) {
+		d := demand(inlet, openflow.AnyTag, 0)
+		d.serve(r, receivers, a.learnedReceivers(r, d))
+		add(d)
+	}
 	if !g.Open || !a.byTag {
 		return
 	}
-	declared := *all
-	declared.serve(r, receivers, nil)
 	for _, vlan := range a.learnedVLANs() {
-		for _, tag := range r.tagsInto(at, vlan) {
-			d := demand(tag, vlan)
-			if d.serve(r, receivers, a.learnedReceivers(r, d)); len(d.Ports) > len(declared.Ports) {
+		for _, d := range inVLAN(vlan) {
+			d.serve(r, receivers, nil)
+			declared := len(d.Ports)
+			if d.serve(r, receivers, a.learnedReceivers(r, d)); len(d.Ports) > declared {
 				d.ForMembers = true
-				a.Demands = append(a.Demands, d)
+				add(d)
 			}
 		}
 	}
@@ -192,16 +198,16 @@ func (a *Address) learnedReceivers(r Resolver, d *Demand) (ports []topology.Endp
 // serve sets the receivers of a new demand. Those in asSent get its frames with the tag that they came with.
 // Those in byVLAN get them with the tag that its VLAN has at their port, or not at all.
 func (d *Demand) serve(r Resolver, asSent, byVLAN []topology.Endpoint) {
-	source := r.Outlet(d.Stream.In)
+	source := r.outletFor(d.Stream.In, d.Stream.Tag, d.VLAN)
 	d.Ports = make([]topology.Endpoint, 0, len(asSent)+len(byVLAN))
 	for _, at := range asSent {
-		if at = r.Outlet(at); at != source {
+		if at = r.outletFor(at, d.Stream.Tag, d.VLAN); at != source {
 			d.Ports = append(d.Ports, at)
 		}
 	}
 	unchanged := d.Ports
 	for _, at := range byVLAN {
-		if at = r.Outlet(at); at == source {
+		if at = r.outletFor(at, d.Stream.Tag, d.VLAN); at == source {
 			continue
 		}
 		tag, carried := r.tagFor(at, d.VLAN)
@@ -221,6 +227,14 @@ func (d *Demand) serve(r Resolver, asSent, byVLAN []topology.Endpoint) {
 	if d.Ports = sortedPorts(d.Ports); d.Retag != nil {
 		d.Retag.Ports = sortedPorts(d.Retag.Ports)
 	}
+}
+
+// outletFor is OutletIn for a stream with a tag, and Outlet for one that takes any.
+func (r Resolver) outletFor(at topology.Endpoint, tag openflow.Tag, vlan topology.VLAN) topology.Endpoint {
+	if tag == openflow.AnyTag {
+		return r.Outlet(at)
+	}
+	return r.OutletIn(at, vlan)
 }
 
 func sortedPorts(ports []topology.Endpoint) []topology.Endpoint {

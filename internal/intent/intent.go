@@ -218,6 +218,9 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 			if sw := net.Switch(at.Switch); sw != nil {
 				in.revisit(config.Endpoint{Switch: sw.Name, Port: uint32(at.Port)}, u)
 				if p, ok := sw.Port(at.Port); ok {
+					if p.Setup != nil && p.Setup.Bond != "" {
+						in.revisit(config.Endpoint{PortName: asReported(p.Setup.Bond)}, u)
+					}
 					// The port's own name counts as a host's too: it shows that a peer of that name is no host.
 					for _, name := range []string{p.Name, p.Peer, hostOf(p.Name), hostOf(p.Peer)} {
 						in.revisit(config.Endpoint{PortName: name}, u)

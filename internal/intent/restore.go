@@ -65,7 +65,7 @@ func (in *Intent) undeclared(stream flows.Stream, ports []topology.Endpoint) []t
 	for _, g := range in.index.groups[stream.Group] {
 		for i := 0; covers(g, vlan) && i < len(g.Receivers); i++ {
 			if at, f := r.Find(g.Receivers[i]); f == Usable {
-				declared[r.Outlet(at)] = true
+				declared[r.outletFor(at, stream.Tag, vlan)] = true
 			}
 		}
 	}

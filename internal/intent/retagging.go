@@ -42,13 +42,14 @@ func (in *Intent) retaggedPorts(before *topology.Snapshot, changes []topology.Ch
 // followRetagging moves the members on such ports to the VLANs that their frames are in now. The hosts know nothing of
 // the change, and there may be none: the switch's database may only just have answered.
 func (in *Intent) followRetagging(retagged map[topology.Endpoint]topology.Port) {
+	// Only a port that was up, and still is, has anything to move.
 	queried := map[topology.Endpoint][]topology.VLAN{}
 	for at, was := range retagged {
-		if in.edges.known[at] {
+		if was.No == at.Port && was.Up() && in.Resolver().Check(at) == Usable {
 			queried[at] = in.vlans.at(at, was)
 		}
 	}
-	if len(queried) > 0 || in.edges.unsure.Len() > 0 {
+	if len(queried) > 0 {
 		in.moveMembers(retagged)
 	}
 	in.nameVLANs()
@@ -61,10 +62,12 @@ func (in *Intent) followRetagging(retagged map[topology.Endpoint]topology.Port) 
 				in.dropMembers(at, vlan)
 			}
 		}
-		for _, vlan := range append(queried[at], untaggedVLAN(was)) {
+		for _, vlan := range queried[at] {
 			in.dropUnused(at, vlan)
 		}
-		in.queryVLANs(at)
+		if in.edges.known[at] {
+			in.queryVLANs(at)
+		}
 		for key := range in.senders.byPort[at] {
 			in.reconsider(key.Group, schedule.Join)
 		}

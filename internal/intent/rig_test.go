@@ -112,11 +112,17 @@ func (r *rig) updates(want ...string) {
 }
 
 // describe writes "11/7 > 21 31 join" for host 7's stream from s1:1 to two receivers, at the urgency Join.
+// A tag follows a dot: "11/7.10 > 21.0" enters with tag 10, and leaves with none.
 func describe(u intent.Update) string {
 	digits := func(at topology.Endpoint) string { return fmt.Sprintf("%d%d", uint64(at.Switch), uint32(at.Port)) }
 	text := digits(u.Stream.In)
 	if u.Stream.Source.IsValid() {
 		text += fmt.Sprint("/", u.Stream.Source.As4()[3])
+	}
+	if tag := u.Stream.Tag; tag.VID() != 0 || tag == openflow.Untagged && !u.Stream.Source.IsValid() {
+		text += fmt.Sprint(".", tag.VID())
+	} else if tag == openflow.AnyTag && u.Stream.Source.IsValid() {
+		text += ".any"
 	}
 	switch {
 	case u.Demand == nil && u.Succeeded:
@@ -128,7 +134,9 @@ func describe(u intent.Update) string {
 	}
 	text += " >"
 	for _, at := range u.Demand.Ports {
-		text += " " + digits(at)
+		if text += " " + digits(at); u.Demand.Retag != nil && slices.Contains(u.Demand.Retag.Ports, at) {
+			text += fmt.Sprint(".", u.Demand.Retag.To.VID())
+		}
 	}
 	return text + map[schedule.Urgency]string{schedule.Join: " join", schedule.Change: " change"}[u.Urgency]
 }

@@ -93,13 +93,13 @@ func (in *Intent) age(t time.Time) time.Duration { return in.clock.Wall().Sub(t)
 // FirstPacket takes a packet that no tree has claimed.
 func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 	source, group, _ := hostframe.Flow(frame)
-	if !in.Resolver().Admits(at) {
+	if !in.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
 		return
 	}
 	in.sighted(source, at, false)
 	key := flows.Stream{In: at, Group: group, Source: source, Tag: openflow.TagOf(frame)}
 	if vlan, _ := in.Resolver().vlanOf(at, key.Tag); in.mayDeliver(key) && !in.hear(witness{at, true}, vlan) {
-		in.shield(flows.Stream{In: at, Group: group, Tag: key.Tag})
+		in.shield(flows.Stream{In: at})
 		return
 	}
 	isCopy := in.sample(key)
@@ -152,8 +152,8 @@ func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
 		if old.Source != key.Source || old.In == key.In || !in.Resolver().sameVLAN(old, key) {
 			continue
 		}
-		// Two routers may both forward a source, until PIM has chosen one.
-		if !in.leadsToRouter(old.In) || !in.leadsToRouter(key.In) {
+		// A router may forward a source that is still where it was, or that another router forwards too.
+		if !in.leadsToRouter(key.In) {
 			sameAddress, left = append(sameAddress, old), append(left, old.In)
 			if in.age(s.found) < schedule.ContestedFor {
 				left = append(left, s.left...)

@@ -134,8 +134,9 @@ func (in *Intent) classify(at topology.Endpoint, frame []byte) (topology.VLAN, b
 }
 
 // send has a frame leave a port in a VLAN, with the tag that this takes there, if the port is in that VLAN.
+// Of the ports on one segment only the outlet sends, or our address would keep moving in the switch out there.
 func (in *Intent) send(at topology.Endpoint, vlan topology.VLAN, frame []byte) {
-	if tag, ok := in.Resolver().tagFor(at, vlan); ok {
+	if tag, ok := in.Resolver().tagFor(at, vlan); ok && in.Resolver().OutletIn(at, vlan) == at {
 		in.out.Frames = append(in.out.Frames, Frame{at, tag.Apply(frame)})
 	}
 }
@@ -146,11 +147,11 @@ func (in *Intent) hear(w witness, vlan topology.VLAN) bool {
 		return true
 	}
 	v, r := &in.vlans, in.Resolver()
-	if !r.Admits(w.at) {
+	if r.Check(w.at) != Usable || r.attachmentIn(w.at, vlan).Standby {
 		return true
 	}
 	in.separateVLANs()
-	w.at = r.Outlet(w.at)
+	w.at = r.OutletIn(w.at, vlan)
 	port, _ := in.net.Port(w.at)
 	if !v.has(w.at, port, vlan) {
 		if len(v.heard[w.at]) >= maxHeardPerPort {
@@ -328,7 +329,7 @@ func (in *Intent) portsInUse() []membership.Port {
 	for at, keys := range in.senders.byPort {
 		for key := range keys {
 			vlan, _ := r.vlanOf(at, key.Tag)
-			ports = append(ports, memberPort(r.Outlet(at), vlan))
+			ports = append(ports, memberPort(r.OutletIn(at, vlan), vlan))
 		}
 	}
 	return ports

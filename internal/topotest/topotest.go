@@ -72,6 +72,12 @@ func (n *Network) Changes() []topology.Change {
 	return changes
 }
 
+// SetSetups gives the ports' setups, as a switch's database would.
+func (n *Network) SetSetups(all map[topology.Endpoint]*topology.PortSetup) {
+	n.tracker.SetSetups(all)
+	n.discover()
+}
+
 // Plug cables two connected switches. A cable that has been cut twice within a minute of Now comes back damped.
 func (n *Network) Plug(a, b int) {
 	n.cables[At(a, Toward(b))], n.cables[At(b, Toward(a))] = At(b, Toward(a)), At(a, Toward(b))

@@ -29,6 +29,8 @@ type hostWire struct {
 	mu       sync.Mutex
 	seen     [][]byte
 	reported []time.Time
+	// answer, if set, gives what the host sends in return for a frame.
+	answer func(frame []byte) [][]byte
 }
 
 // openPacketSocket sees all that a host gets, and all that it sends by other sockets.
@@ -112,6 +114,11 @@ func (w *hostWire) record(frame []byte, at time.Time) {
 	defer w.mu.Unlock()
 	if [6]byte(frame[6:]) != w.MAC {
 		w.seen = append(w.seen, slices.Clone(frame))
+		if w.answer != nil {
+			for _, reply := range w.answer(frame) {
+				_, _ = w.file.Write(reply) // the test may be over
+			}
+		}
 	} else if hostframe.IsMembership(frame) {
 		w.reported = append(w.reported, at)
 	}

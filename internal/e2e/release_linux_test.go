@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -63,16 +64,18 @@ func TestTakesOverFromARelease(t *testing.T) {
 		}
 
 		k.step("adopts the entries as they are", func(t *testing.T) {
-			entries, versions := k.entries(), k.treeVersions()
+			all := k.entries()
+			entries, versions := treeEntries(all), k.treeVersions()
 			k.stop(syscall.SIGKILL)
 			d.place = l
 			k.resume("s2")
 			d.wantProgram(today)
 			k.awaitGroup(igmp.String(), installed)
-			wantSame(t, "the entries", k.entries(), entries)
+			wantSame(t, "the trees' entries", treeEntries(k.entries()), entries)
 			wantSame(t, "the trees' versions", k.treeVersions(), versions)
-			if n := k.status().Counters.EntriesSent; n > 0 {
-				t.Errorf("%d entries were written again", n)
+			// The entries that a switch has for no tree may differ between releases.
+			if n, want := k.status().Counters.EntriesSent, differences(all, k.entries()); n > uint64(want) {
+				t.Errorf("%d entries were written, but only %d have changed", n, want)
 			}
 			undisturbed(t)
 		})
@@ -97,6 +100,27 @@ func TestTakesOverFromARelease(t *testing.T) {
 			k.undisturbed()
 		})
 	})
+}
+
+// treeEntries keeps the groups, and the flows that lead to one.
+func treeEntries(all map[string][]string) map[string][]string {
+	trees := map[string][]string{}
+	for sw, entries := range all {
+		trees[sw] = slices.DeleteFunc(slices.Clone(entries), func(e string) bool { return !strings.Contains(e, "group") })
+	}
+	return trees
+}
+
+// differences counts the entries that are in only one of two listings.
+func differences(before, after map[string][]string) (n int) {
+	for sw := range before {
+		for _, e := range slices.Concat(before[sw], after[sw]) {
+			if slices.Contains(before[sw], e) != slices.Contains(after[sw], e) {
+				n++
+			}
+		}
+	}
+	return n
 }
 
 func (d *daemon) treeVersions() (versions []string) {

@@ -100,6 +100,10 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 		}
 		in.out.Updates = append(in.out.Updates, Update{Stream: d.Stream, Demand: d, Urgency: urgency})
 	}
+	if next.tooManyRouted {
+		in.journal.Warn("routers are in more than %d VLANs, and those in the higher ones may miss the declared sources of open groups; "+
+			"set vlan in those groups", maxRoutedVLANs)
+	}
 	a.demands, a.incomplete = next.Demands, next.Incomplete
 	in.resolved(addr)
 	for key := range a.senders {

@@ -72,6 +72,8 @@ type Address struct {
 	// With byTag, a tree for any tag serves no members but those in kept: see handovers.
 	byTag bool
 	kept  map[flows.Stream][]topology.Endpoint
+	// tooManyRouted is set if maxRoutedVLANs has left routers out.
+	tooManyRouted bool
 }
 
 // Resolve works out an address's demands from its groups, its senders and its members.
@@ -150,7 +152,7 @@ func (a *Address) addSource(r Resolver, g *config.Group, at topology.Endpoint, r
 	if !g.Open || !a.byTag {
 		return
 	}
-	for _, vlan := range a.learnedVLANs() {
+	for _, vlan := range a.learnedVLANs(r, at) {
 		for _, d := range inVLAN(vlan) {
 			d.serve(r, receivers, nil)
 			declared := len(d.Ports)
@@ -162,13 +164,22 @@ func (a *Address) addSource(r Resolver, g *config.Group, at topology.Endpoint, r
 	}
 }
 
-// learnedVLANs lists those that have a member or a router, in order.
-func (a *Address) learnedVLANs() (vlans []topology.VLAN) {
+// maxRoutedVLANs bounds the trees that routers can make of one declared source, whose VLAN is unknown.
+const maxRoutedVLANs = 8
+
+// learnedVLANs lists, in order, the VLANs of a source's port that have a member or a router.
+func (a *Address) learnedVLANs(r Resolver, source topology.Endpoint) (vlans []topology.VLAN) {
+	for _, router := range a.Routers {
+		if _, ok := r.tagFor(source, topology.VLAN(router.VLAN)); ok {
+			vlans = append(vlans, topology.VLAN(router.VLAN))
+		}
+	}
+	slices.Sort(vlans)
+	if vlans = slices.Compact(vlans); len(vlans) > maxRoutedVLANs {
+		vlans, a.tooManyRouted = vlans[:maxRoutedVLANs], true
+	}
 	for _, m := range a.Members {
 		vlans = append(vlans, topology.VLAN(m.Port.VLAN))
-	}
-	for _, router := range a.Routers {
-		vlans = append(vlans, topology.VLAN(router.VLAN))
 	}
 	slices.Sort(vlans)
 	return slices.Compact(vlans)

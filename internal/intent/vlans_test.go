@@ -229,3 +229,28 @@ func TestATreeForAnyTagShowsItsTagIfNoMemberAnswers(t *testing.T) {
 	equal(t, "copies sent on", len(r.out.Packets), 0)
 	equal(t, "sampled", r.Base(1).Sampled, []flows.Stream{})
 }
+
+func (r *rig) routeIn(at int, vlan uint16) {
+	query := membership.Query{Version: membership.IGMPv3, MaxResponse: time.Second}
+	r.Report(port(at), openflow.Tagged(vlan).Apply(membership.Host{MAC: [6]byte{2}, Addr: host(at)}.Query(query)))
+}
+
+func TestARouterGetsOnlyItsVLAN(t *testing.T) {
+	r := newRig(t, "")
+	r.routeIn(21, 10)
+	r.routeIn(31, 20)
+	r.pass(time.Second)
+	r.sendIn(11, 1, 10)
+	r.sendIn(11, 2, 0)
+	r.updates("11/1.10 > 21 join", "11/2 > join")
+}
+
+func TestRoutersCannotMultiplyADeclaredSourcesTrees(t *testing.T) {
+	r := newRig(t, declare("s1:1", "s2:1")+"open = true\n")
+	for vlan := range uint16(12) {
+		r.routeIn(31, 1+vlan)
+	}
+	r.pass(time.Second)
+	equal(t, "trees", len(r.Addresses(false)[0].Demands), 1+8)
+	r.warns("set vlan in those groups")
+}

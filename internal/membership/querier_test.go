@@ -1,8 +1,12 @@
 package membership
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/mcastd/mcastd/internal/hostframe"
 )
 
 func TestStartUpQueriesThenASteadyRhythm(t *testing.T) {
@@ -98,4 +102,37 @@ func TestLeavesAreLeftToTheQuerier(t *testing.T) {
 			equal(t, "our queries", len(r.queries(v.family(), x.group)), 0)
 		}
 	})
+}
+
+// describeFrames writes the type, the source and the destination of each IPv4 frame.
+func describeFrames(out Output) string {
+	var all []string
+	for _, f := range out.Frames {
+		if p, _ := hostframe.Parse(f.Data); p.Src.Is4() {
+			all = append(all, fmt.Sprintf("%#x %v>%v", p.Payload[0], p.Src, p.Dst))
+		}
+	}
+	return strings.Join(all, ", ")
+}
+
+func TestQueriesReachSnoopingSwitchesAndOlderLinux(t *testing.T) {
+	r := newRig(t, Settings{Querier: true})
+	equal(t, "a general query", describeFrames(r.Ask(r.at, p1)), "0x30 0.0.0.0>224.0.0.106, 0x11 0.0.0.0>224.0.0.1, 0x11 223.255.255.254>224.0.0.1")
+	r.hear(alice.Join(IGMPv2, v4.group))
+	equal(t, "a group query", describeFrames(r.hear(alice.Leave(IGMPv2, v4.group))), "0x11 0.0.0.0>224.0.0.1, 0x11 223.255.255.254>239.1.1.1")
+	solicitation := router.frame(allRouters[ipv4], []byte{igmpSolicitation, 0, 0, 0})
+	equal(t, "an answer to a solicitation", describeFrames(r.hear(solicitation)), "0x30 0.0.0.0>224.0.0.106")
+	equal(t, "a second at once", describeFrames(r.hear(solicitation)), "")
+}
+
+func TestAskingBesideAnotherQuerierUpsetsNothing(t *testing.T) {
+	r := newRig(t, Settings{Querier: true})
+	r.hear(router.Query(Query{Version: IGMPv2, MaxResponse: 10 * time.Second}))
+	r.hear(alice.Join(IGMPv2, v4.group))
+	r.wait(time.Minute)
+	r.sent = nil
+	equal(t, "frames", describeFrames(r.note(r.Ask(r.at, p1))), "0x30 0.0.0.0>224.0.0.106, 0x11 10.0.0.2>224.0.0.1")
+	q := r.queries(ipv4, anyone)[0]
+	equal(t, "the query", fmt.Sprint(q.Version, q.MaxResponse), "IGMPv2 1s")
+	equal(t, "the member's time", r.Members(v4.group)[0].Expires.Sub(r.at), lifetime-time.Minute)
 }

@@ -214,3 +214,16 @@ func BenchmarkScale(b *testing.B) {
 		}
 	}
 }
+
+func TestVLANsShareTheirPortsLimitAndLinkLocalGroupsHaveTheirOwn(t *testing.T) {
+	r, tagged := newRig(t, Settings{MaxGroupsPerPort: 1}), Port{Switch: p1.Switch, No: p1.No, VLAN: 10}
+	r.hear(alice.Join(IGMPv3, v4.group))
+	equal(t, "refused in another VLAN", len(r.Receive(r.at, tagged, alice.Join(IGMPv3, v4.group)).Refused), 1)
+	for i, group := range series(ip("ff02::1:ff00:0"), maxLinkLocal+1) {
+		out := r.hear(alice.Join(MLDv1, group))
+		equal(t, "a link-local group is kept", len(out.ChangedLinkLocal) == 1, i < maxLinkLocal)
+		equal(t, "routable groups changed", len(out.Changed), 0)
+	}
+	r.PortDown(r.at, p1)
+	equal(t, "taken once there is room", len(r.Receive(r.at, tagged, alice.Join(IGMPv3, v4.group)).Changed), 1)
+}

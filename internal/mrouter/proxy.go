@@ -73,6 +73,8 @@ func (p *Proxy) Follow(c Change) {
 		l = &listener{Router: c.Is, groups: map[netip.Addr]*reported{}, due: schedule.NewQueue[netip.Addr](p.clock), refreshed: p.clock.Now()}
 		p.byKey[l.Key], p.turns, p.newRouter = l, append(p.turns, l), true
 	default:
+		// It may have ignored all that came from another address, or in another version.
+		l.queried = l.queried || l.reporter != c.Is.reporter || l.Version != c.Is.Version
 		l.Router = c.Is
 	}
 }
@@ -168,7 +170,7 @@ func (l *listener) refresh(clock *schedule.Clock) {
 func (p *Proxy) send(l *listener, budget int) [][]byte {
 	out := reports{from: p.Self, version: l.Version}
 	if !out.from.Addr.IsValid() || out.from.Addr.IsUnspecified() {
-		// Only IGMPv3 obliges a router to take reports from 0.0.0.0. Older ones want an address of their subnet.
+		// FRR and igmpproxy ignore a report from 0.0.0.0, or from any other address outside their subnet.
 		out.from.Addr = cmp.Or(l.reporter, netip.IPv4Unspecified())
 	}
 	for len(out.frames) < budget {

@@ -236,7 +236,7 @@ func (p *port) describe() Router {
 			r.Addr = c.addr
 		}
 	}
-	if r.Addr.Is4() && !r.Version.Filters() {
+	if r.Addr.Is4() {
 		r.reporter = p.neighbourOf(r.Addr)
 	}
 	return r

@@ -115,7 +115,7 @@ func TestSender(t *testing.T) {
 		"solicitation":        {Ask(mac, ip("fd00::1")), ip("fe80::ff:fe00:9")},
 		"advertisement":       {control("fe80::9", "ff02::1", ICMPv6, 255, neighbourAdvertisement, target...), ip("fd00::9")},
 		"router solicitation": {control("fe80::9", "ff02::2", ICMPv6, 255, routerSolicitation), ip("fe80::9")},
-		"ARP probe":           {frame: Ask(mac, ip("10.0.0.1"))},
+		"ARP probe":           {frame: AskOwner(mac, mac, ip("10.0.0.1"))},
 		"short ARP":           {frame: arp[:41]},
 		"duplicate detection": {frame: control("::", "ff02::1:ff00:9", ICMPv6, 255, neighbourSolicitation, target...)},
 		"routed":              {frame: control("fe80::9", "ff02::1", ICMPv6, 254, neighbourAdvertisement, target...)},
@@ -126,6 +126,41 @@ func TestSender(t *testing.T) {
 	} {
 		if got, from, ok := Sender(c.frame); got != c.want || ok != c.want.IsValid() || ok && from != mac {
 			t.Errorf("%s: got %v, %x, %v; want %v", name, got, from, ok, c.want)
+		}
+	}
+}
+
+func TestOnlyAnAnswererIsAskedByWhatCouldPassForAProbe(t *testing.T) {
+	addr := ip("10.0.0.1")
+	for name, frame := range map[string][]byte{"Ask": Ask(mac, addr), "AskUnroutable": AskUnroutable(mac, addr), "AskOwner": AskOwner(mac, [6]byte{2}, addr)} {
+		m, ok := ReadARP(frame)
+		if !ok || m.Reply || m.Target != addr || m.Sender == addr {
+			t.Errorf("%s: %+v", name, m)
+		}
+		if toMany, ethernet := frame[0]&1 != 0, frame[15] == hardwareEthernet; m.Probes() && toMany && (ethernet || [6]byte(frame) == broadcast) {
+			t.Errorf("%s is a probe to every host: %x", name, frame)
+		}
+	}
+}
+
+func TestAnnounces(t *testing.T) {
+	addr, target := ip("10.0.0.1"), ip("fd00::9").AsSlice()
+	gratuitous, reverse := arpRequest(broadcast, mac, hardwareEthernet, addr, addr), Ask(mac, addr)
+	be.PutUint16(reverse[12:], etherRARP)
+	for name, c := range map[string]struct {
+		frame []byte
+		want  bool
+	}{
+		"gratuitous ARP": {tagged(gratuitous), true},
+		"RARP":           {reverse, true},
+		"unsolicited":    {control("fe80::9", "ff02::1", ICMPv6, 255, neighbourAdvertisement, target...), true},
+		"solicited":      {frame: control("fe80::9", "fe80::1", ICMPv6, 255, neighbourAdvertisement, target...)},
+		"a request":      {frame: Ask(mac, addr)},
+		"a solicitation": {frame: Ask(mac, ip("fd00::1"))},
+		"empty":          {},
+	} {
+		if got := Announces(c.frame); got != c.want {
+			t.Errorf("%s: got %v", name, got)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package hostframe
 
 import (
-	"bytes"
 	"net/netip"
 	"slices"
 )
@@ -14,11 +13,7 @@ const (
 
 	// discoveryHopLimit proves that no router has passed the packet on (RFC 4861).
 	discoveryHopLimit = 255
-	arpLen            = 28
 )
-
-// arpPrefix starts every ARP message about IPv4 over Ethernet, up to the operation's low byte.
-var arpPrefix = []byte{0, 1, 8, 0, 6, 4, 0}
 
 // LinkLocal returns the IPv6 link-local address that derives from mac (RFC 4291 appendix A).
 func LinkLocal(mac [6]byte) netip.Addr {
@@ -29,10 +24,9 @@ func LinkLocal(mac [6]byte) netip.Addr {
 // address, an advertisement's target, or else the IPv6 source; and the Ethernet
 // source. Probes from a host that has no address yet name nobody.
 func Sender(frame []byte) (addr netip.Addr, mac [6]byte, ok bool) {
-	switch etherType, body := ethernet(frame); {
-	case etherType == etherARP && len(body) >= arpLen && bytes.HasPrefix(body, arpPrefix):
-		addr = netip.AddrFrom4([4]byte(body[14:]))
-	case etherType == etherIPv6:
+	if m, isARP := ReadARP(frame); isARP {
+		addr = m.Sender
+	} else {
 		addr = discoverySender(frame)
 	}
 	if !Unicast(addr) || frame[6]&1 != 0 {
@@ -43,7 +37,7 @@ func Sender(frame []byte) (addr netip.Addr, mac [6]byte, ok bool) {
 
 func discoverySender(frame []byte) netip.Addr {
 	p, ok := Parse(frame)
-	if !ok || p.Protocol != ICMPv6 || p.HopLimit != discoveryHopLimit || len(p.Payload) < 8 {
+	if !ok || !p.Src.Is6() || p.Protocol != ICMPv6 || p.HopLimit != discoveryHopLimit || len(p.Payload) < 8 {
 		return netip.Addr{}
 	}
 	kind, code := p.Payload[0], p.Payload[1]
@@ -57,18 +51,26 @@ func discoverySender(frame []byte) netip.Addr {
 	return p.Src
 }
 
+// Announces reports whether a frame is one with which a host, or its hypervisor, tells
+// the network where it is: RARP, gratuitous ARP or an unsolicited neighbour advertisement.
+func Announces(frame []byte) bool {
+	if m, ok := ReadARP(frame); ok {
+		return m.Sender == m.Target
+	}
+	p, ok := Parse(frame)
+	return IsRARP(frame) || ok && p.Protocol == ICMPv6 && p.Dst.IsMulticast() && len(p.Payload) > 0 && p.Payload[0] == neighbourAdvertisement
+}
+
 // Ask builds a frame that the host with addr answers by unicast to from, or nil
-// if no host can have addr. It claims no address that a host might use: ARP is
-// sent from 0.0.0.0, and a solicitation from the link-local address of from,
-// since one from :: would make a host give up an address that is still tentative.
+// if no host can have addr. Its sender has an address that no host uses. With none
+// at all, it would make a host give up an address that it is still checking for conflicts.
+// Not every IPv4 host answers: see [AskUnroutable].
 func Ask(from [6]byte, addr netip.Addr) []byte {
 	if addr = addr.Unmap(); !Unicast(addr) {
 		return nil
 	}
 	if addr.Is4() {
-		const request = 1
-		return slices.Concat(bytes.Repeat([]byte{0xff}, 6), from[:], be.AppendUint16(nil, etherARP),
-			arpPrefix, []byte{request}, from[:], make([]byte, 4+6), addr.AsSlice())
+		return arpRequest(broadcast, from, hardwareEthernet, asker, addr)
 	}
 	target := addr.As16()
 	sourceLinkLayer := []byte{1, 1}

@@ -28,6 +28,7 @@ const (
 
 	etherIPv4 = 0x0800
 	etherARP  = 0x0806
+	etherRARP = 0x8035
 	etherVLAN = 0x8100
 	etherQinQ = 0x88a8
 	etherIPv6 = 0x86dd
@@ -168,7 +169,7 @@ func checksum(sum uint32, b []byte) uint16 {
 }
 
 // Frame builds the frame that carries p to its multicast destination. It fills
-// in the payload's checksum, which must be zero, and adds Router Alert to IGMP and MLD.
+// in the payload's checksum, which must be zero, and adds Router Alert to IGMP, MLD and router discovery.
 func (p *Packet) Frame() []byte {
 	b := make([]byte, 0, etherLen+ipv6Len+8+len(p.Payload))
 	dst := GroupMAC(p.Dst)
@@ -211,7 +212,8 @@ func (p *Packet) appendIPv4(b []byte) []byte {
 func (p *Packet) appendIPv6(b []byte) []byte {
 	var options []byte
 	next := p.Protocol
-	if p.IsMembership() {
+	const routerAdvertisement = 151 // RFC 4286
+	if p.IsMembership() || p.Protocol == ICMPv6 && len(p.Payload) > 0 && p.Payload[0] == routerAdvertisement {
 		options, next = []byte{byte(ICMPv6), 0, 5, 2, 0, 0, 1, 0}, hopByHop // Router Alert; padding
 	}
 	b = be.AppendUint16(append(b, 0x60, 0, 0, 0), uint16(len(options)+len(p.Payload)))

@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/config"
@@ -20,6 +21,8 @@ type hosts struct {
 	located map[netip.Addr]topology.Endpoint
 	// questions has when each is next asked where it is.
 	questions *schedule.Queue[netip.Addr]
+	// followUps has when a question that is unanswered is put in other ways.
+	followUps *schedule.Queue[netip.Addr]
 	budget    schedule.Throttle
 }
 
@@ -30,13 +33,25 @@ type host struct {
 	// searched is set if every edge port has been asked since the last came up, first at searchedAt.
 	searched   bool
 	searchedAt schedule.Instant
+
+	// vlans are those of the groups that name it, with 0 for any. It is nil until it is needed.
+	vlans []topology.VLAN
+	// vlan is where it last showed itself, and mac what with, if that is known to be no proxy's.
+	vlan topology.VLAN
+	mac  openflow.MAC
+	// routes is set once it has answered hostframe.Ask. It is checking its address for conflicts until probingUntil.
+	routes       bool
+	probingUntil schedule.Instant
 }
 
 // missesBeforeSearch is how often a host is asked where it was, before every edge port is.
 const missesBeforeSearch = 2
 
 func newHosts(clock *schedule.Clock) hosts {
-	return hosts{clock: clock, located: map[netip.Addr]topology.Endpoint{}, questions: schedule.NewQueue[netip.Addr](clock)}
+	return hosts{
+		clock: clock, located: map[netip.Addr]topology.Endpoint{},
+		questions: schedule.NewQueue[netip.Addr](clock), followUps: schedule.NewQueue[netip.Addr](clock),
+	}
 }
 
 // track follows these hosts, and no others.
@@ -47,6 +62,7 @@ func (t *hosts) track(addrs []netip.Addr) {
 			named[addr] = &host{namedAt: t.clock.Now()}
 			t.askIn(addr, 0)
 		}
+		named[addr].vlans = nil
 	}
 	maps.DeleteFunc(t.located, func(addr netip.Addr, _ topology.Endpoint) bool { return named[addr] == nil })
 	t.named = named
@@ -68,36 +84,6 @@ func (t *hosts) searchAgain() {
 	}
 }
 
-// ask returns the questions that are due, as far as the budget goes.
-func (t *hosts) ask(edges map[topology.Endpoint]bool) (frames []Frame) {
-	if !t.budget.Open(t.clock) {
-		return nil
-	}
-	for addr := range t.questions.Due() {
-		h, sent := t.named[addr], len(frames)
-		if h == nil {
-			continue
-		}
-		t.askIn(addr, min(schedule.HostAnswer<<min(max(0, h.misses-missesBeforeSearch), 8), schedule.HostSearch))
-		question := hostframe.Ask(topology.SourceMAC, addr)
-		if at, ok := t.located[addr]; ok && edges[at] && h.misses < missesBeforeSearch {
-			frames = append(frames, Frame{at, question})
-		} else {
-			for at := range edges {
-				frames = append(frames, Frame{at, question})
-			}
-			if !h.searched {
-				h.searched, h.searchedAt = true, t.clock.Now()
-			}
-		}
-		h.misses++
-		if t.budget.Spend(t.clock, schedule.AskEvery*time.Duration(len(frames)-sent)); !t.budget.Open(t.clock) {
-			break
-		}
-	}
-	return frames
-}
-
 // portChanged returns the hosts that were on a port. They are forgotten there unless it can still have hosts.
 func (t *hosts) portChanged(at topology.Endpoint, hostPort bool) (concerned []netip.Addr) {
 	for addr, where := range t.located {
@@ -112,45 +98,123 @@ func (t *hosts) portChanged(at topology.Endpoint, hostPort bool) (concerned []ne
 	return concerned
 }
 
-func (in *Intent) askHosts() {
-	in.out.Frames = append(in.out.Frames, in.hosts.ask(in.edges.known)...)
+// vlansOf returns the VLANs in which a named host is looked for, with 0 for any.
+func (in *Intent) vlansOf(addr netip.Addr, h *host) []topology.VLAN {
+	if h.vlans == nil {
+		for _, i := range in.index.users[config.Endpoint{Addr: addr}] {
+			if vlan := topology.VLAN(in.index.declared[i].VLAN); !slices.Contains(h.vlans, vlan) {
+				h.vlans = append(h.vlans, vlan)
+			}
+		}
+	}
+	return h.vlans
+}
+
+// mayBeIn tells a named host from another that has its address in another VLAN.
+func (in *Intent) mayBeIn(addr netip.Addr, h *host, vlan topology.VLAN) bool {
+	vlans := in.vlansOf(addr, h)
+	return slices.Contains(vlans, 0) || slices.Contains(vlans, vlan)
+}
+
+// sighting is a sign of an address at a port.
+type sighting struct {
+	addr netip.Addr
+	at   topology.Endpoint
+	vlan topology.VLAN
+	// mac is zero if the frame may have come through a router.
+	mac openflow.MAC
+	// answer is set if the frame was for us.
+	answer bool
 }
 
 // Overhear takes a frame that a switch has copied to us, such as ARP, neighbour discovery or a PIM hello.
 func (in *Intent) Overhear(at topology.Endpoint, frame []byte) {
 	in.overhearRouter(at, frame)
-	in.overhearArrival(at, frame)
-	if addr, _, ok := hostframe.Sender(frame); ok {
-		in.sighted(addr, at, openflow.MAC(frame[:6]) == topology.SourceMAC)
+	if in.Resolver().Check(at) != Usable {
+		return
+	}
+	vlan, ok := in.classify(at, frame)
+	if !ok {
+		return
+	}
+	in.overhearArrival(at, vlan, frame)
+	arp, isARP := hostframe.ReadARP(frame)
+	if h := in.hosts.named[arp.Target]; isARP && arp.Probes() && h != nil {
+		h.probingUntil = in.clock.In(schedule.ConflictCheck)
+	}
+	addr, mac, ok := hostframe.Sender(frame)
+	if !ok {
+		return
+	}
+	s := sighting{addr: addr, at: at, vlan: vlan, mac: mac, answer: openflow.MAC(frame) == topology.SourceMAC}
+	if h := in.hosts.named[addr]; h != nil && isARP && arp.MayBeProxied() && in.mayBeIn(addr, h, vlan) {
+		if s.mac != h.mac {
+			in.askOwner(s)
+			return
+		}
+		h.routes = h.routes || s.answer
+	}
+	in.see(s)
+}
+
+// sighted notes the source address of a packet whose VLAN is the port's own.
+func (in *Intent) sighted(addr netip.Addr, at topology.Endpoint, answer bool) {
+	port, _ := in.net.Port(at)
+	in.see(sighting{addr: addr, at: at, vlan: untaggedVLAN(port), answer: answer})
+}
+
+// overhearSource takes the source address of a multicast packet.
+func (in *Intent) overhearSource(addr netip.Addr, at topology.Endpoint, frame []byte) {
+	if vlan, ok := in.Resolver().vlanOf(at, openflow.TagOf(frame)); ok {
+		in.see(sighting{addr: addr, at: at, vlan: vlan})
 	}
 }
 
-// sighted notes where a host's frame came in. An answer to us stops at the first
+// see notes where a host's frame came in. An answer to us stops at the first
 // switch; any other frame may have been flooded, so it counts only on a known edge.
-func (in *Intent) sighted(addr netip.Addr, at topology.Endpoint, answer bool) {
-	t, edges := &in.hosts, in.edges.known
-	h := t.named[addr]
+func (in *Intent) see(s sighting) {
+	t, r := &in.hosts, in.Resolver()
+	h := t.named[s.addr]
 	if h == nil {
-		in.heard(addr, at)
+		in.heard(s.addr, s.at)
 		return
 	}
-	if !edges[at] && (!answer || in.Resolver().Check(at) != Usable) {
+	if !s.answer && !in.listensAt(s.at) || !in.mayBeIn(s.addr, h, s.vlan) {
 		return
 	}
-	old, located := t.located[addr]
-	if located && old != at && !answer && edges[old] && h.misses < missesBeforeSearch {
+	at := r.OutletIn(s.at, s.vlan)
+	old, located := t.located[s.addr]
+	if here := r.OutletIn(old, h.vlan); located && here != at && in.edges.known[here] && (h.misses == 0 || !s.answer && h.misses < missesBeforeSearch) {
 		// A router or an impostor can show this address too. The host has moved if it no longer answers where it was.
-		if h.misses == 0 {
-			t.askIn(addr, 0)
+		if !s.answer {
+			t.doubt(s.addr, h)
+		} else if s.vlan != h.vlan && slices.Contains(h.vlans, s.vlan) && slices.Contains(h.vlans, h.vlan) {
+			in.journal.Warn("two hosts have the address %s, at %s and in VLAN %d at %s, and only the first is served; name the second by its port",
+				s.addr, r.PortName(old), s.vlan, r.PortName(at))
 		}
 		return
 	}
-	h.misses = 0
-	t.askIn(addr, schedule.HostCheck)
-	in.sightings.note(addr, at)
+	if h.misses, h.vlan = 0, s.vlan; s.mac != (openflow.MAC{}) && s.mac != h.mac {
+		h.mac, h.routes = s.mac, false
+	}
+	t.askIn(s.addr, schedule.HostCheck)
+	t.followUps.Remove(s.addr)
+	in.sightings.note(s.addr, at)
 	if !located || old != at {
-		t.located[addr] = at
-		in.journal.Note(slog.LevelInfo, "host %s is at %s", addr, in.Resolver().PortName(at))
-		in.revisit(config.Endpoint{Addr: addr}, schedule.Join)
+		t.located[s.addr] = at
+		in.journal.Note(slog.LevelInfo, "host %s is at %s", s.addr, r.PortName(at))
+		in.revisit(config.Endpoint{Addr: s.addr}, schedule.Join)
+	}
+}
+
+// listensAt reports whether a frame that came in at a port is surely from a host beyond it, and not flooded by one of our switches.
+func (in *Intent) listensAt(at topology.Endpoint) bool {
+	return in.edges.known[at] && !in.Resolver().attachment(at).Bridged
+}
+
+// doubt has a host asked at once where it was, unless that is under way.
+func (t *hosts) doubt(addr netip.Addr, h *host) {
+	if h.misses == 0 {
+		t.askIn(addr, 0)
 	}
 }

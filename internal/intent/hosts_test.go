@@ -3,6 +3,7 @@ package intent_test
 import (
 	"bytes"
 	"fmt"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -23,7 +25,92 @@ func (r *rig) arp(at int, answer bool) {
 }
 
 func isQuestion(frame []byte) bool {
-	return bytes.Equal(frame, hostframe.Ask(topology.SourceMAC, host(7)))
+	return bytes.Equal(frame[6:], hostframe.Ask(topology.SourceMAC, host(7))[6:])
+}
+
+func isStrictQuestion(frame []byte) bool {
+	return bytes.Equal(frame[6:], hostframe.AskUnroutable(topology.SourceMAC, host(7))[6:])
+}
+
+// hostARP is a message from the Ethernet address that ends in from.
+func hostARP(to openflow.MAC, from, operation byte, sender, target netip.Addr) []byte {
+	mac := []byte{2, 0, 0, 0, 0, from}
+	return slices.Concat(to[:], mac, []byte{8, 6, 0, 1, 8, 0, 6, 4, 0, operation}, mac, sender.AsSlice(), to[:], target.AsSlice())
+}
+
+var everybody = openflow.MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+
+// ordinaryAnswer is the reply to hostframe.Ask for host 7.
+func ordinaryAnswer(from byte) []byte {
+	question, _ := hostframe.ReadARP(hostframe.Ask(topology.SourceMAC, host(7)))
+	return hostARP(topology.SourceMAC, from, 2, host(7), question.Sender)
+}
+
+func TestProxyIsNotTakenForTheHost(t *testing.T) {
+	r := newRig(t, declare("s1:1", "10.0.0.7"))
+	r.updates("11 > change")
+	r.Overhear(port(31), ordinaryAnswer(99))
+	r.Overhear(port(32), hostARP(openflow.MAC{2}, 99, 2, host(7), host(1)))
+	r.updates()
+	equal(t, "asked again", r.sentTo(func(f []byte) bool { return f[5] == 99 }), []int{31, 32})
+
+	r.Overhear(port(21), ordinaryAnswer(7))
+	r.arp(21, true)
+	r.updates("11 > 21 join")
+	for range 5 {
+		r.out.Frames = nil
+		r.pass(schedule.HostCheck)
+		r.Overhear(port(21), ordinaryAnswer(7))
+		equal(t, "the routine", r.sentTo(func(f []byte) bool { return f[13] == 6 && f[5] == 7 }), []int{21})
+	}
+}
+
+func TestStrictQuestionIsKeptFromAHostThatMayBeProbing(t *testing.T) {
+	r := newRig(t, declare("s1:1", "10.0.0.7"))
+	r.pass(schedule.HostFollowUp)
+	equal(t, "at first", r.sentTo(isStrictQuestion), everyEdge)
+	r.Overhear(port(21), hostARP(everybody, 7, 1, netip.IPv4Unspecified(), host(7)))
+	r.pass(schedule.ConflictCheck - schedule.Tick)
+	equal(t, "while it probes", r.sentTo(isStrictQuestion), []int{})
+
+	r.arp(21, true)
+	r.Overhear(port(21), ordinaryAnswer(7))
+	r.pass(schedule.HostSearch)
+	equal(t, "while it may be rebooting", r.sentTo(isStrictQuestion), []int{})
+	r.pass(schedule.HostSearch)
+	equal(t, "in the end", slices.Compact(r.sentTo(isStrictQuestion)), everyEdge)
+}
+
+func TestHostIsLookedForInItsGroupsVLAN(t *testing.T) {
+	r := newRig(t, declare("s1:1", "10.0.0.7")+"vlan = 10\n")
+	equal(t, "searched", r.sentTo(func(f []byte) bool { return openflow.TagOf(f) == openflow.Tagged(10) && isQuestion(openflow.Untagged.Apply(f)) }), everyEdge)
+	answer := hostARP(topology.SourceMAC, 7, 2, host(7), netip.IPv4Unspecified())
+	r.Overhear(port(31), answer)
+	r.Overhear(port(32), openflow.Tagged(20).Apply(answer))
+	equal(t, "twins", len(r.Resolver().Hosts), 0)
+	r.Overhear(port(21), openflow.Tagged(10).Apply(answer))
+	r.Overhear(port(22), openflow.Tagged(10).Apply(answer))
+	equal(t, "the first to answer", r.Resolver().Hosts[host(7)], port(21))
+
+	r.reload(declare("s1:1", "10.0.0.7") + "vlan = 20\n")
+	r.pass(schedule.HostCheck)
+	equal(t, "in another VLAN", len(r.Resolver().Hosts), 0)
+}
+
+func TestHostOfAGroupWithNoVLANIsLookedForInThoseInUse(t *testing.T) {
+	r := newRig(t, declare("s1:1", "10.0.0.7"))
+	r.Overhear(port(31), openflow.Tagged(20).Apply(hostARP(everybody, 8, 1, host(8), host(9))))
+	r.pass(schedule.HostFollowUp)
+	asked := r.sentTo(func(f []byte) bool { return openflow.TagOf(f) == openflow.Tagged(20) && isQuestion(openflow.Untagged.Apply(f)) })
+	equal(t, "asked", slices.Contains(asked, 31), true)
+}
+
+func TestHostThatMovesWithoutAWordIsFoundWithinThreeSeconds(t *testing.T) {
+	r := newRig(t, declare("s1:1", "10.0.0.7"))
+	r.arp(21, true)
+	r.sentTo(isQuestion)
+	r.pass(2900 * time.Millisecond)
+	equal(t, "asked at its new port", slices.Contains(r.sentTo(isStrictQuestion), 31), true)
 }
 
 func TestHostIsFoundAndFollowed(t *testing.T) {

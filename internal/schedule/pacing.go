@@ -95,7 +95,7 @@ const (
 	// NewPortWait is how long a new port has to show that it is a link.
 	NewPortWait = 200 * time.Millisecond
 	// A located host is asked every HostCheck, and has HostAnswer to answer. A silent one is asked ever later, up to HostSearch.
-	HostCheck  = 3 * time.Second
+	HostCheck  = 1500 * time.Millisecond
 	HostAnswer = 500 * time.Millisecond
 	HostSearch = 8 * time.Second
 	// AskEvery is the budget for those questions: 2,000 frames a second.

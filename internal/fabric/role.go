@@ -51,6 +51,11 @@ func (srv *Server) standBy(s *session, tries int) {
 			})
 		})
 	}
+	if tries == standByTries {
+		// A standby follows the ports. To a service controller, Open vSwitch sends nothing that it has not asked for.
+		const all = 1<<openflow.PortAdded | 1<<openflow.PortDeleted | 1<<openflow.PortModified
+		s.conn.Do([]openflow.Message{openflow.SetAsync{PortStatus: [2]uint32{all, all}}}, func(openflow.Result) {})
+	}
 	ask(openflow.RoleRequest{Role: openflow.RoleNoChange}, func(r openflow.Result) {
 		if known, ok := generation(r); ok {
 			ask(openflow.RoleRequest{Role: openflow.RoleSlave, Generation: known}, func(r openflow.Result) {

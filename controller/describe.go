@@ -84,7 +84,7 @@ func (p *picture) describe(e entry, detail bool) Group {
 	}
 	var names map[topology.Endpoint]string
 	var noSource string
-	if declared != nil && (detail || a.Incomplete || slices.ContainsFunc(streams, streamPicture.fallsShort) || p.obstacles().any() || mayNameItsSource(declared, streams)) {
+	if declared != nil && (detail || a.Incomplete || slices.ContainsFunc(streams, p.fallsShort) || mayNameItsSource(declared, streams)) {
 		names, noSource = p.endpoints(declared, &g)
 	}
 	name := func(at topology.Endpoint) string {
@@ -156,8 +156,8 @@ func distinct(list []Unserved) []Unserved {
 	})
 }
 
-func (s streamPicture) fallsShort() bool {
-	return s.refusal != "" || s.live != nil && len(s.live.Shortfalls) > 0
+func (p *picture) fallsShort(s streamPicture) bool {
+	return s.refusal != "" || s.live != nil && (len(s.live.Shortfalls) > 0 || len(p.obstacles().along(p.Resolver, s.live.Tree)) > 0)
 }
 
 // mayNameItsSource spares most groups the search for a receiver that is on the only source's port.

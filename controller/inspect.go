@@ -81,6 +81,19 @@ type Rival struct {
 	Miss bool `json:"miss"`
 }
 
+// Explain says what the rival does on a switch, and the way out.
+func (r Rival) Explain(switchName string) (reason, remedy string) {
+	remedy = fmt.Sprintf("look on %s with 'ovs-ofctl -O OpenFlow13 dump-flows %[1]s table=%d', and have that table pass the group on, or change priority or table in [openflow]", switchName, r.Table)
+	if r.Miss {
+		return fmt.Sprintf("no flow in table %d of %s passes the packets on to mcastd's table", r.Table, switchName), remedy
+	}
+	verb := "may be taking"
+	if r.Certain {
+		verb = "takes"
+	}
+	return fmt.Sprintf("somebody's flow on %s (table %d, priority %d, cookie %#x) %s the packets before mcastd's can", switchName, r.Table, r.Priority, r.Cookie, verb), remedy
+}
+
 // Rivals reads a switch's tables, and lists what may take the packets of a group's tree there. The Count gives its Version and Switch.
 func (c *Controller) Rivals(ctx context.Context, group string, at Count) ([]Rival, error) {
 	p, _, ok := c.group(group)

@@ -28,11 +28,17 @@ type obstacles struct {
 	in, out      map[topology.Endpoint]obstacle
 	protected    map[topology.Endpoint]bool
 	disconnected map[openflow.DPID]obstacle
+	// foreign has the flows that come before those of layout.
+	foreign map[openflow.DPID]*foreignFlows
+	layout  flows.Layout
 }
 
 // A link that drops packets drops probes too, and fails. So only protected ports matter on links.
 func findObstacles(r intent.Resolver) *obstacles {
-	o := &obstacles{map[topology.Endpoint]obstacle{}, map[topology.Endpoint]obstacle{}, map[topology.Endpoint]bool{}, map[openflow.DPID]obstacle{}}
+	o := &obstacles{
+		in: map[topology.Endpoint]obstacle{}, out: map[topology.Endpoint]obstacle{},
+		protected: map[topology.Endpoint]bool{}, disconnected: map[openflow.DPID]obstacle{},
+	}
 	for _, sw := range r.Net.Switches {
 		if !sw.Connected {
 			o.disconnected[sw.DPID] = obstacle{
@@ -87,16 +93,18 @@ func modPort(r intent.Resolver, at topology.Endpoint, action string) string {
 	return fmt.Sprintf("run 'ovs-ofctl -O OpenFlow13 mod-port %s %s %s'", r.SwitchName(at.Switch), name[strings.LastIndex(name, ":")+1:], action)
 }
 
-func (o *obstacles) any() bool { return len(o.in)+len(o.out)+len(o.protected)+len(o.disconnected) > 0 }
+func (o *obstacles) exist() bool {
+	return len(o.in)+len(o.out)+len(o.protected)+len(o.disconnected)+len(o.foreign) > 0
+}
 
 func (o *obstacles) equal(other *obstacles) bool {
 	return other != nil && maps.Equal(o.in, other.in) && maps.Equal(o.out, other.out) &&
-		maps.Equal(o.protected, other.protected) && maps.Equal(o.disconnected, other.disconnected)
+		maps.Equal(o.protected, other.protected) && maps.Equal(o.disconnected, other.disconnected) && maps.Equal(o.foreign, other.foreign)
 }
 
 // along returns, for the receivers of a tree that have one, the obstacle that matters most.
 func (o *obstacles) along(r intent.Resolver, t *flows.Tree) (found map[topology.Endpoint]obstacle) {
-	if !o.any() {
+	if !o.exist() {
 		return nil
 	}
 	// worse keeps the first, unless only the second is certain.
@@ -125,7 +133,7 @@ func (o *obstacles) along(r intent.Resolver, t *flows.Tree) (found map[topology.
 		} else {
 			before[i] = worse(before[h.Parent], through(&t.Hops[h.Parent], h.Via))
 		}
-		before[i] = worse(before[i], o.disconnected[h.Switch])
+		before[i] = worse(worse(before[i], o.disconnected[h.Switch]), o.rival(r, t, h))
 		for _, port := range h.Hosts {
 			at := topology.Endpoint{Switch: h.Switch, Port: port}
 			if worst := worse(worse(before[i], through(h, port)), o.out[at]); worst.reason != "" {
@@ -139,13 +147,29 @@ func (o *obstacles) along(r intent.Resolver, t *flows.Tree) (found map[topology.
 	return found
 }
 
+// rival is the flow that is certain to take a hop's packets, if there is one.
+func (o *obstacles) rival(r intent.Resolver, t *flows.Tree, h *flows.Hop) obstacle {
+	foreign := o.foreign[h.Switch]
+	if foreign == nil {
+		return obstacle{}
+	}
+	rivals, _ := rivalSearch{o.layout, t, h}.run(func(uint8) ([]openflow.FlowStats, error) { return *foreign, nil })
+	for _, rival := range rivals {
+		if rival.Certain {
+			reason, remedy := rival.Explain(r.SwitchName(h.Switch))
+			return obstacle{reason: reason, remedy: remedy}
+		}
+	}
+	return obstacle{}
+}
+
 // obstacleWarnings words the obstacles that receivers have met.
 func obstacleWarnings(met map[obstacle]bool) (warnings []string) {
 	for o := range met {
 		warnings = append(warnings, o.String())
 	}
 	if slices.SortFunc(warnings, compareNames); len(warnings) > maxPerWarning+1 {
-		warnings = append(warnings[:maxPerWarning], fmt.Sprintf("%d more ports keep streams from their receivers; 'mcastd groups' names them", len(warnings)-maxPerWarning))
+		warnings = append(warnings[:maxPerWarning], fmt.Sprintf("%d more ports and flows keep streams from their receivers; 'mcastd groups' names them", len(warnings)-maxPerWarning))
 	}
 	return warnings
 }

@@ -22,6 +22,7 @@ type picture struct {
 	standby   bool
 	addresses []addressPicture
 	lost      losses
+	foreign   map[openflow.DPID]*foreignFlows
 	// found is read through obstacles.
 	found *obstacles
 	// met gathers those that describe has found in receivers' ways, for the tally.
@@ -31,6 +32,7 @@ type picture struct {
 func (p *picture) obstacles() *obstacles {
 	if p.found == nil {
 		p.found = findObstacles(p.Resolver)
+		p.found.foreign, p.found.layout = p.foreign, p.set.fabric.Layout
 	}
 	return p.found
 }
@@ -52,7 +54,7 @@ func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
 	p := c.pipeline
 	addresses, refusing := p.intent.Addresses(detail, only...), p.fabric.Refusing()
 	pic := &picture{Resolver: p.intent.Resolver(), set: p.set, graph: p.graph, standby: !c.election.active, addresses: make([]addressPicture, len(addresses))}
-	pic.Hosts, pic.lost = maps.Clone(pic.Hosts), p.losses()
+	pic.Hosts, pic.lost, pic.foreign = maps.Clone(pic.Hosts), p.losses(), p.rivals.found
 	streams := make([]streamPicture, 0, len(addresses))
 	for i, a := range addresses {
 		first := len(streams)

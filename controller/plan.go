@@ -115,7 +115,7 @@ func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 
 // foresee returns the picture that would follow this one.
 func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot) (*picture, error) {
-	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps), lost: losses{p.lost.Losses, net}}
+	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps), lost: losses{p.lost.Losses, net}, foreign: p.foreign}
 	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
 	for i, a := range p.addresses {
 		known[i] = a.Address

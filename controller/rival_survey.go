@@ -41,7 +41,9 @@ func (s *rivalSurvey) tick(p *pipeline) {
 		}
 	}
 	// Counting first spares a switch that has only our flows the listing of them.
-	dpid, count := switches[s.next].DPID, []openflow.Message{openflow.AggregateRequest{Table: layout.Table}, openflow.AggregateRequest(layout.Flows())}
+	dpid, ours := switches[s.next].DPID, openflow.AggregateRequest(layout.Flows())
+	ours.Table = layout.Table
+	count := []openflow.Message{openflow.AggregateRequest{Table: layout.Table}, ours}
 	p.fabric.Ask(dpid, count, func(replies []openflow.Message, _ time.Time) {
 		var counts []uint32
 		for _, m := range replies {

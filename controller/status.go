@@ -44,6 +44,7 @@ func (c *Controller) status() Status {
 	}
 	p.addUnicast(&s)
 	s.Warnings = append(s.Warnings, p.segments.Warnings()...)
+	s.Warnings = append(s.Warnings, p.routerPortWarnings()...)
 	s.Unseen = c.unseen()
 	n, wire := &s.Counters, &c.server.Counters
 	n.EntriesSent, n.EntriesRestored, n.EntriesPolished = wire.EntriesSent, wire.EntriesRestored, wire.EntriesPolished
@@ -62,4 +63,17 @@ func (c *Controller) status() Status {
 		}
 	}
 	return s
+}
+
+// routerPortWarnings names the entries of router_ports that lead nowhere.
+func (p *pipeline) routerPortWarnings() (warnings []string) {
+	if !p.schedule.Settled() || len(p.graph.Net.Switches) == 0 {
+		return nil
+	}
+	r, unusable := p.intent.Resolver(), p.intent.UnusableRouterPorts()
+	for _, e := range unusable[:min(len(unusable), maxPerWarning)] {
+		at, f := r.Find(e)
+		warnings = append(warnings, fmt.Sprintf("router port %s gets no streams: %s; mend that, or change router_ports in [snooping]", e, r.Explain(e, at, f)))
+	}
+	return warnings
 }

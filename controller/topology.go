@@ -66,6 +66,11 @@ type HostPort struct {
 // Router is a multicast router or a querier, in one VLAN and one version of IP.
 type Router struct {
 	VLAN uint16 `json:"vlan,omitempty"`
+	IPv6 bool   `json:"ipv6"`
+	// Address is unset until one has been heard.
+	Address netip.Addr `json:"address,omitzero"`
+	// LearnedBy lists the signs of it, such as "queries, PIM" or "configured".
+	LearnedBy string `json:"learned_by"`
 	// QuerierOnly is set for a snooping switch, which gets the reports but no streams.
 	QuerierOnly bool `json:"querier_only,omitempty"`
 }
@@ -105,9 +110,9 @@ type networkPicture struct {
 func (c *Controller) networkPicture() networkPicture {
 	p := c.pipeline
 	n := networkPicture{graph: c.network(), heard: p.intent.HeardAddresses(), routers: map[topology.Endpoint][]Router{}, lost: p.losses()}
-	for _, r := range p.intent.RouterPorts() {
-		at := intent.PortOf(r)
-		n.routers[at] = append(n.routers[at], Router{VLAN: r.VLAN})
+	for _, r := range p.intent.Routers() {
+		at := intent.PortOf(r.Port)
+		n.routers[at] = append(n.routers[at], Router{VLAN: r.Port.VLAN, IPv6: r.IPv6, Address: r.Addr, LearnedBy: r.LearnedBy.String(), QuerierOnly: !r.Streams})
 	}
 	return n
 }

@@ -104,7 +104,17 @@ func lostLinkTitle(l controller.LostLink) string {
 // portNotes says what lies beyond a host port, and how the switch treats it.
 func portNotes(at string, port controller.Port, routers []controller.Router) (notes []string) {
 	for _, r := range routers {
-		notes = append(notes, "router"+inVLAN(r.VLAN))
+		note := "router"
+		if r.QuerierOnly {
+			note = "querier"
+		}
+		if r.Address.IsValid() && !r.Address.IsUnspecified() {
+			note += " " + r.Address.String()
+		}
+		notes = append(notes, fmt.Sprintf("%s%s (%s)", note, inVLAN(r.VLAN), r.LearnedBy))
+	}
+	if notes = slices.Compact(notes); len(notes) > maxNames {
+		notes = append(notes[:maxNames], "more routers")
 	}
 	if port.VLANMode != "" {
 		note := port.VLANMode + inVLAN(port.Tag)
@@ -125,7 +135,7 @@ func portNotes(at string, port controller.Port, routers []controller.Router) (no
 	} else if port.Outlet != "" {
 		notes = append(notes, "joined outside to "+port.Outlet)
 	}
-	return slices.Compact(notes)
+	return notes
 }
 
 // maxAddressesShown keeps a router's port on one line. JSON has them all.

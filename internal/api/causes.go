@@ -72,6 +72,7 @@ var causes = []cause{
 		pattern: regexp.MustCompile(`no path leads from `), plural: "no path leads from the source to their switches",
 		remedy: "add or restore a link towards that switch; 'mcastd topology' lists the links that work",
 	},
+	{pattern: regexp.MustCompile(`crosses more patch ports than`), remedy: "replace a pair of patch ports on that way by a veth pair"},
 	{
 		pattern: regexp.MustCompile(` refused an entry`),
 		remedy:  "make room in that switch's tables, and mcastd tries again by itself; or change table or the group ids in [openflow], and restart mcastd",
@@ -84,6 +85,9 @@ var causes = []cause{
 	{pattern: regexp.MustCompile(`is a standby`), remedy: "give the active daemon's address with --api"},
 	{pattern: regexp.MustCompile(`is (still )?being (discovered|computed|adopted|searched)`), remedy: endsByItself},
 }
+
+// takenByAFlow matches what controller.Rival explains. The verdict is the same whether the daemon knew it, or "why" found it.
+var takenByAFlow = regexp.MustCompile(`^somebody's flow on |^no flow in table `)
 
 func causeOf(reason string) cause {
 	for _, c := range causes {

@@ -164,17 +164,15 @@ func (in inspection) testPort(ctx context.Context, p switchPort) string {
 func (in inspection) findCulprit(ctx context.Context, p *Path, a *Answer) {
 	at := controller.Count{Version: p.version, Switch: p.Hops[p.stop].Switch}
 	rival, found := in.activeRival(ctx, at)
-	remedy := fmt.Sprintf("look on %s with 'ovs-ofctl -O OpenFlow13 dump-flows %[1]s table=%d'; have that table pass the group on, or change priority or table in [openflow]", at.Switch, rival.Table)
-	flow := fmt.Sprintf("somebody's flow on %s (table %d, priority %d, cookie %#x)", at.Switch, rival.Table, rival.Priority, rival.Cookie)
-	switch {
-	case rival.Miss:
-		p.Finding = Finding{Stopped, fmt.Sprintf("no flow in table %d of %s passes the group's packets on to mcastd's table", rival.Table, at.Switch), remedy}
+	switch reason, remedy := rival.Explain(at.Switch); {
 	case rival.Certain:
-		p.Finding = Finding{Stopped, flow + " takes the group's packets before mcastd's can", remedy}
+		p.Finding = Finding{Stopped, reason, remedy}
 	case found && p.Verdict == Stopped:
-		p.Cause, p.Remedy = p.Cause+"; "+flow+" may be taking them", remedy
+		p.Cause, p.Remedy = p.Cause+"; "+reason, remedy
 	case found:
-		p.Finding = Finding{Unknown, fmt.Sprintf("mcastd's entry counts no packet from %s, but %s counts some that may be the group's", p.Source, flow), remedy}
+		p.Finding = Finding{Unknown, fmt.Sprintf("no packet from %s is counted, but %s", p.Source, reason), remedy}
+	case p.Verdict == Stopped && in.net.ports[PortName(at.Switch, p.Hops[p.stop].InPort)].SpeedKbps == 0:
+		p.Remedy += ". If that link is a tunnel, the network under it needs a larger MTU than the hosts': 50 bytes more for VXLAN over IPv4"
 	case p.Verdict == SourceSilent:
 		source := in.net.ports[p.Source]
 		if fault := in.testPort(ctx, source); fault != "" {

@@ -200,7 +200,11 @@ func unservedFinding(group controller.Group, faults []controller.Unserved, topol
 	for i, u := range faults {
 		reasons[i] = reasonFor(u, len(group.Trees))
 	}
-	return Finding{Unserved, strings.Join(slices.Compact(reasons), "; "), cmp.Or(faults[0].Remedy, remedyFor(faults[0].Reason, receiversKey, topology))}
+	verdict := Unserved
+	if takenByAFlow.MatchString(faults[0].Reason) {
+		verdict = Stopped
+	}
+	return Finding{verdict, strings.Join(slices.Compact(reasons), "; "), cmp.Or(faults[0].Remedy, remedyFor(faults[0].Reason, receiversKey, topology))}
 }
 
 // sourceNote keeps the remedy for a receiver from passing for all that is needed.

@@ -114,7 +114,7 @@ func TestWhy(t *testing.T) {
 			counting()(f, g)
 			var packets uint64
 			f.rivals = func(string) []controller.Rival { packets++; return []controller.Rival{{Packets: packets}} }
-		}, Unknown, "may be the group's"},
+		}, Unknown, "may be taking"},
 		"silent behind a disconnected switch": {"video", "s3:1", func(f *fake, g *controller.Group) {
 			counting()(f, g)
 			g.Unverified = []controller.Unserved{{Receiver: "s3-eth1", Reason: "s2 is away", Remedy: "reconnect"}}

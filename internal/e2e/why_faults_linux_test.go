@@ -197,6 +197,10 @@ func TestWhyFindsHiddenDrops(t *testing.T) {
 	_, err = l.Ofctl("add-flow", "s1", "cookie=0x77,priority=65000,ip,nw_dst=239.1.0.0/16,actions=drop")
 	must(t, err)
 	awaitCommand(t, l, "why video s2:1 --interval 100ms", 1, "on s1", "priority 65000", "cookie 0x77")
+	awaitCommand(t, l, "status", 0, "0 installed", "Warning: somebody's flow on s1", "dump-flows s1")
+	_, err = l.Ofctl("del-flows", "s1", "cookie=0x77/-1")
+	must(t, err)
+	d.awaitGauges("unserved_receivers 0")
 }
 
 func TestWhyKnowsVLANsSegmentsAndTheBridgesOwnPort(t *testing.T) {

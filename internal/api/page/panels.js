@@ -87,7 +87,7 @@ export function showEvents(events) {
 // portNotes says what lies beyond a port, and how its switch treats it.
 function portNotes(sw, p, hosts, link) {
   const notes = [
-    ...new Set((hosts?.routers ?? []).map((r) => (r.querier_only ? "querier" : "router") + inVLAN(r.vlan))),
+    ...new Set((hosts?.routers ?? []).map((r) => (r.querier_only ? "querier" : "router") + (r.address ? ` ${r.address}` : "") + inVLAN(r.vlan))),
     p.vlan_mode && p.vlan_mode + inVLAN(p.tag) + (p.trunks ? `, carries ${p.trunks.slice(0, MAX_NAMES).join(", ")}${p.trunks.length > MAX_NAMES ? ", …" : ""}` : ""),
     p.bond && `bond ${p.bond}`,
     link?.bridged && "across an ordinary switch",

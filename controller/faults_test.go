@@ -1,11 +1,13 @@
 package controller_test
 
 import (
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/openflow"
 )
 
 func TestStatusFollowsADisconnectionThatChangesNoStream(t *testing.T) {
@@ -51,6 +53,38 @@ func TestReceiverOnTheSourcesPortIsUnserved(t *testing.T) {
 		r.expectState("video", controller.Degraded, "s1-eth1 is unserved: the source is on port s1:1 too")
 		if n := r.c.Status().UnservedReceivers; n != 1 {
 			t.Errorf("status counts %d unserved", n)
+		}
+	})
+}
+
+func TestStatusFindsAFlowThatTakesAStream(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1", "s3:1") + declare("radio", "239.9.9.9", "s1:1", "s2:1"))
+		rival := openflow.FlowMod{Priority: 65000, Match: openflow.Match{EthType: 0x0800, IPDst: netip.MustParseAddr(video)}}
+		r.must(r.sw(1).Edit(rival))
+		time.Sleep(3 * time.Second)
+		r.delivers("s1:1", video)
+		r.warns("somebody's flow on s1 (table 0, priority 65000")
+		if s := r.c.Status(); s.UnservedReceivers != 2 || s.Groups != (controller.GroupCounts{Installed: 1, Degraded: 1}) {
+			t.Errorf("status is %+v", s)
+		}
+		rival.Command = openflow.FlowDeleteStrict
+		r.must(r.sw(1).Edit(rival))
+		time.Sleep(2 * time.Second)
+		r.warnsOf()
+	})
+}
+
+func TestRouterPortsAreShown(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		r.start("[snooping]\nrouter_ports = [\"s2:2\", \"s2:9\"]\n" + declare("video", video, "s1:1") + "open = true\n")
+		r.warns("router port s2:9 gets no streams: switch s2 has no port 9")
+		time.Sleep(3 * time.Second)
+		if routers := r.c.Topology().Switches[1].HostPorts[1].Routers; len(routers) == 0 || routers[0].LearnedBy != "configured" {
+			t.Errorf("s2:2 has the routers %+v", routers)
+		}
+		if got := r.group("video").Trees[0].Receivers; len(got) != 1 || !got[0].Router {
+			t.Errorf("the receivers are %+v", got)
 		}
 	})
 }

@@ -67,6 +67,7 @@ func (in *Intent) queries(at topology.Endpoint, vlan topology.VLAN) bool {
 // queryVLAN starts querying one VLAN of a port, or starts afresh.
 func (in *Intent) queryVLAN(at topology.Endpoint, vlan topology.VLAN) {
 	if in.queries(at, vlan) {
+		in.routers.table.Renew(memberPort(at, vlan))
 		in.followMembers(in.members.PortUp(in.clock.Wall(), memberPort(at, vlan)))
 	}
 }

@@ -45,11 +45,11 @@ func (in *Intent) hearQuery(key mrouter.Key, out membership.Output, frame []byte
 	}
 	r.proxy.Queried(key, q.Group)
 	toHosts := kind == generalQuery && !in.index.Snooping.Querier
+	peers := r.table.Peers(key)
 	// A querier with no address stands for no election, and Linux's bridge would yield to it.
-	if out.Querier.IsUnspecified() && !toHosts || !in.mayRelay(key, kind) {
+	if !toHosts && (out.Querier.IsUnspecified() || len(peers) == 0) || !in.mayRelay(key, kind) {
 		return
 	}
-	peers := r.table.Peers(key)
 	if toHosts {
 		in.relayToAll(key, kind, frame)
 	} else {
@@ -93,8 +93,8 @@ func (in *Intent) overhearRouter(at topology.Endpoint, frame []byte) {
 		in.sightRouter(key, s)
 	}
 	// Without each other's hellos and asserts, two routers would both forward a stream for good.
-	if !in.routers.flooded && mrouter.IsPIM(&p) && in.mayRelay(key, pimMessage) {
-		in.relayTo(in.routers.table.Peers(key), key, pimMessage, frame)
+	if peers := in.routers.table.Peers(key); len(peers) > 0 && !in.routers.flooded && mrouter.IsPIM(&p) && in.mayRelay(key, pimMessage) {
+		in.relayTo(peers, key, pimMessage, frame)
 	}
 }
 
@@ -107,6 +107,7 @@ func (in *Intent) mayRelay(from mrouter.Key, kind relayKind) bool {
 	}
 	if spent > in.clock.Now() {
 		in.out.Refusals++
+		in.journal.Warn("port %s sends more routers' messages than can be passed on; the excess is dropped", in.Resolver().PortName(source.at))
 		return false
 	}
 	in.routers.relay[source] = spent + schedule.Instant(schedule.PassOnEvery)

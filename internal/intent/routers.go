@@ -30,6 +30,8 @@ type routers struct {
 	flooded bool
 	// byFamily has the ports that get streams, IPv4's first. It is nil after a change.
 	byFamily *[2][]membership.Port
+	// logged has the ports of which the log last said that they lead to a router.
+	logged map[topology.Endpoint]bool
 	// lookups paces the search for those of the configuration.
 	lookups schedule.Throttle
 	// changed has the switches whose router ports have changed since they were last acted on.
@@ -126,28 +128,34 @@ func (in *Intent) followRouters() {
 		r.changed[PortOf(c.Is.Port).Switch] = true
 		if c.Was.Streams != c.Is.Streams {
 			r.byFamily, r.rerouted = nil, true
-			if r.rounds.Open(in.clock) {
-				in.noteRouter(c)
-			}
 		}
 	}
 }
 
-func (in *Intent) noteRouter(c mrouter.Change) {
-	port, family := in.Resolver().PortName(PortOf(c.Is.Port)), "IPv4"
-	if c.Is.IPv6 {
-		family = "IPv6"
+// logRouterPorts writes one line for each port that has gained its first router, or lost its last.
+func (in *Intent) logRouterPorts() {
+	was, is, names := in.routers.logged, map[topology.Endpoint]bool{}, in.Resolver()
+	for _, r := range in.Routers() {
+		if at := PortOf(r.Port); r.Streams && !is[at] {
+			if is[at] = true; !was[at] {
+				in.journal.Note(slog.LevelInfo, "port %s leads to a multicast router (%s)", names.PortName(at), r.LearnedBy)
+			}
+		}
 	}
-	if c.Is.Streams {
-		in.journal.Note(slog.LevelInfo, "port %s leads to an %s multicast router (%s)", port, family, c.Is.LearnedBy)
-	} else {
-		in.journal.Note(slog.LevelInfo, "port %s no longer leads to an %s multicast router", port, family)
+	for at := range was {
+		if !is[at] {
+			in.journal.Note(slog.LevelInfo, "port %s no longer leads to a multicast router", names.PortName(at))
+		}
 	}
+	in.routers.logged = is
 }
 
 func (in *Intent) tickRouters(settled bool) {
 	r := &in.routers
-	r.table.Tick()
+	r.table.Tick(func(p membership.Port) bool {
+		sw := in.net.Switch(PortOf(p).Switch)
+		return sw == nil || sw.Connected
+	})
 	if len(in.index.Snooping.RouterPorts) > 0 && r.lookups.Open(in.clock) {
 		r.lookups.Spend(in.clock, schedule.FindRouterPortsEvery)
 		in.findRouterPorts()
@@ -181,6 +189,7 @@ func (in *Intent) startRouterRound() {
 		return
 	}
 	r.rerouted = false
+	in.logRouterPorts()
 	for addr, a := range in.addresses {
 		if slices.ContainsFunc(a.demands, func(d *Demand) bool { return d.Open }) {
 			r.unvisited.Add(addr, schedule.Join)

@@ -44,10 +44,10 @@ func TestRouterStaysInItsVLAN(t *testing.T) {
 	r.Report(port(31), ten.Apply(membership.Host{MAC: [6]byte{2}}.Join(membership.IGMPv3, group)))
 	equal(t, "reports", r.reportedTo(ten), []int{11})
 	r.FirstPacket(port(21), twenty.Apply(hostframe.Data(host(7), group, nil)))
-	r.updates("21/7 > 12 join")
+	r.updates("21/7.20 > 12 join")
 	r.setPort(12, false)
 	r.pass(schedule.RouterPause)
-	r.updates("21/7 > join")
+	r.updates("21/7.20 > join")
 }
 
 func TestRouterHearsNothingOfItsOwnHostsOrOfClosedGroups(t *testing.T) {

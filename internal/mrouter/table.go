@@ -172,12 +172,28 @@ func (t *Table) Move(physical membership.Port, to func(membership.Port) (members
 	}
 }
 
-// Tick forgets the routers that have been silent for too long.
-func (t *Table) Tick() {
+// Renew starts the hold times on a VLAN of a port again, when what its routers said may have been missed.
+func (t *Table) Renew(at membership.Port) {
+	for _, key := range [...]Key{{at, false}, {at, true}} {
+		if p := t.port(key); p != nil {
+			for c, hold := range maps.Clone(p.holds) {
+				if c.sign != Configured {
+					t.hold(p, c, hold)
+				}
+			}
+		}
+	}
+}
+
+// Tick forgets the routers that have been silent for too long, on the ports where they could be heard.
+func (t *Table) Tick(audible func(membership.Port) bool) {
 	for c := range t.expiry.Due() {
-		p := t.port(c.Key)
-		delete(p.holds, c.claim)
-		t.update(p)
+		if p := t.port(c.Key); audible(c.Port) {
+			delete(p.holds, c.claim)
+			t.update(p)
+		} else {
+			t.hold(p, c.claim, p.holds[c.claim])
+		}
 	}
 }
 

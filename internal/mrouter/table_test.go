@@ -30,6 +30,8 @@ func pass(clock *schedule.Clock, d time.Duration, tick func()) {
 	}
 }
 
+func audible(membership.Port) bool { return true }
+
 func newClock() *schedule.Clock { return schedule.NewClock(time.Unix(1e9, 0)) }
 
 func queryOf(from string, v membership.Version) Sighting {
@@ -76,11 +78,11 @@ func TestEachRouterOnAPortHasItsOwnHoldTime(t *testing.T) {
 	table.Hear(k1, Sighting{Addr: ip("10.0.0.1"), Sign: Hellos, Hold: 300 * time.Second})
 	table.Hear(k1, Sighting{Addr: ip("10.0.0.2"), Sign: Hellos, Hold: time.Hour})
 	table.Hear(k1, Sighting{Addr: ip("10.0.0.2"), Sign: Hellos})
-	pass(clock, 255*time.Second-schedule.Tick, table.Tick)
+	pass(clock, 255*time.Second-schedule.Tick, func() { table.Tick(audible) })
 	equal(t, "after one's goodbye", describe(), "true IGMPv2 queries, PIM")
-	pass(clock, schedule.Tick, table.Tick)
+	pass(clock, schedule.Tick, func() { table.Tick(audible) })
 	equal(t, "without the old querier", describe(), "true IGMPv3 PIM")
-	pass(clock, 45*time.Second, table.Tick)
+	pass(clock, 45*time.Second, func() { table.Tick(audible) })
 	equal(t, "left over", len(table.Routers())+len(table.ports)+table.expiry.Len(), 0)
 }
 
@@ -96,7 +98,7 @@ func TestLoserOfAnElectionStaysUntilItCouldSpeakAgain(t *testing.T) {
 			silentUntil = clock.In(winner.Hold)
 		}
 		pass(clock, defaultQueryInterval, func() {
-			if table.Tick(); clock.Now() <= silentUntil && !table.Has(k2.Port) {
+			if table.Tick(audible); clock.Now() <= silentUntil && !table.Has(k2.Port) {
 				t.Fatalf("forgotten at %v, while it keeps silent for the winner", time.Duration(clock.Now()))
 			}
 		})
@@ -127,4 +129,16 @@ func TestRoutersGetReportsFromTheirSubnet(t *testing.T) {
 		}
 		equal(t, fmt.Sprint("beside ", routers), table.Routers()[0].reporter, want)
 	}
+}
+
+func TestRouterOutlastsItsSwitchsAbsence(t *testing.T) {
+	clock := newClock()
+	table := NewTable(clock)
+	table.Hear(k1, Sighting{Addr: ip("10.0.0.1"), Sign: Hellos, Hold: 10 * time.Second})
+	pass(clock, 29*time.Second, func() { table.Tick(func(membership.Port) bool { return false }) })
+	table.Renew(k1.Port)
+	pass(clock, 9*time.Second, func() { table.Tick(audible) })
+	equal(t, "kept", table.Has(k1.Port), true)
+	pass(clock, time.Second, func() { table.Tick(audible) })
+	equal(t, "kept beyond its hold time", table.Has(k1.Port), false)
 }

@@ -16,7 +16,7 @@ const (
 	// A port may have a message passed on every PassOnEvery, plus PassOnPerCopy for each copy, and may save up for PassOnBurst.
 	PassOnEvery   = 10 * time.Millisecond
 	PassOnPerCopy = 500 * time.Microsecond
-	PassOnBurst   = 2 * time.Second
+	PassOnBurst   = 5 * time.Second
 	// FindRouterPortsEvery is how often those of the configuration are looked up, with their VLANs.
 	FindRouterPortsEvery = 100 * time.Millisecond
 	// Beside another MLD querier, the entries that take MLD lapse after MLDLease, unless they are renewed every RenewMLDEvery.

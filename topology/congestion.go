@@ -14,6 +14,8 @@ const (
 	longExcuse  = maxTransit + 10*time.Second
 	// counterLag is how long a tunnel's counter may stand still. Open vSwitch fetches it from the datapath every 500 ms.
 	counterLag = 700 * time.Millisecond
+	// congestedPause is the ticks between a round in which packets arrived and the next.
+	congestedPause = 3
 	// maxFrameGap is the longest that a slow link is expected to take over one frame.
 	maxFrameGap = time.Second
 	fullFrame   = 1514

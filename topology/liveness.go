@@ -98,6 +98,8 @@ type check struct {
 	bounced bool
 	// left is the tick by which the first probe was known to have left.
 	left int
+	// resume is the tick before which no round starts.
+	resume int
 	// conflicting is a port whose probes contradict the link.
 	conflicting *port
 	arrivals    arrivals
@@ -160,10 +162,15 @@ func (t *Tracker) advance(now time.Time, p *port) {
 			c.waitFor, c.sync, c.last = witness, witness.ask(t, now), true
 			return
 		case c.arrivals.takeGrowth():
-			c.rounds = 0
+			// A queue that is full is not to be filled with probes.
+			c.restart()
+			c.resume = t.ticks + congestedPause
 		default:
 			c.rounds++
 		}
+	}
+	if t.ticks < c.resume {
+		return
 	}
 	// A barrier does not wait for a probe that is still on the wire.
 	landed := t.since(c.left) >= p.longestSilence(now)

@@ -55,6 +55,7 @@ receivers = ["s2-eth1", "s3-eth1"]
 			return nil
 		})
 		d.awaitNetwork(l.Spec())
+		d.await(name+": no fault", func(s controller.Status) bool { return s.DisconnectedSwitches+s.GoneSwitches+s.LostLinks == 0 })
 		for _, s := range streams {
 			must(t, s.Await(t.Context(), patience, receivers...))
 		}

@@ -2,6 +2,8 @@ package fabric
 
 import (
 	"log/slog"
+	"maps"
+	"slices"
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -201,7 +203,7 @@ func (f *Fabric) Rebase(dpid openflow.DPID) {
 		return
 	}
 	base := f.handler.Base(dpid)
-	base.OpenVSwitch = d.extensions
+	base.OpenVSwitch, base.Ports = d.extensions, slices.Collect(maps.Values(d.link.ports))
 	if err := d.table.SetBase(base); err != nil {
 		f.server.journal.Warn("switch %s: %v", d.link.name(), err)
 	}

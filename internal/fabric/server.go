@@ -197,6 +197,7 @@ func (srv *Server) received(s *session, m openflow.Message) {
 		srv.admit(s, m)
 	case openflow.PortStatus:
 		srv.fromBy(srv.inbox.Express, s, func(d *device) {
+			old, known := s.ports[m.Port.No]
 			if m.Reason == openflow.PortDeleted {
 				delete(s.ports, m.Port.No)
 			} else {
@@ -206,6 +207,9 @@ func (srv *Server) received(s *session, m openflow.Message) {
 				srv.fabric.handler.PortStatus(d.dpid, m)
 			} else {
 				srv.journal.Changed()
+			}
+			if d != nil && (!known || m.Reason == openflow.PortDeleted || flows.MayBePatch(old) != flows.MayBePatch(m.Port)) {
+				srv.fabric.Rebase(d.dpid)
 			}
 		})
 	case openflow.FlowRemoved:

@@ -29,6 +29,8 @@ type Segment struct {
 	Ports, Inlets []Endpoint
 	// Across is the other end of the link, if the port is Bridged.
 	Across Endpoint
+	// PassesLLDP is set if it may be a plain cable, whose link discovery has yet to find.
+	PassesLLDP bool
 	// ByTag has the tags in which the port is joined to others. It is nil if that holds for every tag, as in a bond.
 	ByTag map[openflow.Tag]Attachment
 }
@@ -95,17 +97,16 @@ func (t *Tracker) Attach(now time.Time, at Endpoint, a Attachment) {
 	if p == nil {
 		return
 	}
-	before := p.attachment.across()
+	before, joins := p.attachment.across(), p.attachment.Segment == nil && a.Segment != nil
 	p.attachment = a
 	p.segment.wasJoined = !t.Cabled(at) || before != Endpoint{}
 	t.portChanged(p)
-	if before == a.across() {
-		return
+	if before != a.across() {
+		if t.discovered = t.ticks; before != (Endpoint{}) && (a.Segment == nil || !a.Segment.PassesLLDP) {
+			t.unplug(now, p, "its ends are no longer joined by an ordinary switch")
+		}
 	}
-	if before != (Endpoint{}) {
-		t.unplug(now, p, "its ends are no longer joined by an ordinary switch")
-	}
-	if t.discovered = t.ticks; p.node.connected {
+	if (joins || before != a.across()) && p.node.connected {
 		t.probeNewPort(now, p)
 	}
 }

@@ -113,7 +113,12 @@ func TestPortsOnOneSegmentDeliverOnce(t *testing.T) {
 	}{
 		"a bond, without the database": {bond("active-backup"), 2, outsideNoDatabase},
 		"a balancing bond":             {bond("balance-slb"), 2, ""},
-		"three ports of two switches":  {func(o *ordinarySwitch) { o.uplink(first); o.uplink(second); o.uplink(third) }, 4, ""},
+		"a switch that passes LLDP": {func(o *ordinarySwitch) {
+			command(o.t, o.lab.Namespace, "ip", "link", "set", o.name, "type", "bridge", "group_fwd_mask", "8")
+			o.uplink(first)
+			o.uplink(second)
+		}, 4, ""},
+		"three ports of two switches": {func(o *ordinarySwitch) { o.uplink(first); o.uplink(second); o.uplink(third) }, 4, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 7))

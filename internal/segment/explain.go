@@ -60,6 +60,12 @@ func (f *Finder) Warnings() (all []string) {
 				all = append(all, fmt.Sprintf("what leaves port %s comes back in there, so the hosts beyond it cannot both send to a declared group and receive it; "+
 					"remove the loop or the hairpin mode out there", f.name(p.Endpoint)))
 			}
+			for _, v := range p.vlans {
+				if v.oneWay() {
+					all = append(all, fmt.Sprintf("ports %s are joined, but what leaves %s no longer reaches the others, so hosts there may be cut off; "+
+						"find the faulty cable, and take its port down", f.names(p.attachment.Segment.Ports), f.name(p.Endpoint)))
+				}
+			}
 			if p.leads {
 				all = append(all, f.unlinkedSwitches(p)...)
 			}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -106,12 +107,27 @@ func (f *Finder) aggregated(p *port) bool {
 	})
 }
 
+// mute reports whether a port has stopped sending. If only one other fails to hear it, that may be deaf instead, unless it hears hosts.
+func (p *port) mute() bool {
+	for _, v := range p.vlans {
+		listeners := 0
+		for peer := range v.peers {
+			if peer.port.up && v.oneWay() {
+				if listeners++; listeners > 1 || peer.port.sawHost > v.heard+schedule.Instant(schedule.RoutineTest) {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
+
 // fitness is higher for a port that is more likely to carry frames.
 func (f *Finder) fitness(p *port) int {
 	switch {
 	case !p.up:
 		return 0
-	case p.disabled:
+	case p.disabled || p.mute():
 		return 1
 	case f.clock.Now() < p.blockedUntil:
 		return 2
@@ -169,7 +185,7 @@ func (f *Finder) judge(ports []*port) {
 		p.leads = p == leader
 		a := topology.Attachment{
 			Designated: leader.Endpoint, Standby: !slices.Contains(inlets, p), Reflects: p.hears(p.is), Bridged: p.across != nil,
-			Segment: &topology.Segment{Ports: all, Inlets: takers},
+			Segment: &topology.Segment{Ports: all, Inlets: takers, PassesLLDP: f.clock.Now() < p.cabledUntil},
 		}
 		if a.Bridged {
 			a.Segment.Across = p.across.Endpoint
@@ -231,7 +247,7 @@ func (f *Finder) judgeVLANs(ports []*port, leader *port) map[*vlan]topology.Atta
 func (f *Finder) pair(ports []*port, leader *port) {
 	// A frame for an aggregated bond could arrive at any member.
 	usable := func(p *port) bool {
-		return p.up && p.vlans[openflow.Untagged] != nil && f.clock.Now() >= p.cabledUntil && !f.aggregated(p)
+		return p.up && p.Port <= openflow.PortMax && p.vlans[openflow.Untagged] != nil && f.clock.Now() >= p.cabledUntil && !f.aggregated(p)
 	}
 	partners := func(p *port) (all []*port) {
 		if !usable(p) {
@@ -281,7 +297,10 @@ func (p *port) store(a topology.Attachment) flows.Segments {
 			continue
 		}
 		// Together, the ports that name the designated one rebuild the whole segment.
-		peers := slices.DeleteFunc(v.segment(), func(o *vlan) bool { return o == v && len(v.peers) > 1 || o == v && v.peers[v] == nil })
+		peers := v.segment()
+		if len(peers) > 1 {
+			peers = slices.DeleteFunc(peers, func(o *vlan) bool { return o == v })
+		}
 		peer := peers[max(0, slices.IndexFunc(peers, func(o *vlan) bool { return o.leads }))]
 		all = append(all, flows.Junction{Port: p.Endpoint, Tag: v.tag, Peer: peer.port.Endpoint, PeerTag: peer.tag, Role: role(a.For(v.tag), !everyTag)})
 	}

@@ -40,7 +40,9 @@ type rig struct {
 	streams map[int]int
 	// absent switches forward, but have no connection. A frozen one does nothing.
 	absent, frozen map[openflow.DPID]bool
-	sent           []segment.Test
+	// What the port numbered mute sends is lost.
+	mute int
+	sent []segment.Test
 }
 
 func newRig(t *testing.T, media ...medium) *rig {
@@ -102,7 +104,7 @@ func (r *rig) pass(d time.Duration) {
 func (r *rig) transmit(from int, frame []byte) {
 	to := openflow.MAC(frame)
 	for _, m := range r.media {
-		if !slices.Contains(m.ports, from) || m.tag != openflow.AnyTag && m.tag != openflow.TagOf(frame) || to == topology.ProbeMAC && !m.passesLLDP {
+		if from == r.mute || !slices.Contains(m.ports, from) || m.tag != openflow.AnyTag && m.tag != openflow.TagOf(frame) || to == topology.ProbeMAC && !m.passesLLDP {
 			continue
 		}
 		for _, n := range m.ports {

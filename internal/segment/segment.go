@@ -72,13 +72,13 @@ type port struct {
 	// present is false for a port that is known only from a stored junction, until its switch connects.
 	present, up bool
 	bond        bond
-	disabled    bool
-	// Until blockedUntil, a port that has come back may not be forwarding yet.
-	blockedUntil schedule.Instant
-	// Until cabledUntil, it is taken for a link that discovery is about to find.
-	cabledUntil    schedule.Instant
-	undecidedUntil schedule.Instant
-	vlans          map[openflow.Tag]*vlan
+	// disabled is set if its switch would not use it, as a bond's backup.
+	disabled bool
+	// Until blockedUntil, a port that has come back may not be forwarding yet. sawHost is when it last brought a host's frame.
+	blockedUntil, sawHost schedule.Instant
+	// Until cabledUntil it is taken for a link that discovery is about to find, and until undecidedUntil a test awaits its confirmation.
+	cabledUntil, undecidedUntil schedule.Instant
+	vlans                       map[openflow.Tag]*vlan
 
 	// leads is set on the designated port, and across on the ends of a bridged link.
 	leads      bool
@@ -156,10 +156,12 @@ func (f *Finder) followPort(net *topology.Snapshot, at topology.Endpoint) {
 	}
 	p := f.port(at)
 	var member bond
-	if info.Setup != nil && info.Setup.Bond != "" {
-		member = bond{at.Switch, info.Setup.Bond}
+	disabled := info.Config&(openflow.PortConfigNoForward|openflow.PortConfigNoReceive) != 0
+	if s := info.Setup; s != nil {
+		if disabled = disabled || s.Obstacle != "" || s.InputObstacle != ""; s.Bond != "" {
+			member, disabled = bond{at.Switch, s.Bond}, disabled || !s.Enabled
+		}
 	}
-	disabled := member != bond{} && !info.Setup.Enabled
 	if p.present && p.up == info.Up() && p.bond == member && p.disabled == disabled {
 		return
 	}
@@ -251,6 +253,7 @@ func (p *port) hasPeers() bool {
 
 func (f *Finder) join(a, b *vlan) {
 	c := &contact{}
+	a.unheard, b.unheard = 0, 0
 	for _, ends := range [][2]*vlan{{a, b}, {b, a}} {
 		if ends[0].peers == nil {
 			ends[0].peers = map[*vlan]*contact{}
@@ -284,7 +287,7 @@ func (f *Finder) Carries(at topology.Endpoint, tag openflow.Tag) {
 // Saw hears of a host's frame, which shows that the port is forwarding.
 func (f *Finder) Saw(at topology.Endpoint, tag openflow.Tag) {
 	if p := f.ports[at]; p != nil {
-		p.blockedUntil = min(p.blockedUntil, f.clock.Now())
+		p.blockedUntil, p.sawHost = 0, f.clock.Now()
 		f.vlan(p, tag)
 	}
 }

@@ -75,6 +75,28 @@ func TestTakeoverIsImmediateAndStays(t *testing.T) {
 	r.want("")
 }
 
+func TestPortThatStopsSendingIsNamedAndReplaced(t *testing.T) {
+	r := newRig(t, joins(12, 13))
+	r.mute = 12
+	r.pass(5 * time.Second)
+	for range 100 {
+		r.pass(100 * time.Millisecond)
+		if got := r.Warnings(); len(got) != 1 || !strings.Contains(got[0], "what leaves s1:2 no longer reaches") {
+			t.Fatalf("warnings %q", got)
+		}
+	}
+	// So far the fault may as well be that the other port is deaf.
+	r.want("12>12 13>12-")
+	r.Saw(port(13), openflow.Untagged)
+	r.pass(time.Second)
+	r.want("12>13- 13>13")
+	r.mute = 0
+	if r.pass(3 * time.Second); len(r.Warnings()) > 0 {
+		t.Errorf("warnings %q", r.Warnings())
+	}
+	r.want("12>13- 13>13")
+}
+
 func TestPortThatComesBackToAHostIsFreed(t *testing.T) {
 	r := newRig(t, joins(12, 13))
 	r.media = nil

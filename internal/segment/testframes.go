@@ -20,6 +20,8 @@ const (
 	// After hurryAfter tests in a row have gone unheard the next come sooner, and after partAfter the ports are no longer joined.
 	hurryAfter = 2
 	partAfter  = 12
+	// oneWayAfter is how many tests of a port that still hears others must go unheard for that to be a fault.
+	oneWayAfter = 6
 	// maxCandidates is far above the ports of ours that one ordinary switch joins.
 	maxCandidates = 256
 )
@@ -42,6 +44,9 @@ type testing struct {
 	// repeats counts the opening tests that are left, and leaving is set while a barrier is awaited.
 	repeats int
 	leaving bool
+	// heard is when one of its tests last arrived, if ever, and unheard counts those that have left since.
+	heard   schedule.Instant
+	unheard int
 	// candidates have heard one test. They count when they hear one that was sent later,
 	// which a host that replays what it overheard cannot arrange.
 	candidates map[*vlan]schedule.Instant
@@ -95,7 +100,7 @@ func (f *Finder) sendDue() {
 	for v := range t.due.Due() {
 		t.begun(v)
 		sw := f.graph.Snapshot().Switch(v.port.Switch)
-		if !v.port.up || sw == nil || !sw.Connected {
+		if !v.port.up || !v.port.present || sw == nil || !sw.Connected {
 			// It is opened again when it is back.
 			continue
 		}
@@ -161,10 +166,12 @@ func (f *Finder) Left(from topology.Endpoint, tag openflow.Tag) {
 	}
 	v, now := p.vlans[tag], f.clock.Now()
 	v.leaving = false
+	counts := false
 	for peer, c := range v.peers {
 		if !p.up || !peer.port.up || now < p.blockedUntil || now < peer.port.blockedUntil {
 			continue
 		}
+		counts = true
 		if c.missed++; c.missed > partAfter {
 			f.part(v, peer)
 		} else if c.missed >= hurryAfter {
@@ -172,7 +179,27 @@ func (f *Finder) Left(from topology.Endpoint, tag openflow.Tag) {
 			f.tests.due.At(peer, f.clock.In(schedule.HurriedTest))
 		}
 	}
+	if !counts {
+		v.unheard = 0
+	} else if v.unheard++; v.oneWay() {
+		f.changed = append(f.changed, p)
+		f.journal.Changed()
+	}
 	f.judgeChanged()
+}
+
+// oneWay reports whether a vlan's tests have stopped arriving, though the others' still do.
+func (v *vlan) oneWay() bool {
+	return v.heard != 0 && v.unheard > oneWayAfter && len(v.peers) > 0 && !v.silent()
+}
+
+func (v *vlan) silent() bool {
+	for _, c := range v.peers {
+		if c.missed <= oneWayAfter {
+			return false
+		}
+	}
+	return true
 }
 
 // Receive takes a frame of topology.BridgedType, and reports whether it is a test rather than a link's probe.
@@ -227,6 +254,7 @@ func (f *Finder) hear(from, at *vlan, stamp schedule.Instant) {
 	case isCandidate && stamp > since:
 		delete(from.candidates, at)
 		f.join(from, at)
+		f.confirm(from, at)
 		// The next test is planned as a joined port's.
 		t.due.At(from, f.clock.In(schedule.DesignatedTest))
 		t.due.At(at, f.clock.In(schedule.DesignatedTest))
@@ -241,7 +269,9 @@ func (f *Finder) hear(from, at *vlan, stamp schedule.Instant) {
 	}
 }
 
+// confirm takes the proof that frames pass from a to b.
 func (f *Finder) confirm(a, b *vlan) {
+	a.heard, a.unheard = f.clock.Now(), 0
 	a.peers[b].missed, a.port.blockedUntil, b.port.blockedUntil = 0, 0, 0
 }
 

@@ -128,6 +128,7 @@ func (in *Intent) Tick(settled bool) {
 	for at := range in.edges.unsure.Due() {
 		in.edges.known[at], found = true, true
 		in.queryVLANs(at)
+		in.tapsEdgeFound(at)
 	}
 	in.tickVLANs()
 	if found {
@@ -171,6 +172,7 @@ func (x *Index) SameBase(old *Index) bool { return reflect.DeepEqual(old.base(),
 // Base returns the entries that a switch needs so that we hear its hosts.
 func (in *Intent) Base(dpid openflow.DPID) flows.Base {
 	base := in.index.base()
+	in.fitTaps(dpid, &base)
 	base.Sampled = in.handovers.taps(dpid)
 	in.addRouters(&base, dpid)
 	for key := range in.senders.shields.Keys() {
@@ -229,6 +231,7 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 			}
 		}
 	}
+	in.tapsPortChanged(at, before)
 	f := in.Resolver().Check(at)
 	if in.edges.set(at, f == Usable); f != Usable {
 		in.sightings.forgetPort(at)

@@ -57,6 +57,7 @@ func newRig(t *testing.T, toml string) *rig {
 	r.Intent = intent.New(r.clock, r.journal, r.index, topotest.New(0).Snapshot())
 	r.Follow(r.net.Snapshot(), r.net.Changes(), schedule.Change)
 	r.pass(schedule.NewPortWait)
+	r.out.Rebase = nil
 	return r
 }
 

@@ -96,7 +96,7 @@ func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 	if !in.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
 		return
 	}
-	in.sighted(source, at, false)
+	in.overhearSource(source, at, frame)
 	key := flows.Stream{In: at, Group: group, Source: source, Tag: openflow.TagOf(frame)}
 	if vlan, _ := in.Resolver().vlanOf(at, key.Tag); in.mayDeliver(key) && !in.hear(witness{at, true}, vlan) {
 		in.shield(flows.Stream{In: at})

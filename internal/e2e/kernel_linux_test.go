@@ -24,7 +24,7 @@ func TestRealRouters(t *testing.T) {
 	testenv.NeedGuest(t)
 	testenv.NeedProgram(t, "/usr/lib/frr/pimd")
 	testenv.NeedProgram(t, "igmpproxy")
-	scenarios := []string{"pimd", "igmpproxy"}
+	scenarios := []string{"pimd", "two_routers", "igmpproxy"}
 	out, err := testenv.InGuest(t, 5*time.Minute, mininetCommandWith(t, programForGuest(t), "mininet_routers.py", scenarios...)...)
 	checkPassed(t, out, err, scenarios...)
 }

@@ -39,7 +39,7 @@ func (in *Intent) Report(at topology.Endpoint, frame []byte) {
 	} else if out.Other {
 		in.hearOtherIGMP(mrouter.Key{Port: memberPort(at, vlan)}, frame)
 	}
-	in.sighted(out.Sender, at, false)
+	in.overhearReport(at, vlan, out)
 }
 
 func (in *Intent) followMembers(out membership.Output) {

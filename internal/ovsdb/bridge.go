@@ -54,7 +54,7 @@ func value[T any](optional *T) (v T) {
 	return v
 }
 
-// reading skips a row that is referred to and missing. The tables are not read at one instant, so another reading is due then.
+// reading skips a row that is referred to and missing, as it is if the schema lacks its table.
 func (r rows) reading() Reading {
 	all := make(Reading, len(r.bridges))
 	for _, row := range r.bridges {

@@ -3,11 +3,10 @@
 package ovsdb
 
 import (
+	"encoding/json"
+	"fmt"
 	"reflect"
 
-	"github.com/ovn-kubernetes/libovsdb/cache"
-	"github.com/ovn-kubernetes/libovsdb/client"
-	"github.com/ovn-kubernetes/libovsdb/model"
 	wire "github.com/ovn-kubernetes/libovsdb/ovsdb"
 )
 
@@ -16,7 +15,6 @@ const databaseName = "Open_vSwitch"
 // The rows have only the columns that are monitored. None of those changes with traffic.
 
 type bridgeRow struct {
-	UUID        string            `ovsdb:"_uuid"`
 	Name        string            `ovsdb:"name"`
 	DatapathID  *string           `ovsdb:"datapath_id"`
 	FailMode    *string           `ovsdb:"fail_mode"`
@@ -28,7 +26,6 @@ type bridgeRow struct {
 }
 
 type portRow struct {
-	UUID         string            `ovsdb:"_uuid"`
 	Name         string            `ovsdb:"name"`
 	Interfaces   []string          `ovsdb:"interfaces"`
 	VLANMode     *string           `ovsdb:"vlan_mode"`
@@ -42,7 +39,6 @@ type portRow struct {
 }
 
 type interfaceRow struct {
-	UUID        string  `ovsdb:"_uuid"`
 	Name        string  `ovsdb:"name"`
 	Type        string  `ovsdb:"type"`
 	Number      *int    `ovsdb:"ofport"`
@@ -53,75 +49,127 @@ type interfaceRow struct {
 }
 
 type mirrorRow struct {
-	UUID       string  `ovsdb:"_uuid"`
 	OutputPort *string `ovsdb:"output_port"`
 }
 
 type controllerRow struct {
-	UUID      string `ovsdb:"_uuid"`
 	Target    string `ovsdb:"target"`
 	RateLimit *int   `ovsdb:"controller_rate_limit"`
 }
 
 // rows is what a database holds, by UUID.
 type rows struct {
-	bridges     map[string]*bridgeRow
-	ports       map[string]*portRow
-	interfaces  map[string]*interfaceRow
-	mirrors     map[string]*mirrorRow
-	controllers map[string]*controllerRow
+	bridges     table[bridgeRow]
+	ports       table[portRow]
+	interfaces  table[interfaceRow]
+	mirrors     table[mirrorRow]
+	controllers table[controllerRow]
 }
 
-var rowTypes = map[string]reflect.Type{
-	"Bridge": reflect.TypeFor[bridgeRow](), "Port": reflect.TypeFor[portRow](), "Interface": reflect.TypeFor[interfaceRow](),
-	"Mirror": reflect.TypeFor[mirrorRow](), "Controller": reflect.TypeFor[controllerRow](),
+type table[Row any] map[string]*Row
+
+func newRows() rows {
+	return rows{table[bridgeRow]{}, table[portRow]{}, table[interfaceRow]{}, table[mirrorRow]{}, table[controllerRow]{}}
 }
 
-func rowsOf(c *cache.TableCache) rows {
-	return rows{
-		tableOf[bridgeRow](c, "Bridge"), tableOf[portRow](c, "Port"), tableOf[interfaceRow](c, "Interface"),
-		tableOf[mirrorRow](c, "Mirror"), tableOf[controllerRow](c, "Controller"),
-	}
+// anyTable is a table of whichever row.
+type anyTable interface {
+	columns(*wire.TableSchema) []column
+	// set replaces a row, or for nil deletes it.
+	set(uuid string, row wire.Row, columns []column) error
 }
 
-func tableOf[Row any](c *cache.TableCache, name string) map[string]*Row {
-	table := c.Table(name)
-	if table == nil {
-		return nil
-	}
-	cached := table.RowsShallow()
-	all := make(map[string]*Row, len(cached))
-	for uuid, row := range cached {
-		all[uuid] = reflect.ValueOf(row).Convert(reflect.TypeFor[*Row]()).Interface().(*Row)
+func (r rows) tables() map[string]anyTable {
+	return map[string]anyTable{"Bridge": r.bridges, "Port": r.ports, "Interface": r.interfaces, "Mirror": r.mirrors, "Controller": r.controllers}
+}
+
+// column ties a column of the server's schema to a field of a row.
+type column struct {
+	name   string
+	field  int
+	schema *wire.ColumnSchema
+}
+
+// columns leaves out those that this version of the schema lacks, or has with another type. Their fields stay zero.
+func (table[Row]) columns(schema *wire.TableSchema) (all []column) {
+	for i, f := range reflect.VisibleFields(reflect.TypeFor[Row]()) {
+		name := f.Tag.Get("ovsdb")
+		if c := schema.Column(name); c != nil && wire.NativeType(c) == f.Type {
+			all = append(all, column{name, i, c})
+		}
 	}
 	return all
 }
 
-// fit returns the models and the monitor for one version of the schema. The library refuses a model with a column
-// that the schema lacks, so such a field loses its tag and stays zero. Types that differ only in tags are convertible.
-func fit(schema wire.DatabaseSchema) (map[string]model.Model, []client.TableMonitor) {
-	models := map[string]model.Model{}
-	var monitors []client.TableMonitor
-	for name, row := range rowTypes {
-		table := schema.Table(name)
-		if table == nil {
+func (t table[Row]) set(uuid string, values wire.Row, columns []column) error {
+	if values == nil {
+		delete(t, uuid)
+		return nil
+	}
+	row := new(Row)
+	for _, c := range columns {
+		if values[c.name] == nil {
 			continue
 		}
-		monitor := client.TableMonitor{Table: name}
-		fields := reflect.VisibleFields(row)
-		for i, f := range fields {
-			switch column := f.Tag.Get("ovsdb"); {
-			case column == "_uuid":
-			case table.Column(column) != nil && wire.NativeType(table.Column(column)) == f.Type:
-				monitor.Fields = append(monitor.Fields, column)
-			default:
-				fields[i].Tag = ""
-			}
+		native, err := wire.OvsToNative(c.schema, values[c.name])
+		if err != nil {
+			return fmt.Errorf("column %s: %w", c.name, err)
 		}
-		// The library takes no columns to mean all.
-		if len(monitor.Fields) > 0 {
-			models[name], monitors = reflect.New(reflect.StructOf(fields)).Interface(), append(monitors, monitor)
+		// Most maps are empty, and not worth their memory.
+		if v := reflect.ValueOf(native); v.Kind() != reflect.Map || v.Len() > 0 {
+			reflect.ValueOf(row).Elem().Field(c.field).Set(v)
 		}
 	}
-	return models, monitors
+	t[uuid] = row
+	return nil
+}
+
+// replica is a copy of the columns that we need of one database.
+type replica struct {
+	rows
+	columns map[string][]column
+}
+
+func newReplica(schema wire.DatabaseSchema) replica {
+	r := replica{newRows(), map[string][]column{}}
+	for name, t := range r.tables() {
+		if s := schema.Table(name); s != nil && len(t.columns(s)) > 0 {
+			r.columns[name] = t.columns(s)
+		}
+	}
+	return r
+}
+
+func (r replica) monitorRequests() map[string]wire.MonitorRequest {
+	requests := map[string]wire.MonitorRequest{}
+	for name, columns := range r.columns {
+		var request wire.MonitorRequest
+		for _, c := range columns {
+			request.Columns = append(request.Columns, c.name)
+		}
+		requests[name] = request
+	}
+	return requests
+}
+
+// apply takes one transaction's <table-updates> (RFC 7047, 4.1.6). It decodes a row at a time, which keeps the peak of memory low.
+func (r replica) apply(text json.RawMessage) error {
+	var updates map[string]map[string]struct{ New json.RawMessage }
+	if err := json.Unmarshal(text, &updates); err != nil {
+		return err
+	}
+	for name, t := range r.tables() {
+		for uuid, update := range updates[name] {
+			var row wire.Row
+			if update.New != nil {
+				if err := row.UnmarshalJSON(update.New); err != nil {
+					return err
+				}
+			}
+			if err := t.set(uuid, row, r.columns[name]); err != nil {
+				return fmt.Errorf("table %s: %w", name, err)
+			}
+		}
+	}
+	return nil
 }

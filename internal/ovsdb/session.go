@@ -3,19 +3,18 @@ package ovsdb
 import (
 	"context"
 	"crypto/tls"
+	"encoding/json"
 	"errors"
+	"fmt"
+	"io"
 	"net"
-	"net/url"
 	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
+	"sync"
 	"time"
 
-	"github.com/go-logr/logr"
-	"github.com/ovn-kubernetes/libovsdb/cache"
-	"github.com/ovn-kubernetes/libovsdb/client"
-	"github.com/ovn-kubernetes/libovsdb/model"
 	wire "github.com/ovn-kubernetes/libovsdb/ovsdb"
 
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -23,8 +22,9 @@ import (
 
 // The ways to lose a database that the system has no error for.
 var (
-	ErrSilent = errors.New("it does not answer")
-	errClosed = errors.New("it closed the connection")
+	ErrSilent  = errors.New("it does not answer")
+	errClosed  = errors.New("it closed the connection")
+	errForeign = errors.New("it does not answer as Open vSwitch's database does")
 )
 
 const defaultAddress = "unix:/var/run/openvswitch/db.sock"
@@ -37,128 +37,168 @@ func locate(address string) string {
 	return address
 }
 
-// connect leaves reconnecting to the caller, since the schema may have changed by then.
-func connect(ctx context.Context, address string, secure *tls.Config, models map[string]model.Model) (client.Client, error) {
-	if path, ok := strings.CutPrefix(address, "unix:"); ok {
-		path, err := filepath.Abs(path)
-		if err != nil {
-			return nil, err
-		}
-		address = (&url.URL{Scheme: "unix", Path: path}).String()
+func dial(ctx context.Context, address string, secure *tls.Config) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, schedule.DatabaseTimeout)
+	defer cancel()
+	method, target, _ := strings.Cut(address, ":")
+	if method == "ssl" {
+		return (&tls.Dialer{Config: secure}).DialContext(ctx, "tcp", target)
 	}
-	database, err := model.NewClientDBModel(databaseName, models)
-	if err != nil {
-		return nil, err
-	}
-	c, err := client.NewOVSDBClient(database, client.WithEndpoint(address), client.WithTLSConfig(secure), client.WithLogger(new(logr.Discard())))
-	if err != nil {
-		return nil, err
-	}
-	return c, c.Connect(ctx)
+	return new(net.Dialer).DialContext(ctx, method, target)
 }
 
-// subscribe returns a client whose cache is filled, and which signals changed for each row that changes.
-func subscribe(ctx context.Context, address string, secure *tls.Config, changed chan<- struct{}) (client.Client, *cache.TableCache, error) {
-	c, err := connect(ctx, address, secure, nil)
-	if err != nil {
-		return nil, nil, err
-	}
-	models, tables := fit(c.Schema())
-	c.Close()
-	if c, err = connect(ctx, address, secure, models); err != nil {
-		return nil, nil, err
-	}
-	cached := c.Cache()
-	if cached == nil {
-		return nil, nil, errClosed
-	}
-	cached.AddEventHandler(&cache.EventHandlerFuncs{
-		AddFunc:    func(string, model.Model) { signal(changed) },
-		UpdateFunc: func(string, model.Model, model.Model) { signal(changed) },
-		DeleteFunc: func(string, model.Model) { signal(changed) },
-	})
-	if _, err := c.Monitor(ctx, &client.Monitor{Method: wire.ConditionalMonitorRPC, Tables: tables}); err != nil {
-		c.Close()
-		return nil, nil, err
-	}
-	return c, cached, nil
+// message is a JSON-RPC request, notification or reply (RFC 7047, section 4).
+type message struct {
+	ID     json.RawMessage   `json:"id"`
+	Method string            `json:"method"`
+	Params []json.RawMessage `json:"params"`
+	Result json.RawMessage   `json:"result"`
+	Error  json.RawMessage   `json:"error"`
 }
 
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
+// The ids of our requests.
+const (
+	schemaID  = "1"
+	monitorID = "2"
+	echoID    = "3"
+)
+
+// connection uses libovsdb's schemas, requests and values, but not its client. That one's cache takes
+// 10 MB for 200 bridges, and a stray message from the wrong server panics on a goroutine of its own.
+type connection struct {
+	net.Conn
+	replica replica
+	filled  bool
 }
 
 // session reports a database's contents, and every change, until the connection fails or ctx ends. It returns why.
 func session(ctx context.Context, address string, secure *tls.Config, report func(Reading)) error {
-	changed := make(chan struct{}, 1)
-	opening, cancel := context.WithTimeout(ctx, schedule.DatabaseTimeout)
-	defer cancel()
-	c, cached, err := subscribe(opening, address, secure, changed)
+	conn, err := dial(ctx, address, secure)
 	if err != nil {
-		return cause(opening, err)
+		return cause(err)
 	}
-	defer c.Close()
+	c := &connection{Conn: conn}
+	ctx, cancel := context.WithCancelCause(ctx)
+	context.AfterFunc(ctx, func() { conn.Close() })
+	var receiving sync.WaitGroup
+	messages := make(chan message)
+	receiving.Go(func() { cancel(c.receive(ctx, messages)) })
+	cancel(c.serve(ctx, messages, report))
+	receiving.Wait()
+	return cause(context.Cause(ctx))
+}
 
-	// The library tells of a lost connection only if somebody is listening at that moment. The echo finds the rest.
+func (c *connection) receive(ctx context.Context, messages chan<- message) error {
+	for decoder := json.NewDecoder(c); ; {
+		var m message
+		if err := errors.Join(c.SetReadDeadline(time.Now().Add(schedule.DatabaseTimeout)), decoder.Decode(&m)); err != nil {
+			return err
+		}
+		if string(m.ID) == monitorID {
+			// The decoder would keep a buffer as large as the whole database.
+			decoder = json.NewDecoder(io.MultiReader(decoder.Buffered(), c))
+		}
+		select {
+		case messages <- m:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func (c *connection) serve(ctx context.Context, messages <-chan message, report func(Reading)) error {
 	echo := time.NewTicker(schedule.DatabaseEchoEvery)
 	defer echo.Stop()
 	var last Reading
-	due := time.After(0)
+	var due <-chan time.Time
 	var restUntil time.Time
-	for {
+	err := c.request(schemaID, "get_schema", wire.NewGetSchemaArgs(databaseName))
+	for err == nil {
 		select {
 		case <-ctx.Done():
-			return ctx.Err()
-		case <-c.DisconnectNotify():
-			return errClosed
+			return nil
 		case <-echo.C:
-			if err := ping(ctx, c); err != nil {
-				return err
-			}
-		case <-changed:
-			if due == nil {
+			err = c.request(echoID, "echo", wire.NewEchoArgs())
+		case m := <-messages:
+			var changed bool
+			if changed, err = c.handle(m); changed && due == nil {
 				due = time.After(time.Until(restUntil))
 			}
 		case <-due:
 			start := time.Now()
-			next := rowsOf(cached).reading()
-			if !reflect.DeepEqual(next, last) {
+			if next := c.replica.reading(); !reflect.DeepEqual(next, last) {
 				last = next
 				report(next)
 			}
 			due, restUntil = nil, time.Now().Add(min(schedule.DatabaseRestFactor*time.Since(start), schedule.DatabaseMaxRest))
 		}
 	}
+	return err
 }
 
-func ping(ctx context.Context, c client.Client) error {
-	ctx, cancel := context.WithTimeout(ctx, schedule.DatabaseTimeout)
-	defer cancel()
-	switch err := c.Echo(ctx); {
-	case err == nil:
-		return nil
-	case ctx.Err() != nil:
-		return ErrSilent
+// handle reports whether the replica has changed.
+func (c *connection) handle(m message) (changed bool, err error) {
+	defer func() {
+		// The library takes the shapes of schemas and values on trust.
+		if recover() != nil {
+			err = errForeign
+		}
+	}()
+	switch id := string(m.ID); {
+	case m.Method == "echo":
+		return false, c.send(map[string]any{"id": m.ID, "result": append([]json.RawMessage{}, m.Params...), "error": nil})
+	case m.Method == "update" && len(m.Params) == 2 && c.filled:
+		return true, foreign(c.replica.apply(m.Params[1]))
+	case m.Error != nil && string(m.Error) != "null":
+		return false, fmt.Errorf("%w: %.200s", errForeign, m.Error)
+	case m.Method != "", id == echoID:
+		return false, nil
+	case id == schemaID:
+		var schema wire.DatabaseSchema
+		if err := json.Unmarshal(m.Result, &schema); err != nil {
+			return false, foreign(err)
+		}
+		c.replica = newReplica(schema)
+		return false, c.request(monitorID, wire.MonitorRPC, wire.NewMonitorArgs(databaseName, nil, c.replica.monitorRequests()))
+	case id == monitorID:
+		c.filled = true
+		return true, foreign(c.replica.apply(m.Result))
 	}
-	return errClosed
+	return false, errForeign
 }
 
-// cause strips what the library and the dialer have wrapped around an error, which repeats the address.
-func cause(attempt context.Context, err error) error {
-	if attempt.Err() != nil {
+func foreign(err error) error {
+	if err != nil {
+		return fmt.Errorf("%w: %w", errForeign, err)
+	}
+	return nil
+}
+
+func (c *connection) request(id, method string, params []any) error {
+	return c.send(map[string]any{"id": json.RawMessage(id), "method": method, "params": params})
+}
+
+func (c *connection) send(m map[string]any) error {
+	return errors.Join(c.SetWriteDeadline(time.Now().Add(schedule.DatabaseTimeout)), json.NewEncoder(c).Encode(m))
+}
+
+// cause strips what the dialer has wrapped around an error, which repeats the address and names a port that differs each time.
+func cause(err error) error {
+	_, garbled := errors.AsType[*json.SyntaxError](err)
+	_, misshapen := errors.AsType[*json.UnmarshalTypeError](err)
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, context.DeadlineExceeded):
 		return ErrSilent
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		return errClosed
+	case garbled, misshapen:
+		return errForeign
 	}
 	if call, ok := errors.AsType[*os.SyscallError](err); ok {
 		return call.Err
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		return op.Err
-	}
-	for errors.Unwrap(err) != nil {
-		err = errors.Unwrap(err)
 	}
 	return err
 }

@@ -207,3 +207,10 @@ func (w *Watcher) expire() (next <-chan time.Time, gaveUp bool) {
 	}
 	return next, gaveUp
 }
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net"
 	"os"
@@ -264,6 +265,31 @@ func TestTCPAndTLS(t *testing.T) {
 	}
 	if plain, trusted, stranger := reads("tcp", "switchca"), reads("ssl", "switchca"), reads("ssl", "controllerca"); plain != 1 || trusted != 1 || stranger != 0 {
 		t.Errorf("read %d by TCP, %d by TLS and %d with the wrong authority", plain, trusted, stranger)
+	}
+}
+
+func TestAnotherKindOfServerIsAnError(t *testing.T) {
+	t.Parallel()
+	const schema = `{"id": 1, "result": {"tables": {"Port": {"columns": {"name": {"type": "string"}}}}}}`
+	for _, says := range []string{
+		"\x04\x00\x00\x08", "HTTP/1.1 400 Bad Request", `{"QMP": {}}`, "[]", `{"id": 1, "result": 7}`, `{"id": 1, "error": "unknown database"}`,
+		`{"id": 1, "result": {"tables": {"Port": {"columns": {"name": {"type": {}}}}}}}`,
+		schema + `{"id": 2, "result": {"Port": {"u": {"new": {"name": []}}}}}`,
+		schema + `{"id": 2, "result": {"Port": {"u": {"new": {"name": 1}}}}}`,
+	} {
+		l, err := net.Listen("tcp", "127.0.0.1:0")
+		must(t, err)
+		go func() {
+			if conn, err := l.Accept(); err == nil {
+				_, _ = io.WriteString(conn, says) // the session's result tells
+				_, _ = io.Copy(io.Discard, conn)
+				conn.Close()
+			}
+		}()
+		err = session(t.Context(), "tcp:"+l.Addr().String(), nil, func(r Reading) { t.Errorf("%q gave the reading %v", says, r) })
+		if l.Close(); !errors.Is(err, errForeign) {
+			t.Errorf("%q: %v", says, err)
+		}
 	}
 }
 

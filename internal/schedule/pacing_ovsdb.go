@@ -10,7 +10,7 @@ const (
 	DatabasePortWait = 500 * time.Millisecond
 	// DatabaseTimeout bounds the first reading, and the answer to an echo, which is sent every DatabaseEchoEvery.
 	DatabaseTimeout   = 10 * time.Second
-	DatabaseEchoEvery = 2 * time.Second
+	DatabaseEchoEvery = 5 * time.Second
 	// A database that is away is tried every DatabaseRetry, and for switches that connect, every DatabaseHurryEvery.
 	DatabaseRetry      = time.Second
 	DatabaseHurryEvery = 100 * time.Millisecond

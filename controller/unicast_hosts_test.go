@@ -156,7 +156,7 @@ func TestLoopsOutsideTheSwitchesMakeNoStorm(t *testing.T) {
 					w.behave(ends[0], nil)
 				}
 				time.Sleep(5 * time.Second)
-				if w.reach("s1:1", w.frame(broadcast, alice), r.allBut("s1:1")...); r.hasWarning("s2:2") {
+				if w.reach("s1:1", w.frame(broadcast, alice), r.allBut("s1:1")...); r.hasWarning("are joined") || r.hasWarning("come back in") {
 					t.Errorf("warnings: %q", r.c.Status().Warnings)
 				}
 			})
@@ -189,11 +189,12 @@ func TestHostsReachEachOtherAcrossAnOrdinarySwitch(t *testing.T) {
 		w := r.tap()
 		w.join("s1:2", "s2:2")
 		w.join("s2:2", "s1:2")
-		r.start(withUnicast)
+		r.launch(withUnicast)
+		time.Sleep(3 * time.Second)
 		w.reach("s1:1", w.frame(broadcast, alice), "s1:2", "s2:1")
 		w.reach("s2:1", w.frame(alice, bob), "s1:1")
 		w.reach("s1:1", w.frame(bob, alice), "s2:1")
-		if time.Sleep(3 * time.Second); !r.hasWarning("no cable joins the two sides") {
+		if !r.hasWarning("no cable joins the two sides") {
 			t.Errorf("warnings: %q", r.c.Status().Warnings)
 		}
 	})

@@ -38,9 +38,9 @@ const (
 // discovery returns the entries for our own frames.
 func (l Layout) discovery(b Base) []openflow.FlowMod {
 	toUs := b.ToController()
-	first := func(priority uint16, m openflow.Match, actions ...openflow.Action) openflow.FlowMod {
+	first := func(m openflow.Match, actions ...openflow.Action) openflow.FlowMod {
 		f := l.flow(0, m, actions...)
-		f.Priority = priority
+		f.Priority = probePriority
 		return f
 	}
 	probe := func(dst openflow.MAC) openflow.Match {
@@ -48,13 +48,13 @@ func (l Layout) discovery(b Base) []openflow.FlowMod {
 	}
 	back := openflow.Output{Port: openflow.PortInPort}
 	// A table that someone wipes says so through this entry, before its silence passes for failed links.
-	catch := first(probePriority, probe(topology.ProbeMAC), toUs)
+	catch := first(probe(topology.ProbeMAC), toUs)
 	catch.Flags = openflow.FlowSendRemoved
 	bridged := openflow.Match{EthSrc: topology.PortMACPrefix, EthSrcMask: openflow.MAC{0xff, 0xff, 0xff}, EthType: topology.BridgedType}
 	entries := []openflow.FlowMod{
 		catch,
-		first(probePriority, probe(topology.BounceMAC), openflow.SetEthDst{MAC: topology.ProbeMAC}, back),
-		first(probePriority-1, bridged, toUs),
+		first(probe(topology.BounceMAC), openflow.SetEthDst{MAC: topology.ProbeMAC}, back),
+		l.flow(rankTap, bridged, toUs),
 		// What we send to hosts goes no further if it meets a switch instead.
 		l.flow(rankOwn, openflow.Match{EthSrc: topology.SourceMAC}),
 	}
@@ -64,7 +64,7 @@ func (l Layout) discovery(b Base) []openflow.FlowMod {
 		if j.Tag == openflow.AnyTag {
 			ask := bridged
 			ask.InPort, ask.EthDst = j.Port.Port, topology.AskMAC
-			entries = append(entries, first(probePriority, ask, openflow.SetEthSrc{MAC: topology.PortMAC(j.Port)}, openflow.SetEthDst{MAC: topology.AnswerMAC}, back))
+			entries = append(entries, l.flow(rankOwn, ask, openflow.SetEthSrc{MAC: topology.PortMAC(j.Port)}, openflow.SetEthDst{MAC: topology.AnswerMAC}, back))
 		}
 		for i := 0; j.Role&Standby != 0 && i < len(routable); i++ {
 			m := routable[i].match(j.Port.Port)

@@ -86,6 +86,12 @@ func outsideCables(t *testing.T, l *lab.Lab, ports ...lab.Port) {
 	}
 }
 
+// outsidePlug adds the port whose cable exists.
+func outsidePlug(t *testing.T, l *lab.Lab, p lab.Port) {
+	t.Helper()
+	vsctl(t, l, "add-port", p.Switch, p.Name(), "--", "set", "interface", p.Name(), fmt.Sprint("ofport_request=", p.Number))
+}
+
 // outsideNormalBridge adds a bridge of the lab's Open vSwitch that has no controller, and gives it hosts' cables.
 func outsideNormalBridge(t *testing.T, l *lab.Lab, name string, cables ...[]string) {
 	t.Helper()
@@ -201,6 +207,26 @@ func TestHairpinMakesNoStream(t *testing.T) {
 	outsideDelivers(t, d, l, "h3", "239.1.0.2", "h2")
 }
 
+func TestRepeaterThatPassesNoTestsMakesNoStream(t *testing.T) {
+	l := outsideLab(t, lab.Network(2, [2]int{1, 2}))
+	out, back := outsidePort("s1", 8), outsidePort("s2", 9)
+	outsideCables(t, l, out, back)
+	outsideNormalBridge(t, l, "outside", []string{outerEnd(out)}, []string{outerEnd(back)})
+	vsctl(t, l, "set-fail-mode", "outside", "secure")
+	_, err := l.Ofctl("add-flow", "outside", "udp,actions=all")
+	must(t, err)
+	for _, p := range []lab.Port{out, back} {
+		outsidePlug(t, l, p)
+	}
+	d := outsideStart(t, l, 2, "[snooping]\nrouter_ports = ['s1:8']\n")
+	joinGroup(t, l, "239.1.0.1", "h2")
+	d.awaitGroup("239.1.0.1", func(g controller.Group) bool { return len(g.Members) > 0 })
+	report, err := l.Send(t.Context(), lab.Traffic{From: "h1", Group: netip.MustParseAddr("239.1.0.1"), Rate: 200, Count: 300})
+	must(t, err)
+	must(t, report.Check("h2"))
+	outsideAwaitWarning(d, "port s2:9 brings in copies")
+}
+
 func TestTrunksThatShareOneVLANServeTheOthersApart(t *testing.T) {
 	l := outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 5).WithHost("h4", "s1", 6).WithHost("h5", "s1", 7))
 	a, b := outsidePort("s1", 8), outsidePort("s1", 9)
@@ -208,7 +234,7 @@ func TestTrunksThatShareOneVLANServeTheOthersApart(t *testing.T) {
 	outsideNormalBridge(t, l, "outside", []string{outerEnd(a), "trunks=10,20"}, []string{outerEnd(b), "trunks=10,30"},
 		[]string{"s1-eth5", "tag=10"}, []string{"s1-eth6", "tag=20"}, []string{"s1-eth7", "tag=30"})
 	for _, p := range []lab.Port{a, b} {
-		vsctl(t, l, "add-port", "s1", p.Name(), "--", "set", "interface", p.Name(), fmt.Sprint("ofport_request=", p.Number))
+		outsidePlug(t, l, p)
 	}
 	d := outsideStart(t, l, 2, "")
 	for i, host := range []string{"h3", "h4", "h5"} {
@@ -345,6 +371,9 @@ func TestSwitchThatFloodsUntilItConnectsLeavesNoSegment(t *testing.T) {
 	must(t, l.SetControllers([]string{defaultTarget}, "s2"))
 	d.awaitNetwork(l.Spec())
 	outsideDelivers(t, d, l, "h1", "239.2.0.1", "h3")
+	if s := d.status(); s.LostLinks > 0 {
+		t.Errorf("a link is missed: %q", s.Warnings)
+	}
 	for _, sw := range []string{"s1", "s3"} {
 		if flows, err := l.Ofctl("dump-flows", sw, "ipv6,ipv6_dst=100::/8"); err != nil || strings.Contains(flows, "actions=") {
 			t.Errorf("%s still stores a segment: %s %v", sw, flows, err)

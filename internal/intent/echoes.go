@@ -1,6 +1,8 @@
 package intent
 
 import (
+	"bytes"
+	"hash/maphash"
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
@@ -18,12 +20,20 @@ type echoes struct {
 	held     int
 	cleared  flows.Stream
 	suspects []Suspect
+	// firsts has when the first packets of new senders came, by their hashes. It is emptied once the latest is old.
+	firsts map[uint64]schedule.Instant
+	latest schedule.Instant
+	// proven has the senders whose first packet was a copy of another's, until they fall silent.
+	proven map[flows.Stream]openflow.MAC
+	silent *schedule.Queue[flows.Stream]
 }
 
 type doubtful struct {
 	frames [][]byte
 	// attachment is the port's when the first came.
 	attachment topology.Attachment
+	// copied is set if that one is known to have come in elsewhere already.
+	copied bool
 }
 
 // Suspect is a port to test for a loop, with a tag.
@@ -39,7 +49,39 @@ const (
 )
 
 func newEchoes(in *Intent) echoes {
-	return echoes{waiting: map[flows.Stream]*doubtful{}, due: schedule.NewQueue[flows.Stream](in.clock)}
+	return echoes{
+		waiting: map[flows.Stream]*doubtful{}, due: schedule.NewQueue[flows.Stream](in.clock),
+		proven: map[flows.Stream]openflow.MAC{}, silent: schedule.NewQueue[flows.Stream](in.clock),
+	}
+}
+
+var fingerprintSeed = maphash.MakeSeed()
+
+// fingerprint leaves out the padding that a switch may add to a frame.
+func fingerprint(frame []byte) uint64 {
+	return maphash.Bytes(fingerprintSeed, bytes.TrimRight(frame, "\x00"))
+}
+
+func ethernetSource(frame []byte) openflow.MAC { return openflow.MAC(frame[6:]) }
+
+func (e *echoes) noteFirst(now schedule.Instant, frame []byte) {
+	if e.firsts == nil || len(e.firsts) >= maxDoubtful {
+		e.firsts = map[uint64]schedule.Instant{}
+	}
+	e.firsts[fingerprint(frame)], e.latest = now, now
+}
+
+// refuseEcho has the switch drop a proven echo for a while. It shows the loops that pass streams but no tests.
+func (in *Intent) refuseEcho(key flows.Stream, from openflow.MAC) {
+	e := &in.echoes
+	if _, known := e.proven[key]; known || len(e.proven) < maxDoubtful {
+		e.proven[key] = from
+		e.silent.Remove(key)
+		e.silent.At(key, in.clock.In(in.index.Snooping.SourceTimeout))
+	}
+	in.shield(flows.Stream{In: key.In, Group: key.Group})
+	in.journal.Warn("port %s brings in copies of packets that have come in at another port, and they are dropped; remove whatever repeats them",
+		in.Resolver().PortName(key.In))
 }
 
 // Suspects returns those that have gathered since it was last called.
@@ -55,18 +97,20 @@ func (in *Intent) origin(key flows.Stream) (outlets []topology.Endpoint, found b
 	if a == nil {
 		return nil, false
 	}
+	r := in.Resolver()
 	carries := func(s flows.Stream) bool {
-		return (s.Source == key.Source || !s.Source.IsValid()) && in.Resolver().AdmitsTag(s.In, s.Tag)
+		return (s.Source == key.Source || !s.Source.IsValid()) && r.AdmitsTag(s.In, s.Tag)
 	}
 	for _, d := range a.demands {
-		if carries(d.Stream) {
+		// What comes from another VLAN has been delivered there first.
+		if carries(d.Stream) && (len(d.Ports) > 0 && d.Stream.In != key.In || r.sameVLAN(d.Stream, key)) {
 			if outlets, found = d.Ports, true; d.Wants(key.In) {
 				break
 			}
 		}
 	}
 	for other := range a.senders {
-		found = found || carries(other)
+		found = found || carries(other) && r.sameVLAN(other, key)
 	}
 	return outlets, found
 }
@@ -81,7 +125,12 @@ func (in *Intent) mayBeEcho(key flows.Stream, frame []byte) bool {
 	if d == nil {
 		outlets, found := in.origin(key)
 		if !found {
+			e.noteFirst(in.clock.Now(), frame)
 			return false
+		}
+		if from, proven := e.proven[key]; proven && from == ethernetSource(frame) {
+			in.refuseEcho(key, from)
+			return true
 		}
 		attachment, tag := in.Resolver().attachment(key.In), openflow.TagOf(frame)
 		if attachment.For(tag).Reflects && slices.Contains(outlets, key.In) {
@@ -98,7 +147,8 @@ func (in *Intent) mayBeEcho(key flows.Stream, frame []byte) bool {
 		if !in.mayDeliver(key) {
 			return false
 		}
-		d = &doubtful{attachment: attachment}
+		first, seen := e.firsts[fingerprint(frame)]
+		d = &doubtful{attachment: attachment, copied: seen && in.clock.Since(first) < schedule.CopyWithin}
 		e.waiting[key] = d
 		e.due.At(key, in.clock.In(schedule.EchoWait))
 	}
@@ -114,12 +164,23 @@ func (in *Intent) tickEchoes() {
 	for key := range e.due.Due() {
 		d := e.waiting[key]
 		delete(e.waiting, key)
+		_, carried := in.origin(key)
+		unexplained := in.Resolver().attachment(key.In) == d.attachment
+		if unexplained && carried && d.copied && len(d.frames) > 0 {
+			in.refuseEcho(key, ethernetSource(d.frames[0]))
+		}
 		e.cleared = key
 		for _, frame := range d.frames {
-			if e.held -= len(frame); in.Resolver().attachment(key.In) == d.attachment {
+			if e.held -= len(frame); unexplained && (!carried || !d.copied) {
 				in.FirstPacket(key.In, frame)
 			}
 		}
 	}
 	e.cleared = flows.Stream{}
+	for key := range e.silent.Due() {
+		delete(e.proven, key)
+	}
+	if in.clock.Since(e.latest) >= schedule.CopyWithin {
+		e.firsts = nil
+	}
 }

@@ -13,6 +13,7 @@ func TestSenderThatMayBeAnEchoWaitsForItsPortsTest(t *testing.T) {
 	r.updates("11/7 > 21 join")
 	equal(t, "suspects of a first sender", len(r.Suspects()), 0)
 
+	r.pass(schedule.CopyWithin)
 	r.send(12, 7)
 	r.pass(schedule.EchoWait - schedule.Tick)
 	r.updates()
@@ -22,6 +23,21 @@ func TestSenderThatMayBeAnEchoWaitsForItsPortsTest(t *testing.T) {
 	}
 	r.pass(schedule.Tick)
 	r.updates("11/7 ends", "12/7 > 21 join")
+}
+
+func TestCopyOfAFirstPacketStartsNoStream(t *testing.T) {
+	r := newRig(t, "")
+	r.send(11, 7)
+	r.updates("11/7 > join")
+	for range 5 {
+		r.send(12, 7)
+		r.pass(schedule.CopyWithin)
+		r.updates()
+	}
+	r.warns("port s1:2 brings in copies")
+	r.setPort(11, false)
+	r.send(12, 7)
+	r.updates("11/7 ends", "12/7 > join")
 }
 
 func TestSenderWhosePortIsDownMovesAtOnce(t *testing.T) {

@@ -41,6 +41,7 @@ func TestSenderMovesUnlessItsAddressIsContested(t *testing.T) {
 	r := newRig(t, "")
 	r.send(11, 7)
 	r.updates("11/7 > join")
+	r.pass(schedule.CopyWithin)
 	r.send(12, 7)
 	r.pass(schedule.EchoWait)
 	r.updates("11/7 ends", "12/7 > join")

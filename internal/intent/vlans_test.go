@@ -123,7 +123,7 @@ func TestASourceMovesOnlyWithinItsVLAN(t *testing.T) {
 	r.sendIn(11, 1, 10)
 	r.sendIn(11, 1, 20)
 	r.sendIn(12, 1, 30)
-	r.pass(schedule.EchoWait)
+	r.pass(schedule.CopyWithin)
 	r.updates("11/1.10 > join", "11/1.20 > join", "12/1.30 > join")
 	r.sendIn(13, 1, 10)
 	r.pass(schedule.EchoWait)

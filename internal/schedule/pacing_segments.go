@@ -18,10 +18,14 @@ const (
 	TestGap = 500 * time.Microsecond
 	// MaxTestAge is how long a test counts after it was sent.
 	MaxTestAge = 3 * time.Second
+	// Two ports become a link PairAfter they were found to be joined, by when a third switch, or a cable between them, has shown.
+	PairAfter = 250 * time.Millisecond
 	// ForwardingDelay is how long a port that comes back may be kept from forwarding by the spanning tree out there.
 	ForwardingDelay = 40 * time.Second
 	// A port that has as many tags under test as it may have replaces those that it has not seen for TagMemory.
 	TagMemory = 5 * time.Minute
 	// EchoWait is how long the packets of a sender that may be an echo are held, while its port is tested.
 	EchoWait = 200 * time.Millisecond
+	// CopyWithin is how soon a new sender's first packet must show at another port to prove that an echo.
+	CopyWithin = time.Second
 )

@@ -90,7 +90,7 @@ func (f *Finder) unlinkedSwitches(leader *port) []string {
 	}
 	var apart []string
 	for _, at := range ports {
-		if p := f.ports[at]; !reached[at.Switch] && p.present && p.up && p.across == nil {
+		if p := f.ports[at]; !reached[at.Switch] && p.present && p.up && p.across == nil && f.growing.Len() == 0 {
 			apart = append(apart, f.switchName(at.Switch))
 		}
 	}
@@ -98,7 +98,7 @@ func (f *Finder) unlinkedSwitches(leader *port) []string {
 		return nil
 	}
 	return []string{fmt.Sprintf("ports %s are joined by an ordinary switch, but no multicast passes between %s and %s: "+
-		"such a switch can link only two ports, without a VLAN tag or LACP; add a cable or a tunnel between them",
+		"such a switch can link only two switches, without a VLAN tag or LACP; add a cable or a tunnel between them",
 		f.names(ports), f.switchName(leader.Switch), strings.Join(slices.Compact(apart), " or "))}
 }
 

@@ -243,7 +243,7 @@ func (f *Finder) judgeVLANs(ports []*port, leader *port) map[*vlan]topology.Atta
 	return verdicts
 }
 
-// pair makes a link of two ports on different switches that are joined without a tag. It keeps the link that there is.
+// pair makes a link where ports of just two switches are joined without a tag. A third switch does not end a link that there is.
 func (f *Finder) pair(ports []*port, leader *port) {
 	// A frame for an aggregated bond could arrive at any member.
 	usable := func(p *port) bool {
@@ -260,10 +260,15 @@ func (f *Finder) pair(ports []*port, leader *port) {
 		}
 		return all
 	}
+	lacksPartner := func(p *port) bool {
+		others := partners(p)
+		return len(others) == 0 || others[0].Switch != others[len(others)-1].Switch
+	}
+	growing := slices.ContainsFunc(ports, func(p *port) bool { return f.growing.Asked(p) != 0 })
 	var near, far *port
 	if i := slices.IndexFunc(ports, func(p *port) bool { return p.across != nil && slices.Contains(partners(p), p.across) }); i >= 0 {
 		near, far = ports[i], ports[i].across
-	} else if candidates := slices.DeleteFunc(slices.Clone(ports), func(p *port) bool { return len(partners(p)) == 0 }); len(candidates) > 0 {
+	} else if candidates := slices.DeleteFunc(slices.Clone(ports), lacksPartner); len(candidates) > 0 && !growing {
 		stayed := func(p *port) bool { return p.across != nil }
 		near = f.elect(candidates, stayed, leader.is)
 		far = f.elect(partners(near), stayed)

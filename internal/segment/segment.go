@@ -56,6 +56,8 @@ type Finder struct {
 	joined map[openflow.DPID][]*port
 	// changed has the ports whose segments are to be judged again.
 	changed []*port
+	// growing has those that have just been joined to another, and may yet be to more.
+	growing *schedule.Queue[*port]
 	tests   tests
 }
 
@@ -106,13 +108,17 @@ type contact struct {
 // New returns a Finder that knows no port. key signs its frames.
 func New(clock *schedule.Clock, j *journal.Journal, graph Graph, key []byte, streams func(topology.Endpoint) int) *Finder {
 	return &Finder{
-		clock: clock, journal: j, graph: graph, streams: streams, tests: newTests(clock, key),
+		clock: clock, journal: j, graph: graph, streams: streams, tests: newTests(clock, key), growing: schedule.NewQueue[*port](clock),
 		ports: map[topology.Endpoint]*port{}, bonds: map[bond][]*port{}, joined: map[openflow.DPID][]*port{},
 	}
 }
 
 // Drain returns what is due, and what has gathered since it was last called. It is for every tick and every event.
 func (f *Finder) Drain() Output {
+	for p := range f.growing.Due() {
+		f.changed = append(f.changed, p)
+	}
+	f.judgeChanged()
 	f.sendDue()
 	out := f.out
 	f.out = Output{}

@@ -25,7 +25,7 @@ func TestVerdicts(t *testing.T) {
 		"two ports of a switch":  {[]medium{joins(12, 13)}, "12>12 13>12-", ""},
 		"two switches":           {[]medium{joins(13, 21)}, "13>13= 21>13-=", ""},
 		"two segments":           {[]medium{joins(11, 12), joins(13, 21)}, "11>11 12>11- 13>13= 21>13-=", ""},
-		"three switches":         {[]medium{joins(11, 21, 31)}, "11>11= 21>11-= 31>11-", "no multicast passes between s1 and s"},
+		"three switches":         {[]medium{joins(11, 21, 31)}, "11>11 21>11- 31>11-", "no multicast passes between s1 and s"},
 		"a hairpin":              {[]medium{joins(22)}, "22>22@", "what leaves port s2:2"},
 		"a cable not yet probed": {[]medium{{ports: []int{13, 21}, passesLLDP: true}}, "13>13 21>13-", "no multicast passes"},
 	} {
@@ -54,6 +54,13 @@ func TestLatecomerMovesNoStream(t *testing.T) {
 	r.media = nil
 	r.pass(8 * time.Second)
 	r.want("")
+}
+
+func TestThirdSwitchEndsNoLink(t *testing.T) {
+	r := newRig(t, joins(11, 21))
+	r.media = []medium{joins(11, 21, 31)}
+	r.pass(2 * schedule.RoutineTest)
+	r.want("11>11= 21>11-= 31>11-")
 }
 
 func TestTakeoverIsImmediateAndStays(t *testing.T) {
@@ -118,7 +125,7 @@ func TestRestartKeepsTheChoiceWhileASwitchIsAway(t *testing.T) {
 	for _, away := range []openflow.DPID{1, 2} {
 		r := newRig(t)
 		r.streams[21], r.media = 1, []medium{joins(13, 21)}
-		r.pass(schedule.RoutineTest)
+		r.pass(2 * schedule.RoutineTest)
 		stored := map[openflow.DPID]flows.Segments{1: r.Junctions(1), 2: r.Junctions(2)}
 		clear(r.streams)
 		r.reset()

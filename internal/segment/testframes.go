@@ -88,8 +88,10 @@ func (t *tests) open(v *vlan, after time.Duration) {
 	t.due.At(v, t.clock.In(after))
 }
 
-// Settled reports whether every port's first test has had time to arrive.
-func (f *Finder) Settled() bool { return f.tests.untested == 0 && f.clock.Now() >= f.tests.quiet }
+// Settled reports whether every port's first test has had time to arrive, and every link that it shows to be made.
+func (f *Finder) Settled() bool {
+	return f.tests.untested == 0 && f.growing.Len() == 0 && f.clock.Now() >= f.tests.quiet
+}
 
 // sendDue gathers the tests that are due.
 func (f *Finder) sendDue() {
@@ -255,6 +257,9 @@ func (f *Finder) hear(from, at *vlan, stamp schedule.Instant) {
 		delete(from.candidates, at)
 		f.join(from, at)
 		f.confirm(from, at)
+		if from.tag == openflow.Untagged && from.port.Switch != at.port.Switch {
+			f.growing.At(from.port, f.clock.In(schedule.PairAfter))
+		}
 		// The next test is planned as a joined port's.
 		t.due.At(from, f.clock.In(schedule.DesignatedTest))
 		t.due.At(at, f.clock.In(schedule.DesignatedTest))

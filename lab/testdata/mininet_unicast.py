@@ -254,7 +254,7 @@ def ordinary_switch() -> None:
     )
     h4.cmd("ping -b -c 1 -W 0.1 10.255.255.255")
     require("status names both ports", wait_for(lambda: differs("ports s2:5 and s4:1 are joined" in run("mcastd", "status"), True)))
-    settle(DIRECTIONS)
+    settle(DIRECTIONS + 2)  # multicast has a link across the bridge
     for source in ("h1", "h4"):
         with arrives_once(net, f"broadcasts from {source} arrive once", source, [ethernet(BROADCAST, net[source].MAC())], others(net, source)):
             pass

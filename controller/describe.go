@@ -272,11 +272,10 @@ func (p *picture) tree(s streamPicture, met map[topology.Endpoint]obstacle, name
 		}
 		for _, port := range h.Hosts {
 			at := topology.Endpoint{Switch: h.Switch, Port: port}
-			o, obstructed := met[at]
-			if obstructed && !o.unverified {
+			if o, obstructed := met[at]; obstructed && !o.unverified {
 				continue
 			}
-			r := Receiver{Receiver: name(at), Switch: node.Switch, Port: uint32(port), Cost: cost, Unverified: obstructed}
+			r := Receiver{Receiver: name(at), Switch: node.Switch, Port: uint32(port), Cost: cost}
 			r.Router = s.Open && slices.ContainsFunc(routers, func(m membership.Port) bool { return intent.PortOf(m) == at && m.VLAN == t.VLAN })
 			r.Stretch = route.Stretch(cost, p.graph.Distance(s.Stream.In.Switch, h.Switch))
 			t.Receivers, t.MaxStretch = append(t.Receivers, r), max(t.MaxStretch, r.Stretch)

@@ -203,7 +203,7 @@ type Node struct {
 	Cap    int `json:"cap"`
 }
 
-// Receiver is a port that a tree serves.
+// Receiver is a port that a tree serves, unless its group lists it as Unverified.
 type Receiver struct {
 	// Receiver is as the configuration writes it, or "switch:port" for one that joined.
 	Receiver string `json:"receiver"`
@@ -212,8 +212,6 @@ type Receiver struct {
 	// Cost is the path's cost in the tree, and Stretch that over the shortest path's.
 	Cost    float64 `json:"cost"`
 	Stretch float64 `json:"stretch"`
-	// Unverified is set if the group lists it so.
-	Unverified bool `json:"unverified,omitempty"`
 	// Router is set if the port leads to a multicast router, which gets every open stream.
 	Router bool `json:"router,omitempty"`
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -75,12 +76,16 @@ func figuresOfGroup(group controller.Group) groupFigures {
 			f.copies = max(f.copies, node.Copies)
 		}
 		for _, r := range tree.Receivers {
-			if !r.Unverified {
+			if !isUnverified(group, tree, r) {
 				f.served[api.PortName(r.Switch, r.Port)] = true
 			}
 		}
 	}
 	return f
+}
+
+func isUnverified(group controller.Group, tree controller.Tree, r controller.Receiver) bool {
+	return slices.ContainsFunc(group.Unverified, func(u controller.Unserved) bool { return u.Receiver == r.Receiver && u.Source == tree.Source })
 }
 
 func showGroups(s *screen, groups []controller.Group, topology controller.Topology, now time.Time) {
@@ -149,7 +154,7 @@ func showGroup(s *screen, group controller.Group, topology controller.Topology, 
 	s.linef(toneNone, "%s; algorithm %s, stretch at most %s", kind, group.Algorithm, shortFloat(group.Stretch))
 	for _, tree := range group.Trees {
 		s.blank()
-		showGroupTree(s, tree, group.Stretch)
+		showGroupTree(s, group, tree)
 	}
 	showTroubles(s, []controller.Group{group}, topology, false)
 	showMembers(s, []controller.Group{group}, now)
@@ -176,7 +181,7 @@ func inVLAN(vlan uint16) string {
 	return fmt.Sprintf(" in VLAN %d", vlan)
 }
 
-func showGroupTree(s *screen, tree controller.Tree, bound float64) {
+func showGroupTree(s *screen, group controller.Group, tree controller.Tree) {
 	if len(tree.Nodes) == 0 {
 		s.linef(toneBold, "Source %s: no receiver is served", sourceTitle(tree.Source, tree.SourceIP, tree.VLAN))
 		return
@@ -217,10 +222,10 @@ func showGroupTree(s *screen, tree controller.Tree, bound float64) {
 				kind = "router "
 			}
 			row := screenRow(lead+kind+r.Receiver, fmt.Sprintf("stretch %.2f", r.Stretch), "out of "+api.PortName(r.Switch, r.Port))
-			if r.Stretch > bound*(1+1e-9) {
+			if r.Stretch > group.Stretch*(1+1e-9) {
 				row[1].tone = toneBad
 			}
-			if r.Unverified {
+			if isUnverified(group, tree, r) {
 				row = append(row, screenCell{"unverified", toneBad})
 			}
 			rows = append(rows, row)

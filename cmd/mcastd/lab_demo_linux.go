@@ -66,7 +66,7 @@ func showDemoStep(s *screen, step labcheck.DemoStep, r labcheck.DemoResult) {
 		showNeighbours(s, r.Topology)
 	case labcheck.Routed:
 		heading("The tree of %s:", groupTitle(r.Group))
-		showGroupTree(s, r.Tree, r.Group.Stretch)
+		showGroupTree(s, r.Group, r.Tree)
 		heading("Most copies of a packet at one switch: %d. A shortest-path tree would make %d.", r.Tree.MaxFanout, r.SPTFanout)
 	case labcheck.Measured:
 		heading("Numbered packets, counted on the wire of every host:")
@@ -75,7 +75,7 @@ func showDemoStep(s *screen, step labcheck.DemoStep, r labcheck.DemoResult) {
 		heading("Cut the link %s under %d packets a second. The outage was %.0f ms.", linkTitle(r.Cut), labcheck.DemoRate, r.OutageMS)
 		showDemoLoss(s, r)
 		heading("The new tree:")
-		showGroupTree(s, r.NewTree, r.Group.Stretch)
+		showGroupTree(s, r.Group, r.NewTree)
 	case labcheck.MeasuredAgain:
 		heading("Numbered packets again:")
 		showLabDeliveries(s, r.After)

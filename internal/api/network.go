@@ -54,3 +54,19 @@ func (n network) outlet(at string) switchPort { return n.ports[cmp.Or(n.ports[at
 
 // vlanOf returns the VLAN of a tree's packets. For one that takes any tag, that is its port's own.
 func (n network) vlanOf(t controller.Tree) uint16 { return cmp.Or(t.VLAN, n.ports[t.Source].Tag) }
+
+// outletFor is outlet for one group. Trunks that share only some VLANs have an outlet for each.
+func (n network) outletFor(group controller.Group, at string) switchPort {
+	found := n.outlet(at)
+	for _, tree := range group.Trees {
+		for _, r := range tree.Receivers {
+			switch p := n.ports[PortName(r.Switch, r.Port)]; {
+			case p.String() == at:
+				return p
+			case p.Outlet != "" && p.Outlet == n.ports[at].Outlet:
+				found = p
+			}
+		}
+	}
+	return found
+}

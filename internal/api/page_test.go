@@ -104,9 +104,9 @@ func TestPage(t *testing.T) {
 		LostLinks:    []controller.LostLink{{From: "s2", FromPort: 9, To: "s4", ToPort: 2}, {From: "s4", FromPort: 2, To: "s2", ToPort: 9}},
 	}
 	g := &f.groups[0]
-	g.State, g.VLAN, g.Trees[0].VLAN, g.Trees[0].Receivers[0].Unverified = controller.Degraded, 10, 10, true
+	g.State, g.VLAN, g.Trees[0].VLAN = controller.Degraded, 10, 10
 	g.Unserved = []controller.Unserved{{Receiver: "s2:1", Reason: "port s2:1 is set to NO_FWD", Remedy: "run mod-port"}}
-	g.Unverified = []controller.Unserved{{Receiver: "s3-eth1", Reason: "switch s3 has lost its controller connection"}}
+	g.Unverified = []controller.Unserved{{Receiver: "s3-eth1", Source: "s1:1", Reason: "switch s3 has lost its controller connection"}}
 	open(f, Options{})
 	b.Click("#groups a")
 	for _, want := range []string{"1 switch disconnected", "1 switch gone", "2 link directions down", "1 unverified receiver"} {

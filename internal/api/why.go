@@ -115,8 +115,8 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	answer.Port = PortName(sw, port)
 	net := readNetwork(source.Topology())
 	answer.Notes = append(answer.Notes, net.ports[answer.Port].Faults...)
-	if outlet := net.outlet(answer.Port); outlet.String() != answer.Port && outlet.sw != "" {
-		answer.Notes = append(answer.Notes, fmt.Sprintf("%s and %s are joined outside mcastd's switches, and streams leave by %[2]s alone", answer.Port, outlet))
+	if outlet := net.outletFor(group, answer.Port); outlet.String() != answer.Port && outlet.sw != "" {
+		answer.Notes = append(answer.Notes, fmt.Sprintf("%s and %s are joined outside mcastd's switches, and the stream leaves by %[2]s alone", answer.Port, outlet))
 		sw, port = outlet.sw, outlet.Number
 	}
 	isReceiver := func(u controller.Unserved) bool {

@@ -101,7 +101,7 @@ func TestLostSwitchesStayFaults(t *testing.T) {
 	must(t, l.CutControl("s4"))
 	awaitCommand(t, l, "status", 0, "Warning: switch s4 has lost its controller connection")
 	d.awaitGauges("disconnected_switches 1", "unverified_receivers 1", `groups{state="degraded"} 1`)
-	awaitCommand(t, l, "groups", 0, "degraded", "s4:1 is unverified", "reconnect")
+	awaitCommand(t, l, "groups", 0, "degraded  1        1", "s4:1 is unverified", "reconnect")
 	awaitCommand(t, l, "why video s4:1 --interval 100ms", 1, "is unknown")
 	must(t, l.RestoreControl("s4"))
 	d.awaitGauges("disconnected_switches 0", "unverified_receivers 0", `groups{state="installed"} 1`)

@@ -194,8 +194,9 @@ export class NetworkMap {
       if (!u.source || u.source === tree?.source) add(switchOf(u.receiver), u.receiver, "unserved", "\nunserved");
     }
     for (const r of tree?.receivers ?? []) {
-      const note = r.unverified ? "unverified" : `${r.router ? "router " : ""}×${r.stretch.toFixed(2)}`;
-      add(r.switch, r.receiver, r.unverified || isOver(r, group) ? "over" : "receiver", `\n${note}`);
+      const unverified = group.unverified?.some((u) => u.receiver === r.receiver && u.source === tree.source);
+      const note = unverified ? "unverified" : `${r.router ? "router " : ""}×${r.stretch.toFixed(2)}`;
+      add(r.switch, r.receiver, unverified || isOver(r, group) ? "over" : "receiver", `\n${note}`);
     }
     this.#spots = seen;
     return elements;

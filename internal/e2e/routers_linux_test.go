@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -109,8 +110,9 @@ func TestRoutersGetTheMembershipAndTheOpenStreams(t *testing.T) {
 		joinGroup(t, l, "239.1.1.2", "h3")
 		stream := labtest.Flowing(t, l, "h2", "239.1.1.2", "h1", "h3")
 		testenv.Eventually(t, patience, func() error {
-			if entries, err := l.Entries("s1"); err != nil || !slices.ContainsFunc(entries, func(e string) bool { return strings.Contains(e, "dl_dst=72:") }) {
-				return fmt.Errorf("s1 has no note of its router: %v", err)
+			entries, err := l.Entries("s1")
+			if must(t, err); !strings.Contains(strings.Join(entries, "\n"), "dl_dst=72:") {
+				return errors.New("s1 has no note of its router")
 			}
 			return nil
 		})
@@ -123,6 +125,23 @@ func TestRoutersGetTheMembershipAndTheOpenStreams(t *testing.T) {
 		must(t, stream.Await(t.Context(), patience, "h1"))
 		wantSame(t, "packets that the router lost", stream.Stop().Hosts["h1"].Lost, 0)
 		labtest.Delivers(t, l, "h2", "239.1.1.3", "h1")
+	})
+
+	t.Run("on a trunk", func(t *testing.T) {
+		group := netip.MustParseAddr("239.1.10.1")
+		second.sendIn(10, second.Query(query))
+		packet := hostframe.Data(host.Addr, group.Next(), nil)
+		isData := func(frame []byte) bool { _, to, _ := hostframe.Flow(frame); return to == group.Next() }
+		testenv.Eventually(t, patience, func() error {
+			host.sendIn(10, host.Join(membership.IGMPv3, group), packet)
+			reports := second.countIn(10, func(frame []byte) bool { return bytes.HasSuffix(frame, group.AsSlice()) })
+			if packets := second.countIn(10, isData); reports == 0 || packets == 0 {
+				return fmt.Errorf("the router has %d reports and %d packets in VLAN 10", reports, packets)
+			}
+			return nil
+		})
+		routerHears(t, first, group.String(), "")
+		wantSame(t, "packets at the router of another VLAN", first.count(isData), 0)
 	})
 
 	t.Run("in the configuration", func(t *testing.T) {

@@ -86,7 +86,9 @@ func (p switchEvents) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {
 
 func (p switchEvents) PacketIn(in fabric.PacketIn) {
 	if in.Kind == fabric.Probe && in.Exceeds == 0 {
-		p.tracker.Receive(in.Received, in.At, in.Frame)
+		if !p.tracker.Receive(in.Received, in.At, in.Frame) {
+			p.segments.Receive(in.At, in.Frame)
+		}
 		return
 	}
 	if in.Kind == fabric.Bridged && in.Exceeds == 0 {

@@ -362,6 +362,16 @@ func TestLinkAcrossAnOrdinarySwitch(t *testing.T) {
 	delivers("h1", "239.2.0.1", "h2")
 }
 
+func TestCableThatStopsPassingLLDPIsStillALink(t *testing.T) {
+	l := outsideLab(t, lab.Network(2, [2]int{1, 2}))
+	d := outsideStart(t, l, 2, outsideGroup("239.2.0.1", []string{"s1:1"}, "s2:1"))
+	// Open vSwitch then takes every LLDP frame for itself.
+	vsctl(t, l, "set", "interface", "s1-eth2", "lldp:enable=true", "--", "set", "interface", "s2-eth2", "lldp:enable=true")
+	outsideAwaitLog(d, "ports s1:2 and s2:2 are joined")
+	d.await("the link", func(s controller.Status) bool { return s.Links == 2 && s.LostLinks == 0 })
+	outsideDelivers(t, d, l, "h1", "239.2.0.1", "h2")
+}
+
 func TestSwitchThatFloodsUntilItConnectsLeavesNoSegment(t *testing.T) {
 	l := outsideLab(t, lab.Network(3, [2]int{1, 2}, [2]int{2, 3}))
 	vsctl(t, l, "set-fail-mode", "s2", "standalone")

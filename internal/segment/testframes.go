@@ -204,9 +204,9 @@ func (v *vlan) silent() bool {
 	return true
 }
 
-// Receive takes a frame of topology.BridgedType, and reports whether it is a test rather than a link's probe.
+// Receive takes a frame of ours, and reports whether it is a test rather than a link's probe.
 func (f *Finder) Receive(at topology.Endpoint, frame []byte) bool {
-	body, isTest := bytes.CutPrefix(openflow.Untagged.Apply(frame)[headerLen:], preamble)
+	body, isTest := bytes.CutPrefix(bytes.TrimPrefix(openflow.Untagged.Apply(frame)[headerLen:], lldpPreamble), preamble)
 	if !isTest {
 		return false
 	}
@@ -290,6 +290,14 @@ const (
 // preamble tells whoever captures a test what it is, and makes the frame as long as Ethernet's shortest.
 var preamble = []byte("mcastd\x00\x01")
 
+// lldpPreamble wraps a test as discovery's probes are, so that it gets just as far.
+var lldpPreamble = slices.Concat(
+	[]byte("\x02\x07\x07mcastd"), // chassis id
+	[]byte("\x04\x06\x07probe"),  // port id
+	[]byte{0x06, 2, 0, 3},        // time to live
+	[]byte{0xfe, byte(4 + len(preamble) + fieldsLen + signatureLen), 0x0e, 0x6d, 0x63, 2},
+)
+
 func (t *tests) sign(fields []byte) []byte {
 	t.mac.Reset()
 	t.mac.Write(fields)
@@ -301,11 +309,11 @@ func (t *tests) encode(v *vlan, to openflow.MAC) []byte {
 	t.last = max(t.last+1, t.clock.Now())
 	fields := be.AppendUint32(be.AppendUint64(nil, uint64(v.port.Switch)), uint32(v.port.Port))
 	fields = be.AppendUint64(be.AppendUint16(fields, uint16(v.tag)), uint64(t.last))
-	frame := slices.Concat(to[:], v.port.mac[:], be.AppendUint16(nil, topology.BridgedType), preamble, fields, t.sign(fields))
+	body := slices.Concat(preamble, fields, t.sign(fields))
 	if to == topology.ProbeMAC {
-		return frame
+		return slices.Concat(to[:], topology.SourceMAC[:], be.AppendUint16(nil, topology.EtherType), lldpPreamble, body, []byte{0, 0})
 	}
-	return v.tag.Apply(frame)
+	return v.tag.Apply(slices.Concat(to[:], v.port.mac[:], be.AppendUint16(nil, topology.BridgedType), body))
 }
 
 func (t *tests) decode(body []byte) (from topology.Endpoint, tag openflow.Tag, stamp schedule.Instant, signed bool) {

@@ -169,7 +169,7 @@ def pingall() -> None:
             sock.send(ethernet(h1.MAC(), roaming) + home.encode())
         port = {"h3": "s1:4"}.get(home, f"s{home[1]}:1")
         switch, number = port.split(":")
-        require(f"the address is learned at {port}", wait_for(lambda: differs(f"in_port={number},dl_src={roaming}" in ofctl("dump-flows", switch), True)))
+        require(f"the address is learned at {port}", wait_for(lambda: differs(roaming in ofctl("dump-flows", switch, f"table=1,in_port={number}"), True)))
         settle(DIRECTIONS - 4)
         with arrives_once(net, f"its frames go to {home} alone", "h1", [ethernet(roaming, h1.MAC())], {home}):
             pass
@@ -217,7 +217,7 @@ def floods() -> None:
             sock.send(ethernet(me, f"02:aa:00:00:{n >> 8:02x}:{n & 255:02x}"))
     require("status names the port", wait_for(lambda: differs("port s2:1 has more hosts than max_hosts_per_port" in run("mcastd", "status"), True)))
     require("all hosts still answer", unanswered(net))
-    require("the port has no more routes than its limit", differs(flows("s1", 2) - 1 <= RING - 1 + 10, True))
+    require("the port has no more routes than its limit", differs(0 < ofctl("dump-flows", "s1", "table=2").count("dl_dst=02:aa:") <= 10, True))
 
 
 def planned() -> None:

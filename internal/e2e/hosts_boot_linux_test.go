@@ -91,7 +91,9 @@ func TestNamedHostsAnswerWhateverTheirSettings(t *testing.T) {
 	d.reload(groupTable("video", "239.1.1.1", "s1:1", "10.0.0.2", "10.0.0.3", "10.0.0.4", "10.0.0.77"))
 	testenv.Eventually(t, patience, func() error {
 		absent := netip.MustParseAddr("10.0.0.77").AsSlice()
-		if proxied.count(func(f []byte) bool { return len(f) >= 42 && [6]byte(f) == proxied.MAC && string(f[38:42]) == string(absent) }) < 2 {
+		if proxied.count(func(f []byte) bool {
+			return len(f) >= 42 && [6]byte(f) == proxied.MAC && string(f[38:42]) == string(absent)
+		}) < 2 {
 			return fmt.Errorf("the proxy has not been asked twice whether %v is its own address", absent)
 		}
 		return nil

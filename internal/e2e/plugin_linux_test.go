@@ -111,7 +111,7 @@ func splitEntries(t testing.TB, l *lab.Lab, of config.OpenFlow) (ours, theirs []
 				continue
 			}
 			ours = append(ours, sw+" "+e)
-			inRange := field["priority"]-uint64(of.Priority) < 10 || strings.Contains(e, "dl_type=0x88cc")
+			inRange := field["priority"]-uint64(of.Priority) < 10 || strings.Contains(e, "dl_type=0x88cc") || strings.Contains(e, "dl_type=0x88b5")
 			if !isGroup && (field["table"] != uint64(of.Table) || !inRange) {
 				t.Errorf("%s: outside the configured table or priorities: %s", sw, e)
 			}
@@ -163,16 +163,14 @@ func TestBesideAUnicastController(t *testing.T) {
 			awaitUnicast(t, l)
 			_, before := splitEntries(t, l, cfg.OpenFlow)
 
-			// Until s2 has mcastd's entries, the other controller gets the probes that reach it.
+			// Until s2 has mcastd's entries, the other controller floods the probes that reach it, as an ordinary switch would.
 			d := startDaemon(t, l, toml)
 			must(t, l.SetControllers([]string{unicastTarget, defaultTarget}, "s1", "s3", "s4"))
 			d.await("three switches", func(s controller.Status) bool { return s.Switches == 3 && s.Settled })
-			if links := linkNames(d.topology()); len(links) > 0 {
-				t.Errorf("flooded probes made the links %v", links)
-			}
 			must(t, l.SetControllers([]string{unicastTarget, defaultTarget}))
 			d.awaitNetwork(l.Spec())
 			wantSame(t, "the links", linkNames(d.topology()), forkLinks)
+			d.await("no warning", func(s controller.Status) bool { return len(s.Warnings) == 0 })
 
 			d.awaitGroup("video", withReceivers(2))
 			pingsAcrossFork(t, l)

@@ -157,12 +157,6 @@ func (in *Intent) Overhear(at topology.Endpoint, frame []byte) {
 	in.see(s)
 }
 
-// sighted notes the source address of a packet whose VLAN is the port's own.
-func (in *Intent) sighted(addr netip.Addr, at topology.Endpoint, answer bool) {
-	port, _ := in.net.Port(at)
-	in.see(sighting{addr: addr, at: at, vlan: untaggedVLAN(port), answer: answer})
-}
-
 // overhearSource takes the source address of a multicast packet.
 func (in *Intent) overhearSource(addr netip.Addr, at topology.Endpoint, frame []byte) {
 	if vlan, ok := in.Resolver().vlanOf(at, openflow.TagOf(frame)); ok {

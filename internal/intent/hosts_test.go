@@ -83,7 +83,9 @@ func TestStrictQuestionIsKeptFromAHostThatMayBeProbing(t *testing.T) {
 
 func TestHostIsLookedForInItsGroupsVLAN(t *testing.T) {
 	r := newRig(t, declare("s1:1", "10.0.0.7")+"vlan = 10\n")
-	equal(t, "searched", r.sentTo(func(f []byte) bool { return openflow.TagOf(f) == openflow.Tagged(10) && isQuestion(openflow.Untagged.Apply(f)) }), everyEdge)
+	equal(t, "searched", r.sentTo(func(f []byte) bool {
+		return openflow.TagOf(f) == openflow.Tagged(10) && isQuestion(openflow.Untagged.Apply(f))
+	}), everyEdge)
 	answer := hostARP(topology.SourceMAC, 7, 2, host(7), netip.IPv4Unspecified())
 	r.Overhear(port(31), answer)
 	r.Overhear(port(32), openflow.Tagged(20).Apply(answer))
@@ -101,7 +103,9 @@ func TestHostOfAGroupWithNoVLANIsLookedForInThoseInUse(t *testing.T) {
 	r := newRig(t, declare("s1:1", "10.0.0.7"))
 	r.Overhear(port(31), openflow.Tagged(20).Apply(hostARP(everybody, 8, 1, host(8), host(9))))
 	r.pass(schedule.HostFollowUp)
-	asked := r.sentTo(func(f []byte) bool { return openflow.TagOf(f) == openflow.Tagged(20) && isQuestion(openflow.Untagged.Apply(f)) })
+	asked := r.sentTo(func(f []byte) bool {
+		return openflow.TagOf(f) == openflow.Tagged(20) && isQuestion(openflow.Untagged.Apply(f))
+	})
 	equal(t, "asked", slices.Contains(asked, 31), true)
 }
 

@@ -21,16 +21,7 @@ func TestFormsAreAdoptedWithoutAWrite(t *testing.T) {
 	r.answerAll()
 	before := r.Stream(video).Live.Tree
 
-	r.restart()
-	adopter := rollout.NewAdopter(r.Rollout, silence{}, func(netip.Addr) bool { return false })
-	for dpid, s := range r.switches {
-		contents, err := layout.Read([]openflow.Message{openflow.FlowStatsReply{Flows: s.Flows()}, openflow.GroupDescReply{Groups: s.Groups()}})
-		if err != nil {
-			t.Fatal(err)
-		}
-		adopter.Inherit(dpid, contents)
-		s.table.Load(contents)
-	}
+	adopter := r.inherit()
 	r.Want(&d)
 	for range 2 * grace / schedule.Tick {
 		r.wait(schedule.Tick)
@@ -45,4 +36,19 @@ func TestFormsAreAdoptedWithoutAWrite(t *testing.T) {
 			t.Errorf("switch %v is sent %d changes", dpid, n)
 		}
 	}
+}
+
+// inherit restarts the rig, and has an Adopter read its switches.
+func (r *rig) inherit() *rollout.Adopter {
+	r.restart()
+	adopter := rollout.NewAdopter(r.Rollout, silence{}, func(netip.Addr) bool { return false })
+	for dpid, s := range r.switches {
+		contents, err := layout.Read([]openflow.Message{openflow.FlowStatsReply{Flows: s.Flows()}, openflow.GroupDescReply{Groups: s.Groups()}})
+		if err != nil {
+			r.t.Fatal(err)
+		}
+		adopter.Inherit(dpid, contents)
+		s.table.Load(contents)
+	}
+	return adopter
 }

@@ -222,16 +222,7 @@ func TestTreeIsAdoptedAndLeftoversAreRemoved(t *testing.T) {
 	r.answerAll()
 	r.holds(2, 2, 1)
 
-	r.restart()
-	adopter := rollout.NewAdopter(r.Rollout, silence{}, func(netip.Addr) bool { return false })
-	for dpid, s := range r.switches {
-		contents, err := layout.Read([]openflow.Message{openflow.FlowStatsReply{Flows: s.Flows()}, openflow.GroupDescReply{Groups: s.Groups()}})
-		if err != nil {
-			t.Fatal(err)
-		}
-		adopter.Inherit(dpid, contents)
-		s.table.Load(contents)
-	}
+	adopter := r.inherit()
 	if r.want(2); r.NewJob(r.Stream(video), schedule.Change) != nil {
 		t.Error("a job may overwrite the inherited tree")
 	}

@@ -17,7 +17,7 @@ const (
 	// strangerDepth is left for a bridge that is not ours, before the source or within a link.
 	strangerDepth = 2
 
-	// maxActionBytes is what the kernel's datapath takes for one translation, less some slack. Every hop
+	// maxActionBytes is what the datapath of an older kernel takes for one translation, less some slack. Every hop
 	// is charged hopBytes, which also keeps a translation well within its 4,096 lookups.
 	maxActionBytes = 32000
 	hopBytes       = 16
@@ -38,7 +38,7 @@ const (
 // mayBePatch errs towards yes: without the database, a patch port shows only by having no speed.
 func (g *Graph) mayBePatch(at topology.Endpoint) bool {
 	p, ok := g.Net.Port(at)
-	return ok && p.SpeedKbps == 0 && (p.Setup == nil || p.Setup.Type == "patch")
+	return ok && flows.MayBePatch(p.Port) && (p.Setup == nil || p.Setup.Type == "patch")
 }
 
 // runHop is a hop's place in its run of patched bridges.

@@ -67,9 +67,8 @@ func (o OpenFlow) TLSConfig() (*tls.Config, error) {
 	if o.TLSCert == "" && o.TLSKey == "" && o.TLSCA == "" {
 		return nil, nil
 	}
-	certs, certErr := readKeyPair(o.TLSCert, o.TLSKey)
-	pool, poolErr := readAuthorities(o.TLSCA)
-	if err := errors.Join(certErr, poolErr); err != nil {
+	certs, pool, err := readMutualTLS(o.TLSCert, o.TLSKey, o.TLSCA)
+	if err != nil {
 		return nil, err
 	}
 	return &tls.Config{
@@ -98,6 +97,12 @@ func (c Cluster) TLSConfig() (*tls.Config, error) {
 		return nil, err
 	}
 	return cfg, nil
+}
+
+func readMutualTLS(certPath, keyPath, caPath string) ([]tls.Certificate, *x509.CertPool, error) {
+	certs, certErr := readKeyPair(certPath, keyPath)
+	pool, poolErr := readAuthorities(caPath)
+	return certs, pool, errors.Join(certErr, poolErr)
 }
 
 func readKeyPair(certPath, keyPath string) ([]tls.Certificate, error) {

@@ -108,9 +108,8 @@ func (o OVSDB) TLSConfig() (*tls.Config, error) {
 	if !o.usesTLS() {
 		return nil, nil
 	}
-	certs, certErr := readKeyPair(o.TLSCert, o.TLSKey)
-	pool, poolErr := readAuthorities(o.TLSCA)
-	if err := errors.Join(certErr, poolErr); err != nil {
+	certs, pool, err := readMutualTLS(o.TLSCert, o.TLSKey, o.TLSCA)
+	if err != nil {
 		return nil, err
 	}
 	return &tls.Config{

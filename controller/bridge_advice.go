@@ -76,6 +76,10 @@ func (c *Controller) settingsAgainstUs(row *ovsdb.Bridge, vsctl string) (warning
 			}
 		}
 	}
+	if len(row.LLDP) > 0 {
+		warnings = append(warnings, fmt.Sprintf("bridge %s has lldp:enable=true on %s, so it takes mcastd's probes there, and a link is not found; "+
+			"run: %s remove interface %s lldp enable", row.Name, someOf(row.LLDP), vsctl, row.LLDP[0]))
+	}
 	if len(row.QinQ) > 0 {
 		warnings = append(warnings, fmt.Sprintf("bridge %s has vlan_mode=dot1q-tunnel on %s: mcastd adds no second tag, so hosts there "+
 			"take part in groups only with untagged frames; make such a port a trunk to serve its VLANs", row.Name, someOf(row.QinQ)))

@@ -31,10 +31,11 @@ func TestBridgeSettingsFromTheDatabase(t *testing.T) {
 	d.await("nothing to say of secure bridges", allIsSeen)
 
 	// Each warning ends with a command, which must mend it.
-	vsctl(t, l, "del-fail-mode", "s1", "--", "set-fail-mode", "s3", "standalone", "--", "set", "controller", "s2", "controller_rate_limit=5000")
+	vsctl(t, l, "del-fail-mode", "s1", "--", "set-fail-mode", "s3", "standalone", "--", "set", "controller", "s2", "controller_rate_limit=5000",
+		"--", "set", "interface", "s2-eth1", "lldp:enable=true")
 	d.await("a warning for each bridge", func(s controller.Status) bool {
-		return len(s.Warnings) == 3 && databaseSays(s.Warnings, "s1", "fail_mode=secure") && databaseSays(s.Warnings, "s3", "fail_mode=secure") &&
-			databaseSays(s.Warnings, "s2", "at most 5000 packets")
+		return len(s.Warnings) == 4 && databaseSays(s.Warnings, "s1", "fail_mode=secure") && databaseSays(s.Warnings, "s3", "fail_mode=secure") &&
+			databaseSays(s.Warnings, "s2", "at most 5000 packets") && databaseSays(s.Warnings, "lldp:enable=true on s2-eth1")
 	})
 	for _, warning := range d.status().Warnings {
 		_, remedy, _ := strings.Cut(warning, "run: ")

@@ -110,7 +110,7 @@ func TestAnInternalPortInAContainerIsServed(t *testing.T) {
 		internalPortInto(t, l, "s2", "h2", 7)
 		must(t, l.Host("h2").Join(netip.MustParseAddr("239.2.2.2")))
 		vsctl(t, l, "add-port", "s2", "idle", "--", "set", "interface", "idle", "type=internal")
-		command(t, l.Namespace, "ip", "tuntap", "add", "stopped", "mode", "tap")
+		command(t, l.Namespace, "ip", "link", "add", "stopped", "type", "veth", "peer", "name", "unplugged")
 		vsctl(t, l, "add-port", "s2", "stopped")
 		d := internalPortDaemon(t, l, toml+`group = [
 			{name = "silent", address = "239.1.1.1", source = "s1:1", receivers = ["s2:7", "c-h3"]},
@@ -121,7 +121,7 @@ func TestAnInternalPortInAContainerIsServed(t *testing.T) {
 		internalPortCarries(t, l, "h1", "239.1.1.1", "h2", "h3")
 		must(t, l.Host("h3").Join(netip.MustParseAddr("239.2.2.3")))
 		internalPortCarries(t, l, "h2", "239.2.2.3", "h3")
-		if s := d.status(); !databaseSays(s.Unseen, "c-h2 on s2", "c-h3 on s3") && datapathOf(l) == "netdev" {
+		if s := d.status(); !databaseSays(s.Unseen, "c-h2 on s2", "c-h3 on s3") {
 			t.Errorf("status does not say whose state is unknown: %q", s.Unseen)
 		}
 	})

@@ -23,6 +23,8 @@ type Bridge struct {
 	RateLimits map[string]int
 	// QinQ names its ports in the mode dot1q-tunnel, in order.
 	QinQ []string
+	// LLDP names its interfaces on which Open vSwitch takes all LLDP for itself, in order.
+	LLDP []string
 
 	// DPID is 0 until ovs-vswitchd has written it, unless it is configured.
 	DPID openflow.DPID
@@ -98,9 +100,15 @@ func (r rows) bridge(row *bridgeRow) *Bridge {
 		if value(port.VLANMode) == "dot1q-tunnel" {
 			b.QinQ = append(b.QinQ, port.Name)
 		}
+		for _, uuid := range port.Interfaces {
+			if i := r.interfaces[uuid]; i != nil && i.LLDP["enable"] == "true" {
+				b.LLDP = append(b.LLDP, i.Name)
+			}
+		}
 		b.Interfaces = append(b.Interfaces, r.interfacesOf(port, setup)...)
 	}
 	slices.Sort(b.QinQ)
+	slices.Sort(b.LLDP)
 	slices.SortFunc(b.Interfaces, compareInterfaces)
 	return b
 }

@@ -39,13 +39,14 @@ type portRow struct {
 }
 
 type interfaceRow struct {
-	Name        string  `ovsdb:"name"`
-	Type        string  `ovsdb:"type"`
-	Number      *int    `ovsdb:"ofport"`
-	MAC         *string `ovsdb:"mac_in_use"`
-	LinkState   *string `ovsdb:"link_state"`
-	LACPCurrent *bool   `ovsdb:"lacp_current"`
-	Error       *string `ovsdb:"error"`
+	Name        string            `ovsdb:"name"`
+	Type        string            `ovsdb:"type"`
+	Number      *int              `ovsdb:"ofport"`
+	MAC         *string           `ovsdb:"mac_in_use"`
+	LLDP        map[string]string `ovsdb:"lldp"`
+	LinkState   *string           `ovsdb:"link_state"`
+	LACPCurrent *bool             `ovsdb:"lacp_current"`
+	Error       *string           `ovsdb:"error"`
 }
 
 type mirrorRow struct {

@@ -20,6 +20,8 @@ const (
 	MaxTestAge = 3 * time.Second
 	// Two ports become a link PairAfter they were found to be joined, by when a third switch, or a cable between them, has shown.
 	PairAfter = 250 * time.Millisecond
+	// CablePatience is how long discovery has to find a link that passes LLDP, before its ends are taken for a segment.
+	CablePatience = 2 * time.Second
 	// ForwardingDelay is how long a port that comes back may be kept from forwarding by the spanning tree out there.
 	ForwardingDelay = 40 * time.Second
 	// A port that has as many tags under test as it may have replaces those that it has not seen for TagMemory.

@@ -80,7 +80,9 @@ type port struct {
 	blockedUntil, sawHost schedule.Instant
 	// Until cabledUntil it is taken for a link that discovery is about to find, and until undecidedUntil a test awaits its confirmation.
 	cabledUntil, undecidedUntil schedule.Instant
-	vlans                       map[openflow.Tag]*vlan
+	// joinsFrom is when discovery has had its time for that.
+	joinsFrom schedule.Instant
+	vlans     map[openflow.Tag]*vlan
 
 	// leads is set on the designated port, and across on the ends of a bridged link.
 	leads      bool

@@ -21,13 +21,12 @@ func TestVerdicts(t *testing.T) {
 		media         []medium
 		want, warning string
 	}{
-		"hosts only":             {nil, "", ""},
-		"two ports of a switch":  {[]medium{joins(12, 13)}, "12>12 13>12-", ""},
-		"two switches":           {[]medium{joins(13, 21)}, "13>13= 21>13-=", ""},
-		"two segments":           {[]medium{joins(11, 12), joins(13, 21)}, "11>11 12>11- 13>13= 21>13-=", ""},
-		"three switches":         {[]medium{joins(11, 21, 31)}, "11>11 21>11- 31>11-", "no multicast passes between s1 and s"},
-		"a hairpin":              {[]medium{joins(22)}, "22>22@", "what leaves port s2:2"},
-		"a cable not yet probed": {[]medium{{ports: []int{13, 21}, passesLLDP: true}}, "13>13 21>13-", "no multicast passes"},
+		"hosts only":            {nil, "", ""},
+		"two ports of a switch": {[]medium{joins(12, 13)}, "12>12 13>12-", ""},
+		"two switches":          {[]medium{joins(13, 21)}, "13>13= 21>13-=", ""},
+		"two segments":          {[]medium{joins(11, 12), joins(13, 21)}, "11>11 12>11- 13>13= 21>13-=", ""},
+		"three switches":        {[]medium{joins(11, 21, 31)}, "11>11 21>11- 31>11-", "no multicast passes between s1 and s"},
+		"a hairpin":             {[]medium{joins(22)}, "22>22@", "what leaves port s2:2"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, c.media...)
@@ -39,6 +38,15 @@ func TestVerdicts(t *testing.T) {
 				t.Errorf("settled %v; warnings %q, want %q", r.Settled(), got, c.warning)
 			}
 		})
+	}
+}
+
+func TestCableIsASegmentOnlyIfDiscoveryFindsNoLink(t *testing.T) {
+	r := newRig(t, medium{ports: []int{13, 21}, passesLLDP: true})
+	r.want("")
+	for range 10 {
+		r.pass(schedule.CablePatience)
+		r.want("13>13 21>13-")
 	}
 }
 

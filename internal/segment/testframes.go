@@ -233,9 +233,12 @@ func (f *Finder) Receive(at topology.Endpoint, frame []byte) bool {
 	return true
 }
 
-// passesLLDP leaves the link between two ports to discovery. Until that has found it, they are a segment like any other.
+// passesLLDP leaves the link between two ports to discovery. If that finds none, they are a segment like any other.
 func (f *Finder) passesLLDP(ends ...*port) {
 	for i := 0; i < len(ends) && ends[0].Switch != ends[1].Switch; i++ {
+		if f.clock.Now() >= ends[i].cabledUntil {
+			ends[i].joinsFrom = f.clock.In(schedule.CablePatience)
+		}
 		if ends[i].cabledUntil = f.clock.In(schedule.MaxTestAge); ends[i].across != nil {
 			f.changed = append(f.changed, ends[i])
 		}
@@ -253,6 +256,8 @@ func (f *Finder) hear(from, at *vlan, stamp schedule.Instant) {
 	switch t := &f.tests; {
 	case from.peers[at] != nil:
 		f.confirm(from, at)
+	case isCandidate && f.clock.Now() < max(from.port.joinsFrom, at.port.joinsFrom):
+		t.due.At(from, max(from.port.joinsFrom, at.port.joinsFrom))
 	case isCandidate && stamp > since:
 		delete(from.candidates, at)
 		f.join(from, at)

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/internal/fabric"
-	"github.com/mcastd/mcastd/internal/netdev"
 	"github.com/mcastd/mcastd/internal/ovsdb"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -23,9 +22,6 @@ type bridges struct {
 	// held has the new ports that their database has yet to show, each with the end of its wait.
 	held    map[topology.Endpoint]schedule.Instant
 	changed bool
-
-	interfaces netdev.Interfaces
-	doubtful   map[topology.Endpoint]*doubtfulPort
 }
 
 // bridge is a switch, and its row in a database if one has it.
@@ -43,7 +39,6 @@ func newBridges(next fabric.Handler, tracker *topology.Tracker, clock *schedule.
 	return &bridges{
 		Handler: next, tracker: tracker, clock: clock, databases: databases,
 		switches: map[openflow.DPID]*bridge{}, held: map[topology.Endpoint]schedule.Instant{}, changed: true,
-		doubtful: map[topology.Endpoint]*doubtfulPort{},
 	}
 }
 
@@ -55,7 +50,6 @@ func (b *bridges) SwitchUp(sw fabric.Switch) {
 	if old := b.switches[sw.DPID]; old != nil {
 		for no, p := range old.ports {
 			if br.ports[no].Name != p.Name {
-				delete(b.doubtful, br.at(no))
 				b.tracker.SetSetup(br.at(no), nil)
 			}
 		}
@@ -63,10 +57,6 @@ func (b *bridges) SwitchUp(sw fabric.Switch) {
 	b.switches[sw.DPID], b.changed = br, true
 	br.search(b.databases)
 	b.describe(br)
-	sw.Ports = slices.Clone(sw.Ports)
-	for i, p := range sw.Ports {
-		sw.Ports[i] = b.locate(br, p)
-	}
 	b.Handler.SwitchUp(sw)
 }
 
@@ -89,7 +79,6 @@ func (b *bridges) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {
 	if m.Reason == openflow.PortDeleted {
 		delete(br.ports, at.Port)
 		delete(b.held, at)
-		delete(b.doubtful, at)
 		b.Handler.PortStatus(dpid, m)
 		b.tracker.SetSetup(at, nil)
 		return
@@ -107,10 +96,6 @@ func (b *bridges) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {
 		if b.tracker.SetSetup(at, setup); setup == nil && br.row != nil && isRead(b.database(br.address)) {
 			b.held[at] = b.clock.In(schedule.DatabasePortWait)
 		}
-	}
-	m.Port = b.locate(br, m.Port)
-	if at.Port == openflow.PortLocal {
-		b.relocateAll()
 	}
 	if _, held := b.held[at]; !held {
 		b.Handler.PortStatus(dpid, m)
@@ -132,7 +117,6 @@ func (b *bridges) follow(databases []ovsdb.Database) {
 		b.describe(br)
 	}
 	b.release()
-	b.relocateAll()
 }
 
 // tick reports whether the switches or their rows have changed since the last.
@@ -149,7 +133,6 @@ func (b *bridges) forgetGone(net *topology.Snapshot) {
 			br.row = nil
 			b.describe(br)
 			delete(b.switches, dpid)
-			maps.DeleteFunc(b.doubtful, func(at topology.Endpoint, _ *doubtfulPort) bool { return at.Switch == dpid })
 		}
 	}
 }
@@ -159,7 +142,7 @@ func (b *bridges) release() {
 		br := b.switches[at.Switch]
 		if p := br.ports[at.Port]; br.setup(p) != nil || until <= b.clock.In(0) {
 			delete(b.held, at)
-			b.Handler.PortStatus(at.Switch, openflow.PortStatus{Reason: openflow.PortAdded, Port: b.locate(br, p)})
+			b.Handler.PortStatus(at.Switch, openflow.PortStatus{Reason: openflow.PortAdded, Port: p})
 		}
 	}
 }

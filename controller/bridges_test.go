@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/fabric"
-	"github.com/mcastd/mcastd/internal/netdev"
 	"github.com/mcastd/mcastd/internal/ovsdb"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -25,8 +24,6 @@ func (p trackerOnly) SwitchDown(dpid openflow.DPID) { p.Tracker.SwitchDown(time.
 func (p trackerOnly) SwitchUp(sw fabric.Switch) {
 	p.Tracker.SwitchUp(time.Now(), sw.DPID, sw.Name, sw.Ports)
 }
-
-func (trackerOnly) PacketIn(fabric.PacketIn) {}
 
 func (p trackerOnly) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {
 	if m.Reason == openflow.PortDeleted {
@@ -91,39 +88,4 @@ func TestNoPortIsSeenWithoutItsTag(t *testing.T) {
 	want("after a reconnection", 1)
 	b.follow(nil)
 	want("with no database configured", 0)
-}
-
-// The kernel's datapath reports an internal port in a container exactly like one that is disabled.
-func TestPortsInContainersOnTheKernelsDatapath(t *testing.T) {
-	clock := schedule.NewClock(time.Now())
-	tracker := topology.NewTracker(clock.Wall(), newKey(), topology.Settings{})
-	b := newBridges(trackerOnly{Tracker: tracker}, tracker, clock, nil)
-	local := openflow.Port{No: openflow.PortLocal, Name: "s1", MAC: openflow.MAC{2}, Config: openflow.PortConfigDown}
-	port := openflow.Port{No: 1, Name: "c1", MAC: openflow.MAC{4}, Config: openflow.PortConfigDown, State: openflow.PortStateLinkDown}
-	at, bridgeID, portID := topology.Endpoint{Switch: 1, Port: 1}, topology.InterfaceID{Name: "s1", MAC: local.MAC}, topology.InterfaceID{Name: "c1", MAC: port.MAC}
-	want := func(when string, up bool) {
-		t.Helper()
-		if p, _ := tracker.Snapshot().Port(at); p.Up() != up || p.Moved != up {
-			t.Errorf("%s: %+v", when, p)
-		}
-	}
-	b.setInterfaces(netdev.Interfaces{bridgeID: {}})
-	b.SwitchUp(fabric.Switch{DPID: 1, Name: "s1", Ports: []openflow.Port{port, local}})
-	want("missing from its switch's machine", true)
-	b.setInterfaces(netdev.Interfaces{bridgeID: {}, portID: {}})
-	want("back there", false)
-	b.setInterfaces(nil)
-	want("on another machine", false)
-	b.follow([]ovsdb.Database{{Address: "tcp:db:6640", Reading: ovsdb.Reading{"s1": {{Name: "s1", Interfaces: []ovsdb.Interface{
-		{Name: "c1", MAC: port.MAC, Setup: &topology.PortSetup{Type: "internal"}},
-	}}}}}})
-	want("known to be internal", true)
-	b.follow(nil)
-	b.PacketIn(fabric.PacketIn{At: at})
-	want("a frame that may be old", false)
-	for range schedule.LateFrameWithin / schedule.Tick {
-		clock.Advance(clock.Wall().Add(schedule.Tick))
-	}
-	b.PacketIn(fabric.PacketIn{At: at})
-	want("a later frame", true)
 }

@@ -60,7 +60,6 @@ func (c *Controller) setInterfaces(interfaces netdev.Interfaces, err error) {
 	m := &c.machine
 	m.interfaces = interfaces
 	c.pipeline.tracker.SetInterfaces(interfaces)
-	c.databases.bridges.setInterfaces(interfaces)
 	if m.warning != "" {
 		c.journal.WarnWhile(false, m.warning)
 		c.journal.Changed()

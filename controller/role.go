@@ -56,7 +56,6 @@ func (c *Controller) beginTerm(set *settings) {
 		c.beginTerm(c.pipeline.set)
 	})
 	c.pipeline.tracker.SetInterfaces(c.machine.interfaces)
-	c.databases.bridges.setInterfaces(c.machine.interfaces)
 	if c.election.active {
 		c.server.Assign(c.pipeline.fabric)
 	} else {

@@ -76,6 +76,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 
 // isMoved knows an internal port in another network namespace by what Open vSwitch says of an interface that it cannot find:
 // disabled, with no carrier, no address and no speed. A cable that is being deleted looks the same for a moment.
+// The kernel's datapath goes on reporting the true state of such a port, until ovs-vswitchd restarts.
 func (t *Tracker) isMoved(at Endpoint, info openflow.Port) bool {
 	if info.Config&openflow.PortConfigDown == 0 || info.State&openflow.PortStateLinkDown == 0 || info.MAC != (openflow.MAC{}) || info.SpeedKbps != 0 {
 		return false

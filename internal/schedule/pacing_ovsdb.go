@@ -18,6 +18,3 @@ const (
 	DatabaseRestFactor = 4
 	DatabaseMaxRest    = 100 * time.Millisecond
 )
-
-// LateFrameWithin is how long after a port was disabled a frame from before then may still reach us.
-const LateFrameWithin = time.Second

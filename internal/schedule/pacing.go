@@ -115,8 +115,7 @@ const (
 const (
 	// MovePause is the least time between two moves of a host, so that one address on two ports does not keep every switch busy.
 	MovePause = 100 * time.Millisecond
-	// Ports that may be joined outside our switches are tested every LoopCheck. LoopMemory is the longest that a frame
-	// may take round such a loop: floods are remembered for that long, and ports count as joined for that long after the last proof.
+	// All ports are tested for loops at most every LoopCheck. Floods are remembered for LoopMemory, the longest that a frame may take round one.
 	LoopCheck  = time.Second
 	LoopMemory = 3500 * time.Millisecond
 	// A flooded frame takes a message to each switch. One port's frames get a message every RelayPerPort,
@@ -128,4 +127,119 @@ const (
 	AskUnknownEvery = 200 * time.Millisecond
 	// While unicast is off, a switch is asked every SurveyEvery whether anybody else has entries in it.
 	SurveyEvery = time.Second
+)
+
+// Hosts that boot or move.
+const (
+	// HostFollowUp is how long a host has to answer before the question is put in other ways.
+	HostFollowUp = 100 * time.Millisecond
+	// ConflictCheck is how long after its own ARP probe a host may still be listening for a rival's (RFC 5227).
+	ConflictCheck = 3 * time.Second
+	// A port is queried at most every QueryArrivalEvery for hosts that move in,
+	// and in the long run every QueryStrangerEvery for those that are merely new to us.
+	QueryArrivalEvery  = time.Second
+	QueryStrangerEvery = 10 * time.Second
+)
+
+// VLANs.
+const (
+	// QueryVLANEvery is the budget for starting to query one VLAN of one port.
+	QueryVLANEvery = 500 * time.Microsecond
+	// DoubtAfter is how long the members of a tree that takes every tag have to answer an untagged query,
+	// and SampleFor how long such a tree waits to show us one of its packets before it is replaced regardless.
+	DoubtAfter = 3 * time.Second
+	SampleFor  = 5 * time.Second
+)
+
+// Multicast routers.
+const (
+	// ReportEvery is the budget for reports to all routers together, and CompareEvery that for working out what one is to hear of one group.
+	ReportEvery  = 500 * time.Microsecond
+	CompareEvery = 100 * time.Microsecond
+	// RepeatReportAfter is when a change is reported once more, in case it was lost.
+	RepeatReportAfter = time.Second
+	// RouterPause is the least time between two rounds of work on all groups, whatever routers or their impostors send.
+	RouterPause = time.Second
+	// When router ports change, the streams of one group address are revisited every RerouteEvery.
+	RerouteEvery = 500 * time.Microsecond
+	// A port may have a message passed on every PassOnEvery, plus PassOnPerCopy for each copy, and may save up for PassOnBurst.
+	PassOnEvery   = 10 * time.Millisecond
+	PassOnPerCopy = 500 * time.Microsecond
+	PassOnBurst   = 5 * time.Second
+	// FindRouterPortsEvery is how often those of the configuration are looked up, with their VLANs.
+	FindRouterPortsEvery = 100 * time.Millisecond
+	// Beside another MLD querier, the entries that take MLD lapse after MLDLease, unless they are renewed every RenewMLDEvery.
+	MLDLease      = 10 * time.Second
+	RenewMLDEvery = 3 * time.Second
+)
+
+// Ports that may be joined outside our switches.
+const (
+	// The ports of a switch that has just connected are first tested after FirstTestAfter, when most links have shown.
+	FirstTestAfter = 50 * time.Millisecond
+	// A new or suspected port is tested again after RetestAfter, and once more after as long.
+	RetestAfter = 80 * time.Millisecond
+	// Then it is tested every RoutineTest, or less often if all ports together would exceed one test every RoutineTestGap.
+	RoutineTest    = 2 * time.Second
+	RoutineTestGap = 20 * time.Millisecond
+	// A designated port is tested every DesignatedTest, and one whose tests have gone missing every HurriedTest.
+	DesignatedTest = time.Second
+	HurriedTest    = 200 * time.Millisecond
+	// TestGap is the budget for all tests: 2,000 a second.
+	TestGap = 500 * time.Microsecond
+	// MaxTestAge is how long a test counts after it was sent.
+	MaxTestAge = 3 * time.Second
+	// Two ports become a link PairAfter they were found to be joined, by when a third switch, or a cable between them, has shown.
+	PairAfter = 250 * time.Millisecond
+	// CablePatience is how long discovery has to find a link that passes LLDP, before its ends are taken for a segment.
+	CablePatience = 2 * time.Second
+	// ForwardingDelay is how long a port that comes back may be kept from forwarding by the spanning tree out there.
+	ForwardingDelay = 40 * time.Second
+	// A port that has as many tags under test as it may have replaces those that it has not seen for TagMemory.
+	TagMemory = 5 * time.Minute
+	// EchoWait is how long the packets of a sender that may be an echo are held, while its port is tested.
+	EchoWait = 200 * time.Millisecond
+	// CopyWithin is how soon a new sender's first packet must show at another port to prove that an echo.
+	CopyWithin = time.Second
+)
+
+// Slow links and slow datapaths.
+const (
+	// After a restart a tree waits SlowEcho for a sign of a link that it uses, if no repair could do
+	// better meanwhile. It waits SlowestLink while packets arrive at the far end.
+	SlowEcho    = 10 * time.Second
+	SlowestLink = 20 * time.Second
+	// FirstCacheCheck after a flip the first switch is asked whether its datapath has followed, and then every CacheCheck.
+	// That can take two rounds of revalidation. Open vSwitch aims at 1.3 s for one, and MaxCacheAge leaves room for an overload.
+	FirstCacheCheck = 100 * time.Millisecond
+	CacheCheck      = 450 * time.Millisecond
+	MaxCacheAge     = 8 * time.Second
+	// MaxDrain bounds the wait for the packets on an old version's path.
+	MaxDrain = time.Minute
+)
+
+// Reading Open vSwitch's databases.
+const (
+	// DatabaseWait is the longest that a connecting switch waits for a database. One that takes longer is not waited for again.
+	DatabaseWait = time.Second
+	// DatabasePortWait is the longest that a new port waits to show in its switch's database, which nearly always has it first.
+	DatabasePortWait = 500 * time.Millisecond
+	// DatabaseTimeout bounds the first reading, and the answer to an echo, which is sent every DatabaseEchoEvery.
+	DatabaseTimeout   = 10 * time.Second
+	DatabaseEchoEvery = 5 * time.Second
+	// A database that is away is tried every DatabaseRetry, and for switches that connect, every DatabaseHurryEvery.
+	DatabaseRetry      = time.Second
+	DatabaseHurryEvery = 100 * time.Millisecond
+	// A reading is followed by a rest that is DatabaseRestFactor times as long, up to DatabaseMaxRest, while changes gather.
+	DatabaseRestFactor = 4
+	DatabaseMaxRest    = 100 * time.Millisecond
+)
+
+// The search for others' flows that take a tree's packets.
+const (
+	// RivalStep is the pause between two switches, and RivalPerFlow what each flow that one has listed adds to it.
+	RivalStep    = 100 * time.Millisecond
+	RivalPerFlow = time.Millisecond
+	// RivalRound is the least time in which all switches are visited.
+	RivalRound = 2 * time.Second
 )

@@ -82,7 +82,7 @@ func (o *obstacles) notePort(r intent.Resolver, at topology.Endpoint, p *topolog
 	case p.State&openflow.PortStateBlocked != 0:
 		o.out[at] = because("is blocked by spanning tree", "remove the loop that it is part of, or take the port out of the spanning tree")
 		o.in[at] = o.out[at]
-	case tellsLive && p.State&(openflow.PortStateLive|openflow.PortStateLinkDown) == 0 && p.Config&openflow.PortConfigDown == 0:
+	case tellsLive && p.State&openflow.PortStateLive == 0 && !p.Moved:
 		o.out[at] = because("is not live: its BFD, CFM or LACP finds no working path to the far end",
 			fmt.Sprintf("mend that path, or turn the protocol off; 'ovs-vsctl list interface %s' gives its state", p.Name))
 	}

@@ -37,8 +37,9 @@ func TestObstaclesAlongATree(t *testing.T) {
 		"the other direction": {func(s switches) {
 			s[0].Ports[0].Config, s[1].Ports[0].Config = of.PortConfigNoForward, of.PortConfigNoReceive
 		}, nil},
-		"blocked":  {func(s switches) { s[0].Ports[1].State = of.PortStateBlocked }, map[string]string{"s1:2": "spanning tree"}},
-		"not live": {func(s switches) { s[1].Ports[0].State = of.PortStateLive }, map[string]string{"s2:2": "not live"}},
+		"blocked":        {func(s switches) { s[0].Ports[1].State = of.PortStateBlocked }, map[string]string{"s1:2": "spanning tree"}},
+		"not live":       {func(s switches) { s[1].Ports[0].State = of.PortStateLive }, map[string]string{"s2:2": "not live"}},
+		"in a container": {func(s switches) { s[1].Ports[0].State, s[1].Ports[1].Moved = of.PortStateLive, true }, nil},
 		"protected": {func(s switches) {
 			s[0].Ports[0].Setup, s[0].Ports[2].Setup = &topology.PortSetup{Protected: true}, &topology.PortSetup{Protected: true}
 		}, map[string]string{"s2:1": "both protected", "s2:2": "both protected"}},
@@ -84,13 +85,19 @@ func TestRivalSearch(t *testing.T) {
 			passOn, flow(2, 200, of.Match{InPort: 2}, ""), flow(2, 200, of.Match{EthType: 0x0806}, ""), flow(2, 200, of.Match{IPProto: 6}, ""),
 			flow(2, 200, within("239.2.0.0", "255.255.0.0"), ""), flow(2, 200, of.Match{EthDst: of.MAC{2}}, ""), flow(2, 101, of.Match{}, ""),
 		}, nil},
-		"a prefix":          {[]of.FlowStats{passOn, flow(2, 200, within("239.0.0.0", "255.0.0.0"), "")}, []Rival{{Table: 2, Priority: 200, Certain: true}}},
-		"all multicast":     {[]of.FlowStats{passOn, flow(0, 5, of.Match{EthDst: of.MAC{1}, EthDstMask: of.MAC{1}}, "")}, []Rival{{Priority: 5, Certain: true}}},
-		"an unknown field":  {[]of.FlowStats{passOn, flow(2, 200, of.Match{Other: "x"}, "")}, []Rival{{Table: 2, Priority: 200}}},
-		"a copy":            {[]of.FlowStats{passOn, flow(2, 200, of.Match{}, "", of.Resubmit{Table: 2})}, nil},
-		"an unknown action": {[]of.FlowStats{flow(0, 5, of.Match{}, "", of.RawAction("\xff\xff"))}, []Rival{{Priority: 5}}},
-		"a miss":            {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(1))}, []Rival{{Table: 1, Certain: true, Miss: true}}},
-		"past our table":    {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(3))}, []Rival{{Certain: true}}},
+		"a prefix":                      {[]of.FlowStats{passOn, flow(2, 200, within("239.0.0.0", "255.0.0.0"), "")}, []Rival{{Table: 2, Priority: 200, Certain: true}}},
+		"all multicast":                 {[]of.FlowStats{passOn, flow(0, 5, of.Match{EthDst: of.MAC{1}, EthDstMask: of.MAC{1}}, "")}, []Rival{{Priority: 5, Certain: true}}},
+		"an unknown field":              {[]of.FlowStats{passOn, flow(2, 200, of.Match{Other: "x"}, "")}, []Rival{{Table: 2, Priority: 200}}},
+		"a copy":                        {[]of.FlowStats{passOn, flow(2, 200, of.Match{}, "", of.Resubmit{Table: 2})}, nil},
+		"an unknown action":             {[]of.FlowStats{flow(0, 5, of.Match{}, "", of.RawAction("\xff\xff"))}, []Rival{{Priority: 5}}},
+		"a miss":                        {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(1))}, []Rival{{Table: 1, Certain: true, Miss: true}}},
+		"a null source":                 {[]of.FlowStats{passOn, flow(2, 200, of.Match{EthSrcMask: of.MAC{255, 255, 255, 255, 255, 255}}, "")}, []Rival{{Table: 2, Priority: 200}}},
+		"two lookups":                   {[]of.FlowStats{flow(0, 0, of.Match{}, "", of.Resubmit{Table: 1}, of.Resubmit{Table: 2})}, nil},
+		"a lookup, then a jump":         {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(1), of.Resubmit{Table: 2})}, nil},
+		"a lookup that may come back":   {[]of.FlowStats{flow(0, 0, of.Match{}, "", of.Resubmit{Table: 9})}, []Rival{{}}},
+		"a lookup by an unknown action": {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(3), of.RawAction("\xff\xff"))}, []Rival{{}}},
+		"a jump from our table":         {[]of.FlowStats{passOn, flow(2, 200, of.Match{}, of.GotoTable(3))}, []Rival{{Table: 2, Priority: 200, Certain: true}}},
+		"past our table":                {[]of.FlowStats{flow(0, 0, of.Match{}, of.GotoTable(3))}, []Rival{{Certain: true}}},
 	} {
 		got, err := rivalSearch{layout, twoHops, &twoHops.Hops[0]}.run(func(uint8) ([]of.FlowStats, error) {
 			return slices.SortedFunc(slices.Values(append(c.flows, own)), byPriority), nil

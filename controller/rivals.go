@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
@@ -48,13 +49,13 @@ func (s rivalSearch) run(read func(table uint8) ([]openflow.FlowStats, error)) (
 			if !may || table == s.layout.Table && f.Priority < s.layout.Priority {
 				continue
 			}
-			to, goesOn, opaque := nextTable(f.FlowMod)
+			to, goesOn, opaque := s.nextTable(f.FlowMod)
 			switch {
-			case goesOn && table == s.layout.Table:
+			case goesOn && opaque && table == s.layout.Table:
 				// It may well come back, as a controller that only copies packets has it do.
 				all = false
 			case goesOn && to > table && to <= s.layout.Table:
-				next, sure = max(next, to), sure && all
+				next, sure = max(next, to), sure && all && (!opaque || to == s.layout.Table)
 			default:
 				if len(rivals) < maxRivals {
 					rivals = append(rivals, Rival{Table: table, Priority: f.Priority, Cookie: f.Cookie, Packets: f.Packets, Certain: sure && all && !opaque})
@@ -97,7 +98,7 @@ func (s rivalSearch) covers(m openflow.Match) (may, all bool) {
 		(m.EthDst != openflow.MAC{} || dstMask != nil) && !sameUnder(dstMask, m.EthDst[:], dst[:]):
 		return false, false
 	}
-	return true, m.Other == "" && m.Reg7Mask == 0 && m.EthSrc == openflow.MAC{} &&
+	return true, m.Other == "" && m.Reg7Mask == 0 && m.EthSrc == openflow.MAC{} && m.EthSrcMask == openflow.MAC{} &&
 		(m.Tag == openflow.AnyTag || m.Tag == own.Tag) && (!m.IPSrc.IsValid() || source.IsValid())
 }
 
@@ -123,23 +124,31 @@ func sameUnder(mask, a, b []byte) bool {
 	return true
 }
 
-// nextTable returns where a flow has packets looked up next, if anywhere. It is opaque if an action that we cannot read might do so.
-func nextTable(f openflow.FlowMod) (table uint8, goesOn, opaque bool) {
+// nextTable returns where a flow has packets looked up next, if anywhere; of several tables, ours. It is opaque if
+// they may get to ours by a way that is not followed: another lookup, or an action that we cannot read.
+func (s rivalSearch) nextTable(f openflow.FlowMod) (table uint8, goesOn, opaque bool) {
 	const gotoTable, experimenter = 1, "\xff\xff"
-	for rest := []byte(f.OtherInstructions); len(rest) >= 8; rest = rest[min(len(rest), max(8, int(binary.BigEndian.Uint16(rest[2:])))):] {
-		if binary.BigEndian.Uint16(rest) == gotoTable {
-			return rest[4], true, false
+	lookUp := func(next uint8) {
+		if !goesOn || table != s.layout.Table {
+			table = next
 		}
+		goesOn, opaque = true, opaque || goesOn
 	}
 	for _, a := range f.Actions {
 		switch a := a.(type) {
 		case openflow.Resubmit:
-			return a.Table, true, false
+			lookUp(a.Table)
+			opaque = opaque || a.Table <= f.Table || a.Table > s.layout.Table
 		case openflow.ToGroup:
 			opaque = true
 		case openflow.RawAction:
-			opaque = opaque || a[:len(experimenter)] == experimenter
+			opaque = opaque || strings.HasPrefix(string(a), experimenter)
 		}
 	}
-	return 0, false, opaque
+	for rest := []byte(f.OtherInstructions); len(rest) >= 8; rest = rest[min(len(rest), max(8, int(binary.BigEndian.Uint16(rest[2:])))):] {
+		if binary.BigEndian.Uint16(rest) == gotoTable {
+			lookUp(rest[4])
+		}
+	}
+	return table, goesOn, opaque
 }

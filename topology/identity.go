@@ -38,13 +38,7 @@ func (n *node) interfaces() map[InterfaceID]bool {
 // It would otherwise stay for ever, since it still bounces probes.
 func (t *Tracker) forgetOldID(now time.Time, n *node) {
 	i := slices.IndexFunc(t.order, func(o *node) bool {
-		if o.connected == n.connected || o.reportedName != n.reportedName {
-			return false
-		}
-		has := o.interfaces()
-		return slices.ContainsFunc(n.ports, func(p *port) bool {
-			return p.info.MAC != openflow.MAC{} && has[InterfaceID{p.info.Name, p.info.MAC}]
-		})
+		return o.connected != n.connected && o.reportedName == n.reportedName && n.sharesMostPorts(o)
 	})
 	switch {
 	case i < 0:
@@ -53,6 +47,22 @@ func (t *Tracker) forgetOldID(now time.Time, n *node) {
 	default:
 		t.forgetReplaced(now, n)
 	}
+}
+
+// sharesMostPorts asks for more than one, which two machines may have in common: a gateway's, or that of a guest that has moved.
+// It leaves out the bridge's own, whose address changes with the datapath id.
+func (n *node) sharesMostPorts(o *node) bool {
+	has, shared, others := o.interfaces(), 0, 0
+	for _, p := range n.ports {
+		switch {
+		case !p.mayLink() || p.info.MAC == openflow.MAC{}:
+		case has[InterfaceID{p.info.Name, p.info.MAC}]:
+			shared++
+		default:
+			others++
+		}
+	}
+	return shared > others
 }
 
 func (t *Tracker) forgetReplaced(now time.Time, n *node) {

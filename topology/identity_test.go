@@ -76,3 +76,19 @@ func TestCableMovedFromADisconnectedSwitch(t *testing.T) {
 		t.Error("the switch went, though its other neighbour hears it")
 	}
 }
+
+// Hypervisors often have bridges of one name, with a gateway's address in common.
+func TestNamesakeThatSharesAPortIsAnotherSwitch(t *testing.T) {
+	r := newRig(t, defaults(), 2, 2)
+	for i, b := range r.boxes {
+		b.name, b.ports[0].MAC = "br0", of.MAC{2, 0, 0, 0, 1, byte(i)}
+		b.ports[1].Name, b.ports[1].MAC = "gw0", of.MAC{2}
+	}
+	r.cable(at(1, 1), at(2, 1))
+	r.start()
+	r.disconnect(2)
+	r.run(time.Second)
+	if r.wantTruth(); len(r.Losses().Switches) != 1 {
+		t.Errorf("lost %+v", r.Losses())
+	}
+}

@@ -164,7 +164,7 @@ func (t *Tracker) regainLink(l Link) {
 	}
 	for _, at := range [...]Endpoint{l.From, l.To} {
 		if p := t.port(at); p != nil {
-			p.loss.replacedAt = 0
+			p.loss.replacedAt, p.segment.wasJoined = 0, p.attachment.Bridged
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	of "github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
 )
 
 // wantLost takes switches as "s1" or "s1 gone", and links as "s1:1>s2:2".
@@ -155,4 +156,18 @@ func TestOtherWiringUnderTheSameIdsIsNoLoss(t *testing.T) {
 		r.wantLost()
 		r.wantKeptFromHosts(false, at(3, 1), at(1, 2))
 	}
+}
+
+func TestCableThatReplacedAnOrdinarySwitchKeepsItsEnds(t *testing.T) {
+	r := newRig(t, defaults(), 2, 1)
+	r.start()
+	for _, ends := range [][2]endpoint{{at(1, 1), at(2, 1)}, {at(2, 1), at(1, 1)}} {
+		r.Attach(r.now, ends[0], topology.Attachment{Bridged: true, Segment: &topology.Segment{Across: ends[1]}})
+		r.Attach(r.now, ends[0], topology.Attachment{})
+	}
+	r.cable(at(1, 1), at(2, 1))
+	r.run(5 * time.Second)
+	r.carrier(at(1, 1), false)
+	r.run(time.Second)
+	r.wantKeptFromHosts(true, at(1, 1), at(2, 1))
 }

@@ -4,19 +4,19 @@ import "time"
 
 // measure takes the time that a probe needed from controller to controller.
 func (t *Tracker) measure(now time.Time, l *link, age time.Duration) {
-	l.time(now, age)
+	t.timeLink(now, l, age)
 	if t.settings.Metric == Delay {
 		t.reweigh(l)
 	}
 }
 
-// time takes the control channels' share from a probe's age.
-func (l *link) time(now time.Time, age time.Duration) {
+// timeLink takes the control channels' share from a probe's age.
+func (t *Tracker) timeLink(now time.Time, l *link, age time.Duration) {
 	from, to := l.from.node, l.to.node
 	l.delay.byLatestTrip.add(now, age-(from.lastTrip+to.lastTrip)/2)
 	took := age - (from.roundTrip()+to.roundTrip())/2
 	l.delay.add(now, took)
-	l.from.transit.note(now, took, l.delay.value())
+	t.noteTransit(now, l.from, to, took, l.delay.value())
 }
 
 // floor is the least of recent samples. Queues and scheduling only ever add to

@@ -141,7 +141,7 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 		from.echoed = true
 		if l != nil {
 			from.probeArrived(now)
-			from.transit.note(now, age-from.node.roundTrip(), l.delay.value()+l.returnDelay())
+			t.noteTransit(now, from, from.node, age-from.node.roundTrip(), l.delay.value()+l.returnDelay())
 		}
 	case l == nil && t.shareMedium(from, to):
 		t.markShared(now, from)
@@ -191,7 +191,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 			t.send(now, to)
 		}
 	}
-	l.time(now, age)
+	t.timeLink(now, l, age)
 	t.weigh(l)
 
 	past, known := t.history[l.key()]

@@ -5,7 +5,7 @@ import "time"
 const (
 	// maxTransit is the longest that a link may take. Linux's usual queue of 1,000 frames takes 12 s at 1 Mb/s.
 	maxTransit = 20 * time.Second
-	// A link is slow once its probes have taken slowFrom or more for slowFor. Those that a busy switch or daemon has held up come all at once.
+	// A link is slow once its probes have taken slowFrom or more for slowFor. Those that a frozen switch or daemon has held up come all at once.
 	slowFrom = 50 * time.Millisecond
 	slowFor  = 250 * time.Millisecond
 	// congestionMemory is how long a link counts as congested after the last sign of that.
@@ -21,9 +21,10 @@ type transit struct {
 	congestedAt time.Time
 }
 
-// note takes the time of one probe, over a link that takes least while its queue is empty.
-func (x *transit) note(now time.Time, took, least time.Duration) {
-	if x.latest = max(took, 0); took < slowFrom {
+// noteTransit takes the time of one probe that a switch has handed over. Its link takes least while its queue is empty.
+func (t *Tracker) noteTransit(now time.Time, p *port, witness *node, took, least time.Duration) {
+	x := &p.transit
+	if x.latest = max(took, 0); took < slowFrom || !x.slow && took-t.backlog(now, p.node)-t.backlog(now, witness) < slowFrom {
 		x.lateSince, x.slow = time.Time{}, false
 		return
 	}
@@ -33,6 +34,17 @@ func (x *transit) note(now time.Time, took, least time.Duration) {
 	if x.slow = least >= slowFrom || now.Sub(x.lateSince) >= slowFor; x.slow && took >= least+slowFrom {
 		x.congestedAt = now
 	}
+}
+
+// backlog returns how much longer than at its best a switch takes to answer, and has that measured afresh.
+func (t *Tracker) backlog(now time.Time, n *node) time.Duration {
+	trip := n.lastTrip
+	if len(n.sent) > 0 {
+		trip = max(trip, now.Sub(n.sent[0]))
+	} else if n.connected {
+		n.ask(t, now)
+	}
+	return trip - n.roundTrip()
 }
 
 // steady is 0 unless the link is slow.

@@ -119,3 +119,18 @@ func TestTunnelsCounterMayStandStill(t *testing.T) {
 	r.wantNo(topology.LinkDown)
 	r.within(400*ms, "down", func() bool { return !r.has(at(1, 1)) })
 }
+
+// A link that passes for slow is repaired by a flip, and the death of the switch beyond it is noticed seconds later.
+func TestBusySwitchMakesNoLinkSlow(t *testing.T) {
+	for _, inUse := range []bool{true, false} {
+		r := ring(t, defaults(), 3)
+		r.SetInUse(at(1, 1), inUse)
+		r.box(2).latency = 150 * ms
+		for range 300 {
+			r.run(10 * ms)
+			if usual, _ := r.Transit(r.now, at(1, 1)); usual != 0 {
+				t.Fatalf("in use %t: the link takes %v", inUse, usual)
+			}
+		}
+	}
+}

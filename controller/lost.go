@@ -191,25 +191,31 @@ func (c *Controller) forgetLosses(choose func(*pipeline) ([]topology.Endpoint, e
 
 // named finds the lost switches, as port 0, and the ends of lost links that go by a name.
 func (s losses) named(r intent.Resolver, name string) (found []topology.Endpoint) {
-	isSwitch := func(name string, dpid openflow.DPID, last string) bool {
-		return name == s.switchName(dpid, last) || intent.SwitchKey(name) == dpid.String()
-	}
+	isSwitch := s.switchCalled(name)
 	for _, sw := range s.Switches {
-		if isSwitch(name, sw.DPID, sw.Name) {
+		if isSwitch(sw.DPID, sw.Name) {
 			found = append(found, topology.Endpoint{Switch: sw.DPID})
 		}
 	}
 	e, err := config.ParseEndpoint(name)
+	hasPort := s.switchCalled(e.Switch)
 	var port topology.Endpoint
 	if err == nil && e.PortName != "" {
 		port, _ = r.Find(e)
 	}
 	for _, l := range s.Links {
 		for _, end := range [...]topology.NamedEndpoint{l.From, l.To} {
-			if end.Endpoint == port || isSwitch(name, end.Switch, end.Name) || err == nil && e.Port == uint32(end.Port) && isSwitch(e.Switch, end.Switch, end.Name) {
+			if end.Endpoint == port || isSwitch(end.Switch, end.Name) || err == nil && e.Port == uint32(end.Port) && hasPort(end.Switch, end.Name) {
 				found = append(found, end.Endpoint)
 			}
 		}
 	}
 	return found
+}
+
+func (s losses) switchCalled(name string) func(_ openflow.DPID, last string) bool {
+	id, err := config.ParseDPID(name)
+	return func(dpid openflow.DPID, last string) bool {
+		return err == nil && dpid == openflow.DPID(id) || name == s.switchName(dpid, last)
+	}
 }

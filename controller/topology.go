@@ -6,7 +6,6 @@ import (
 
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
-	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -38,14 +37,8 @@ type Port struct {
 	Up     bool   `json:"up"`
 	// SpeedKbps is 0 if unknown.
 	SpeedKbps uint32 `json:"speed_kbps"`
-	// Faults say why a port that is up drops packets, or keeps joins from mcastd, and the way out.
-	Faults []string `json:"faults,omitempty"`
-	// VLANMode is "access", "trunk", "native-tagged" or "native-untagged", Tag the access or native VLAN, and Trunks
-	// the other VLANs, unless it carries all. They and Bond come from OVSDB, and are empty for a trunk of all VLANs.
-	VLANMode string   `json:"vlan_mode,omitempty"`
-	Tag      uint16   `json:"tag,omitempty"`
-	Trunks   []uint16 `json:"trunks,omitempty"`
-	Bond     string   `json:"bond,omitempty"`
+	// Bond names the bond of which it is a member, if OVSDB tells.
+	Bond string `json:"bond,omitempty"`
 	// Outlet is set if the port is joined to others outside mcastd's switches. It is the one of them by which streams leave, as "switch:port".
 	Outlet string `json:"outlet,omitempty"`
 }
@@ -61,6 +54,13 @@ type HostPort struct {
 	Addresses []netip.Addr `json:"addresses"`
 	// Routers are the multicast routers and queriers beyond the port.
 	Routers []Router `json:"routers,omitempty"`
+	// Faults say why a port that is up drops packets, or keeps joins from mcastd, and the way out.
+	Faults []string `json:"faults,omitempty"`
+	// VLANMode is "access", "trunk", "native-tagged" or "native-untagged", Tag the access or native VLAN, and Trunks
+	// the other VLANs, unless it carries all. They come from OVSDB, and are empty for a trunk of all VLANs.
+	VLANMode string   `json:"vlan_mode,omitempty"`
+	Tag      uint16   `json:"tag,omitempty"`
+	Trunks   []uint16 `json:"trunks,omitempty"`
 }
 
 // Router is a multicast router or a querier, in one VLAN and one version of IP.
@@ -123,13 +123,8 @@ func (n networkPicture) describe() Topology {
 	for _, sw := range slices.SortedFunc(slices.Values(g.Net.Switches), func(a, b *topology.Switch) int { return compareNames(a.Name, b.Name) }) {
 		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, MaxFanout: g.Cap(sw.DPID, 0), Ports: []Port{}, HostPorts: []HostPort{}}
 		for _, p := range sw.Ports {
-			// Most bridges never use their own port.
-			if p.No == openflow.PortLocal && !p.Up() {
-				continue
-			}
-			at := topology.Endpoint{Switch: sw.DPID, Port: p.No}
-			if out.Ports = append(out.Ports, describePort(names, at, &p, found)); intent.LeadsToHosts(g.Net, p) {
-				out.HostPorts = append(out.HostPorts, n.describeHostPort(at, p))
+			if out.Ports = append(out.Ports, describePort(names, &p)); intent.LeadsToHosts(g.Net, p) {
+				out.HostPorts = append(out.HostPorts, n.describeHostPort(topology.Endpoint{Switch: sw.DPID, Port: p.No}, &p, found))
 			}
 		}
 		t.Switches = append(t.Switches, out)
@@ -147,23 +142,10 @@ var vlanModes = map[topology.VLANMode]string{
 	topology.Trunk: "trunk", topology.Access: "access", topology.NativeTagged: "native-tagged", topology.NativeUntagged: "native-untagged",
 }
 
-func describePort(names intent.Resolver, at topology.Endpoint, p *topology.Port, found *obstacles) Port {
+func describePort(names intent.Resolver, p *topology.Port) Port {
 	out := Port{Number: uint32(p.No), Name: p.Name, Up: p.Up(), SpeedKbps: p.SpeedKbps}
-	if o, ok := found.out[at]; ok {
-		out.Faults = append(out.Faults, o.String())
-	}
-	if deaf := deafness(names, at, p); deaf != "" {
-		out.Faults = append(out.Faults, deaf)
-	} else if o, ok := found.in[at]; ok && o != found.out[at] {
-		out.Faults = append(out.Faults, o.String())
-	}
-	if s := p.Setup; s != nil {
-		if out.Bond = s.Bond; s.Mode != topology.Trunk || len(s.Trunks) > 0 {
-			out.VLANMode, out.Tag = vlanModes[s.Mode], uint16(s.Tag)
-		}
-		for _, vlan := range s.Trunks {
-			out.Trunks = append(out.Trunks, uint16(vlan))
-		}
+	if p.Setup != nil {
+		out.Bond = p.Setup.Bond
 	}
 	if outlet := p.Attachment.Designated; outlet != (topology.Endpoint{}) {
 		out.Outlet = names.PortName(outlet)
@@ -171,10 +153,27 @@ func describePort(names intent.Resolver, at topology.Endpoint, p *topology.Port,
 	return out
 }
 
-func (n networkPicture) describeHostPort(at topology.Endpoint, p topology.Port) HostPort {
-	addresses := append([]netip.Addr{}, n.heard[at]...)
-	slices.SortFunc(addresses, netip.Addr.Compare)
-	return HostPort{Number: uint32(p.No), Host: intent.HostName(n.graph.Net, p), Interface: p.Peer, Addresses: addresses, Routers: n.routers[at]}
+func (n networkPicture) describeHostPort(at topology.Endpoint, p *topology.Port, found *obstacles) HostPort {
+	out := HostPort{
+		Number: uint32(p.No), Host: intent.HostName(n.graph.Net, *p), Interface: p.Peer,
+		Addresses: append([]netip.Addr{}, n.heard[at]...), Routers: n.routers[at],
+	}
+	slices.SortFunc(out.Addresses, netip.Addr.Compare)
+	if o, ok := found.out[at]; ok {
+		out.Faults = append(out.Faults, o.String())
+	}
+	if deaf := deafness(intent.Resolver{Net: n.graph.Net}, at, p); deaf != "" {
+		out.Faults = append(out.Faults, deaf)
+	} else if o, ok := found.in[at]; ok && o != found.out[at] {
+		out.Faults = append(out.Faults, o.String())
+	}
+	if s := p.Setup; s != nil && (s.Mode != topology.Trunk || len(s.Trunks) > 0) {
+		out.VLANMode, out.Tag = vlanModes[s.Mode], uint16(s.Tag)
+		for _, vlan := range s.Trunks {
+			out.Trunks = append(out.Trunks, uint16(vlan))
+		}
+	}
+	return out
 }
 
 func describeLink(r intent.Resolver, l topology.Link) Link {

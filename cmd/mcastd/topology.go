@@ -102,8 +102,8 @@ func lostLinkTitle(l controller.LostLink) string {
 }
 
 // portNotes says what lies beyond a host port, and how the switch treats it.
-func portNotes(at string, port controller.Port, routers []controller.Router) (notes []string) {
-	for _, r := range routers {
+func portNotes(at string, port controller.Port, hosts controller.HostPort) (notes []string) {
+	for _, r := range hosts.Routers {
 		note := "router"
 		if r.QuerierOnly {
 			note = "querier"
@@ -116,11 +116,11 @@ func portNotes(at string, port controller.Port, routers []controller.Router) (no
 	if notes = slices.Compact(notes); len(notes) > maxNames {
 		notes = append(notes[:maxNames], "more routers")
 	}
-	if port.VLANMode != "" {
-		note := port.VLANMode + inVLAN(port.Tag)
-		if len(port.Trunks) > 0 {
-			vlans := make([]string, len(port.Trunks))
-			for i, vlan := range port.Trunks {
+	if hosts.VLANMode != "" {
+		note := hosts.VLANMode + inVLAN(hosts.Tag)
+		if len(hosts.Trunks) > 0 {
+			vlans := make([]string, len(hosts.Trunks))
+			for i, vlan := range hosts.Trunks {
 				vlans[i] = fmt.Sprint(vlan)
 			}
 			note += ", carries " + journal.List(vlans, maxNames)
@@ -162,10 +162,10 @@ func showHostPorts(s *screen, switches []controller.Switch) {
 			if !port.Up {
 				row[2] = screenCell{"down", toneBad}
 			}
-			if faults = append(faults, port.Faults...); len(port.Faults) > 0 {
+			if faults = append(faults, h.Faults...); len(h.Faults) > 0 {
 				row[2] = screenCell{"faulty", toneBad}
 			}
-			if notes := portNotes(row[0].text, port, h.Routers); len(notes) > 0 {
+			if notes := portNotes(row[0].text, port, h); len(notes) > 0 {
 				rows[0], row = append(rows[0][:len(row)], screenHeading("NOTE")...), append(row, screenRow(strings.Join(notes, "; "))...)
 			}
 			rows = append(rows, row)

@@ -178,7 +178,7 @@ func (in inspection) findCulprit(ctx context.Context, p *Path, a *Answer) {
 		if fault := in.testPort(ctx, source); fault != "" {
 			p.Finding = Finding{Unknown, fmt.Sprintf("no packet came in from the source, and its %s, so spanning tree may hold it", fault), portRemedy(source)}
 		} else if len(a.Paths) == 1 {
-			a.Notes = append(a.Notes, source.Faults...)
+			a.Notes = append(a.Notes, source.hosts.Faults...)
 		}
 	}
 }

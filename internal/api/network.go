@@ -28,11 +28,13 @@ type network struct {
 type switchPort struct {
 	controller.Port
 	sw string
-	// hosts is nil for a port that can have none.
-	hosts *controller.HostPort
+	// hosts is zero for a port that can have none.
+	hosts controller.HostPort
 }
 
 func (p switchPort) String() string { return PortName(p.sw, p.Number) }
+
+func (p switchPort) leadsToHosts() bool { return p.hosts.Number != 0 }
 
 func readNetwork(t controller.Topology) network {
 	n := network{t, map[string]switchPort{}}
@@ -40,9 +42,9 @@ func readNetwork(t controller.Topology) network {
 		for _, p := range sw.Ports {
 			n.ports[PortName(sw.Name, p.Number)] = switchPort{Port: p, sw: sw.Name}
 		}
-		for i, h := range sw.HostPorts {
+		for _, h := range sw.HostPorts {
 			p := n.ports[PortName(sw.Name, h.Number)]
-			p.hosts = &sw.HostPorts[i]
+			p.hosts = h
 			n.ports[PortName(sw.Name, h.Number)] = p
 		}
 	}
@@ -53,7 +55,7 @@ func readNetwork(t controller.Topology) network {
 func (n network) outlet(at string) switchPort { return n.ports[cmp.Or(n.ports[at].Outlet, at)] }
 
 // vlanOf returns the VLAN of a tree's packets. For one that takes any tag, that is its port's own.
-func (n network) vlanOf(t controller.Tree) uint16 { return cmp.Or(t.VLAN, n.ports[t.Source].Tag) }
+func (n network) vlanOf(t controller.Tree) uint16 { return cmp.Or(t.VLAN, n.ports[t.Source].hosts.Tag) }
 
 // outletFor is outlet for one group. Trunks that share only some VLANs have an outlet for each.
 func (n network) outletFor(group controller.Group, at string) switchPort {

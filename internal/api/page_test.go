@@ -98,7 +98,10 @@ func TestPage(t *testing.T) {
 	f.status.DisconnectedSwitches, f.status.GoneSwitches, f.status.LostLinks, f.status.UnverifiedReceivers = 1, 1, 2, 1
 	f.status.Warnings, f.status.Unseen = []string{"switch s4 is gone"}, []string{"the bonds of s1"}
 	f.topology.Switches[2].Connected = false
-	f.topology.Switches[0].Ports = append(f.topology.Switches[0].Ports, controller.Port{Number: 0xfffffffe, Name: "s1", Up: true, VLANMode: "access", Tag: 10})
+	f.topology.Switches[0].Ports = append(f.topology.Switches[0].Ports, controller.Port{Number: 0xfffffffe, Name: "s1", Up: true})
+	f.topology.Switches[0].HostPorts = append(f.topology.Switches[0].HostPorts, controller.HostPort{
+		Number: 0xfffffffe, Addresses: []netip.Addr{}, VLANMode: "native-tagged", Tag: 10, Trunks: []uint16{20}, Faults: []string{"port s1:LOCAL is not live"},
+	})
 	f.topology.Losses = controller.Losses{
 		LostSwitches: []controller.LostSwitch{{Name: "s3"}, {Name: "s4", Gone: true}},
 		LostLinks:    []controller.LostLink{{From: "s2", FromPort: 9, To: "s4", ToPort: 2}, {From: "s4", FromPort: 2, To: "s2", ToPort: 9}},
@@ -122,7 +125,8 @@ func TestPage(t *testing.T) {
 	b.AwaitText("#detail", "mcastd forget s4")
 	b.Type("#find", "\b1")
 	b.AwaitText("#detail", "LOCAL (s1)")
-	b.AwaitText("#detail", "access in VLAN 10")
+	b.AwaitText("#detail", "native-tagged in VLAN 10, carries 20")
+	b.AwaitText("#detail", "port s1:LOCAL is not live")
 
 	// At size, trouble comes first, any group can be found, and nothing moves when the network changes.
 	f = largeFake()

@@ -114,7 +114,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 	}
 	answer.Port = PortName(sw, port)
 	net := readNetwork(source.Topology())
-	answer.Notes = append(answer.Notes, net.ports[answer.Port].Faults...)
+	answer.Notes = append(answer.Notes, net.ports[answer.Port].hosts.Faults...)
 	if outlet := net.outletFor(group, answer.Port); outlet.String() != answer.Port && outlet.sw != "" {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("%s and %s are joined outside mcastd's switches, and the stream leaves by %[2]s alone", answer.Port, outlet))
 		sw, port = outlet.sw, outlet.Number
@@ -170,7 +170,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		return answer, false, nil
 	}
 	answer.Finding = worst(answer.Paths)
-	if hosts := net.ports[PortName(sw, port)].hosts; group.Open && hosts != nil && slices.ContainsFunc(hosts.Routers, func(r controller.Router) bool { return !r.QuerierOnly }) {
+	if group.Open && slices.ContainsFunc(net.ports[PortName(sw, port)].hosts.Routers, func(r controller.Router) bool { return !r.QuerierOnly }) {
 		answer.Notes = append(answer.Notes, PortName(sw, port)+" is a router port, which gets every open stream of its VLAN whether or not anybody has joined there")
 	}
 	if i := slices.IndexFunc(group.Unverified, isReceiver); i >= 0 && answer.Verdict == SourceSilent {
@@ -264,13 +264,13 @@ func groupsOnSameAddress(source Source, group controller.Group) (notes []string)
 func whyNoPath(group controller.Group, net network, sw string, port uint32) Finding {
 	at, topology := PortName(sw, port), net.Topology
 	for _, link := range topology.LostLinks {
-		if net.ports[at].hosts == nil && (link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port) {
+		if !net.ports[at].leadsToHosts() && (link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port) {
 			return Finding{NotReceiver, fmt.Sprintf("%s is part of the link between %s and %s, which is down", at, link.From, link.To),
 				fmt.Sprintf("if a host is there now, run 'mcastd forget %s'", at)}
 		}
 	}
 	for _, link := range topology.Links {
-		if net.ports[at].hosts == nil && (link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port) {
+		if !net.ports[at].leadsToHosts() && (link.From == sw && link.FromPort == port || link.To == sw && link.ToPort == port) {
 			return Finding{NotReceiver, fmt.Sprintf("%s is part of the link between %s and %s, not a host's port", at, link.From, link.To),
 				"ask about the port that the host is plugged into. " + whereHostsAre(topology)}
 		}

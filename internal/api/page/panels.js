@@ -86,9 +86,10 @@ export function showEvents(events) {
 
 // portNotes says what lies beyond a port, and how its switch treats it.
 function portNotes(sw, p, hosts, link) {
+  const trunks = hosts?.trunks;
   const notes = [
     ...new Set((hosts?.routers ?? []).map((r) => (r.querier_only ? "querier" : "router") + (r.address ? ` ${r.address}` : "") + inVLAN(r.vlan))),
-    p.vlan_mode && p.vlan_mode + inVLAN(p.tag) + (p.trunks ? `, carries ${p.trunks.slice(0, MAX_NAMES).join(", ")}${p.trunks.length > MAX_NAMES ? ", …" : ""}` : ""),
+    hosts?.vlan_mode && hosts.vlan_mode + inVLAN(hosts.tag) + (trunks ? `, carries ${trunks.slice(0, MAX_NAMES).join(", ")}${trunks.length > MAX_NAMES ? ", …" : ""}` : ""),
     p.bond && `bond ${p.bond}`,
     link?.bridged && "across an ordinary switch",
     p.outlet && (p.outlet === portName(sw.name, p.number) ? "outlet for the ports joined to it" : `joined outside to ${p.outlet}`),
@@ -122,7 +123,7 @@ function switchDetail(sw, topology) {
       const leads = el("span", "", p.up ? peer : el("span", "bad", "down"), down && el("div", "bad", `link ${down} is lost`), portNotes(sw, p, hostPorts.get(p.number), o));
       return [`${portNumber(p.number)} (${p.name})`, leads, weight(o), weight(i)];
     }),
-    sw.ports.flatMap((p) => p.faults ?? []).slice(0, MAX_ROWS).map((fault) => el("p", "bad", fault)),
+    (sw.host_ports ?? []).flatMap((h) => h.faults ?? []).slice(0, MAX_ROWS).map((fault) => el("p", "bad", fault)),
     el("p", "dim", "Click the map's background to go back."),
   ];
 }

@@ -42,19 +42,22 @@ func TestHostThatSpeaksAsItsPortComesUpIsHeard(t *testing.T) {
 }
 
 func TestHostThatOnlyListensIsAsked(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
-		r.start(withUnicast)
-		w := r.tap()
-		w.behave("s3:2", func(frame []byte) {
-			if isARP := frame[12] == 0x08 && frame[13] == 0x06; isARP && openflow.MAC(frame) == bob {
-				r.inject("s3:2", slices.Concat(frame[6:12], bob[:], frame[12:]))
-			}
+	// Some hosts answer only a sender with no address, and others only one with an address.
+	for _, answersProbes := range []bool{false, true} {
+		simulate(t, 3, ring(3), func(r *rig) {
+			r.start(withUnicast)
+			w := r.tap()
+			w.behave("s3:2", func(frame []byte) {
+				if m, isARP := hostframe.ReadARP(frame); isARP && m.Probes() == answersProbes && openflow.MAC(frame) == bob {
+					r.inject("s3:2", slices.Concat(frame[6:12], bob[:], frame[12:]))
+				}
+			})
+			packet := hostframe.Data(netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), nil)
+			copy(packet, bob[:])
+			w.reach("s1:1", packet, r.allBut("s1:1")...)
+			w.reach("s1:1", w.frame(bob, alice), "s3:2")
 		})
-		packet := hostframe.Data(netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), nil)
-		copy(packet, bob[:])
-		w.reach("s1:1", packet, r.allBut("s1:1")...)
-		w.reach("s1:1", w.frame(bob, alice), "s3:2")
-	})
+	}
 }
 
 func TestSilentHostsAreForgotten(t *testing.T) {

@@ -49,7 +49,7 @@ type port struct {
 	full bool
 	held []arrival
 	// relayed is its share of the messages for relaying, and asked spaces the questions that its frames cause.
-	relayed allowance
+	relayed schedule.Allowance
 	asked   schedule.Throttle
 }
 

@@ -49,7 +49,7 @@ type relay struct {
 	hosts  *hosts
 	routes *routes
 	floods floods
-	total  allowance
+	total  schedule.Allowance
 	// suspicions spaces the tests of all ports.
 	suspicions schedule.Throttle
 }
@@ -125,11 +125,13 @@ func (r *relay) deliver(from *port, vlan topology.VLAN, frame []byte) {
 	}
 	if r.flood(from, vlan, reach, frame); isHost(to) && from.asked.Open(r.clock) {
 		// A host that only listens would have all its frames flooded, so it is made to speak.
-		if p, ok := hostframe.Parse(frame); ok {
-			if question := hostframe.Ask(topology.SourceMAC, p.Dst); question != nil {
-				from.asked.Spend(r.clock, schedule.AskUnknownEvery)
-				copy(question, to[:])
-				r.flood(from, vlan, reach, openflow.Tagged(uint16(vlan)).Apply(question))
+		if p, ok := hostframe.Parse(frame); ok && hostframe.Unicast(p.Dst) {
+			from.asked.Spend(r.clock, schedule.AskUnknownEvery)
+			for _, question := range [][]byte{hostframe.Ask(topology.SourceMAC, p.Dst), hostframe.AskUnroutable(topology.SourceMAC, p.Dst)} {
+				if question != nil {
+					copy(question, to[:])
+					r.flood(from, vlan, reach, openflow.Tagged(uint16(vlan)).Apply(question))
+				}
 			}
 		}
 	}
@@ -173,31 +175,18 @@ func (r *relay) sendAll(d *device, ports []openflow.PortNo, frame []byte) {
 // spend reports whether so many messages may be sent for a port's frame.
 func (r *relay) spend(from *port, messages int) bool {
 	switch {
-	case !from.relayed.open(r.clock):
+	case !from.relayed.Open(r.clock, schedule.RelayBurst):
 		r.journal.Warn("port %s sends more broadcasts than mcastd can pass on; the excess is dropped", r.name(from))
-	case !r.total.open(r.clock):
+	case !r.total.Open(r.clock, schedule.RelayBurst):
 		r.journal.Warn("the hosts send more broadcasts than mcastd can pass on; the excess is dropped")
 	default:
-		from.relayed.spend(time.Duration(messages) * schedule.RelayPerPort)
-		r.total.spend(time.Duration(messages) * schedule.RelayInAll)
+		from.relayed.Spend(time.Duration(messages) * schedule.RelayPerPort)
+		r.total.Spend(time.Duration(messages) * schedule.RelayInAll)
 		return true
 	}
 	r.out.Dropped++
 	return false
 }
-
-// allowance is a token bucket that holds schedule.RelayBurst. Its zero value is full.
-type allowance struct {
-	used time.Duration
-	at   schedule.Instant
-}
-
-func (a *allowance) open(clock *schedule.Clock) bool {
-	a.used, a.at = max(0, a.used-clock.Since(a.at)), clock.Now()
-	return a.used < schedule.RelayBurst
-}
-
-func (a *allowance) spend(d time.Duration) { a.used += d }
 
 // mayRelay reports whether a frame is for unicast to deliver. A group's packet never is, however it is addressed or tagged.
 func mayRelay(frame []byte) bool {

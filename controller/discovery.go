@@ -51,7 +51,7 @@ func (p *pipeline) redraw(events []topology.Change) {
 	if p.sweep.note(change); p.unicast != nil {
 		p.unicast.Follow(p.graph.Net, events)
 	}
-	if p.intent.HandOver(p.graph.Net, events); p.schedule.Settled() {
+	if p.schedule.Settled() {
 		// A receiver whose port comes back should not queue behind a large reload.
 		p.intent.Follow(p.graph.Net, events, schedule.Join)
 	} else {

@@ -189,6 +189,8 @@ func (a *Address) learnedVLANs(r Resolver, source topology.Endpoint) (vlans []to
 func (a *Address) learnedReceivers(r Resolver, d *Demand) (ports []topology.Endpoint) {
 	switch {
 	case !d.Open:
+	case d.Stream.Source.IsValid() && !hostframe.Unicast(d.Stream.Source):
+		// Hosts and routers would discard its packets, and a tree that leads nowhere keeps them from us too.
 	case d.Stream.Tag == openflow.AnyTag && a.byTag:
 		ports = slices.Clone(a.kept[d.Stream])
 	default:
@@ -278,9 +280,8 @@ func overlap(a, b flows.Stream) bool {
 }
 
 // listens reports whether a member wants a source's packets or, with none given, those of any source at all.
-// Hosts would discard a source that is not unicast, and a tree that leads nowhere keeps its packets from us too.
 func listens(m membership.Member, source netip.Addr) bool {
-	return !source.IsValid() || hostframe.Unicast(source) && slices.Contains(m.Sources, source) == (m.Mode == membership.Include)
+	return !source.IsValid() || slices.Contains(m.Sources, source) == (m.Mode == membership.Include)
 }
 
 // Foresee resolves the known addresses afresh, and all others that x declares.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -20,12 +21,18 @@ type echoes struct {
 	held     int
 	cleared  flows.Stream
 	suspects []Suspect
-	// firsts has when the first packets of new senders came, by their hashes. It is emptied once the latest is old.
-	firsts map[uint64]schedule.Instant
+	// firsts has new senders' first packets and routers' messages, by their hashes. It is emptied once the latest is old.
+	firsts map[uint64]original
 	latest schedule.Instant
 	// proven has the senders whose first packet was a copy of another's, until they fall silent.
 	proven map[flows.Stream]openflow.MAC
 	silent *schedule.Queue[flows.Stream]
+}
+
+// original is where and when a frame came in.
+type original struct {
+	at   topology.Endpoint
+	when schedule.Instant
 }
 
 type doubtful struct {
@@ -64,11 +71,32 @@ func fingerprint(frame []byte) uint64 {
 
 func ethernetSource(frame []byte) openflow.MAC { return openflow.MAC(frame[6:]) }
 
-func (e *echoes) noteFirst(now schedule.Instant, frame []byte) {
+func (in *Intent) noteFirst(at topology.Endpoint, frame []byte) {
+	e := &in.echoes
 	if e.firsts == nil || len(e.firsts) >= maxDoubtful {
-		e.firsts = map[uint64]schedule.Instant{}
+		e.firsts = map[uint64]original{}
 	}
-	e.firsts[fingerprint(frame)], e.latest = now, now
+	e.firsts[fingerprint(frame)], e.latest = original{at, in.clock.Now()}, in.clock.Now()
+}
+
+// isCopy reports whether a frame has just come in at another port.
+func (in *Intent) isCopy(at topology.Endpoint, frame []byte) bool {
+	first, seen := in.echoes.firsts[fingerprint(frame)]
+	return seen && first.at != at && in.clock.Since(first.when) < schedule.CopyWithin
+}
+
+// cameBack reports whether a router's message is one that we, or another controller, have passed on from
+// another port. It would make a router port of a hairpin, or of the far end of a link across an ordinary switch.
+func (in *Intent) cameBack(port membership.Port, frame []byte) bool {
+	at, frame := PortOf(port), openflow.Tagged(port.VLAN).Apply(frame)
+	if in.isCopy(at, frame) {
+		return true
+	}
+	// A copy at such an end may reach us before the original does.
+	if !in.Resolver().attachment(at).Bridged {
+		in.noteFirst(at, frame)
+	}
+	return false
 }
 
 // refuseEcho has the switch drop a proven echo for a while. It shows the loops that pass streams but no tests.
@@ -125,7 +153,7 @@ func (in *Intent) mayBeEcho(key flows.Stream, frame []byte) bool {
 	if d == nil {
 		outlets, found := in.origin(key)
 		if !found {
-			e.noteFirst(in.clock.Now(), frame)
+			in.noteFirst(key.In, frame)
 			return false
 		}
 		if from, proven := e.proven[key]; proven && from == ethernetSource(frame) {
@@ -147,8 +175,7 @@ func (in *Intent) mayBeEcho(key flows.Stream, frame []byte) bool {
 		if !in.mayDeliver(key) {
 			return false
 		}
-		first, seen := e.firsts[fingerprint(frame)]
-		d = &doubtful{attachment: attachment, copied: seen && in.clock.Since(first) < schedule.CopyWithin}
+		d = &doubtful{attachment: attachment, copied: in.isCopy(key.In, frame)}
 		e.waiting[key] = d
 		e.due.At(key, in.clock.In(schedule.EchoWait))
 	}

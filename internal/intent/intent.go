@@ -191,6 +191,7 @@ func (in *Intent) Base(dpid openflow.DPID) flows.Base {
 func (in *Intent) Follow(net *topology.Snapshot, changes []topology.Change, u schedule.Urgency) {
 	before := in.net
 	in.net, in.directory = net, newDirectory(net)
+	in.followSegments(Resolver{Net: before}, changes)
 	for _, ch := range changes {
 		switch sw := net.Switch(ch.At.Switch); {
 		case ch.Kind == topology.PortChanged:
@@ -241,7 +242,7 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 			in.reconsider(key.Group, schedule.Join)
 		}
 	}
-	in.routerPortChanged(at)
+	in.routerPortChanged(at, Resolver{Net: before})
 	for _, host := range in.hosts.portChanged(at, f == Usable || f == PortIsDown) {
 		in.revisit(config.Endpoint{Addr: host}, schedule.Join)
 	}

@@ -9,15 +9,8 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// relay has the time up to which each port has spent its allowance for messages that are passed on.
-// The excess is dropped rather than queued, so a loop outside our switches ends by itself.
-type relay map[relaySource]schedule.Instant
-
-// relaySource keeps the kinds apart, so that a run of leaves cannot cost an election.
-type relaySource struct {
-	at   topology.Endpoint
-	kind relayKind
-}
+// allowances keeps a port's kinds of message apart, so that a run of leaves cannot cost an election.
+type allowances [relayKinds]schedule.Allowance
 
 type relayKind uint8
 
@@ -30,10 +23,18 @@ const (
 )
 
 // FloodsLinkLocal tells whether link-local multicast is known to reach every port. If not, routers are passed each other's PIM.
-func (in *Intent) FloodsLinkLocal(floods bool) { in.routers.flooded = floods }
+func (in *Intent) FloodsLinkLocal(floods bool) {
+	if floods != in.routers.flooded {
+		in.routers.flooded = floods
+		in.rebaseAll()
+	}
+}
 
 // hearQuery takes another querier's query. Hosts get it only if we do not query them ourselves.
 func (in *Intent) hearQuery(key mrouter.Key, out membership.Output, frame []byte) {
+	if in.cameBack(key.Port, frame) {
+		return
+	}
 	r, q, kind := &in.routers, out.Query, groupQuery
 	querier := mrouter.OfQuery(out.Querier, q, in.index.Snooping.QueryInterval)
 	if !q.Group.IsValid() {
@@ -65,6 +66,9 @@ func (in *Intent) hearQuery(key mrouter.Key, out membership.Output, frame []byte
 
 // hearOtherIGMP floods what is neither a report nor a query (RFC 4541 section 2.1.1).
 func (in *Intent) hearOtherIGMP(key mrouter.Key, frame []byte) {
+	if in.cameBack(key.Port, frame) {
+		return
+	}
 	p, _ := hostframe.Parse(frame)
 	if s, ok := mrouter.Read(&p); ok {
 		in.sightRouter(key, s)
@@ -89,6 +93,9 @@ func (in *Intent) overhearRouter(at topology.Endpoint, frame []byte) {
 		return
 	}
 	key := routerKey(in.Resolver().OutletIn(at, vlan), vlan, p.Src)
+	if in.cameBack(key.Port, frame) {
+		return
+	}
 	if sighted {
 		in.sightRouter(key, s)
 	}
@@ -100,17 +107,17 @@ func (in *Intent) overhearRouter(at topology.Endpoint, frame []byte) {
 
 // mayRelay charges a port for one message, unless it has used up its allowance.
 func (in *Intent) mayRelay(from mrouter.Key, kind relayKind) bool {
-	source := relaySource{PortOf(from.Port), kind}
-	spent, known := in.routers.relay[source]
-	if earliest := in.clock.In(-schedule.PassOnBurst); !known || spent < earliest {
-		spent = earliest
+	at := PortOf(from.Port)
+	if in.routers.allowances[at] == nil {
+		in.routers.allowances[at] = &allowances{}
 	}
-	if spent > in.clock.Now() {
+	allowance := &in.routers.allowances[at][kind]
+	if !allowance.Open(in.clock, schedule.PassOnBurst) {
 		in.out.Refusals++
-		in.journal.Warn("port %s sends more routers' messages than can be passed on; the excess is dropped", in.Resolver().PortName(source.at))
+		in.journal.Warn("port %s sends more routers' messages than can be passed on; the excess is dropped", in.Resolver().PortName(at))
 		return false
 	}
-	in.routers.relay[source] = spent + schedule.Instant(schedule.PassOnEvery)
+	allowance.Spend(schedule.PassOnEvery)
 	return true
 }
 
@@ -131,12 +138,6 @@ func (in *Intent) relayCopy(to topology.Endpoint, from mrouter.Key, kind relayKi
 	r, vlan := in.Resolver(), topology.VLAN(from.Port.VLAN)
 	if in.edges.known[to] && r.OutletIn(to, vlan) == to && to != PortOf(from.Port) {
 		in.send(to, vlan, frame)
-		in.routers.relay[relaySource{PortOf(from.Port), kind}] += schedule.Instant(schedule.PassOnPerCopy)
-	}
-}
-
-func (r relay) forget(at topology.Endpoint) {
-	for kind := range relayKinds {
-		delete(r, relaySource{at, kind})
+		in.routers.allowances[PortOf(from.Port)][kind].Spend(schedule.PassOnPerCopy)
 	}
 }

@@ -103,12 +103,6 @@ func (in *Intent) moveMembers(retagged map[topology.Endpoint]topology.Port) {
 		in.dropMembers(PortOf(m.member.Port), topology.VLAN(m.member.Port.VLAN))
 	}
 	for _, m := range moves {
-		sources := m.member.Sources
-		if m.member.Mode == membership.Exclude {
-			sources = []netip.Addr{{}}
-		}
-		for _, source := range sources {
-			in.restoreMember(PortOf(m.member.Port), m.to, m.group, source)
-		}
+		in.copyMember(m.member, m.group, PortOf(m.member.Port), m.to)
 	}
 }

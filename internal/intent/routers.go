@@ -24,8 +24,9 @@ type Router = mrouter.Router
 type routers struct {
 	table *mrouter.Table
 	proxy *mrouter.Proxy
-	relay relay
 	lease mldLease
+	// allowances limit the messages that are passed on for each port.
+	allowances map[topology.Endpoint]*allowances
 	// flooded is what FloodsLinkLocal was told.
 	flooded bool
 	// byFamily has the ports that get streams, IPv4's first. It is nil after a change.
@@ -44,7 +45,7 @@ type routers struct {
 
 func newRouters(in *Intent) routers {
 	r := routers{
-		table: mrouter.NewTable(in.clock), proxy: mrouter.NewProxy(in.clock, routerNetwork{in}), relay: relay{},
+		table: mrouter.NewTable(in.clock), proxy: mrouter.NewProxy(in.clock, routerNetwork{in}), allowances: map[topology.Endpoint]*allowances{},
 		changed: map[openflow.DPID]bool{}, unvisited: schedule.NewQueue[netip.Addr](in.clock),
 	}
 	r.configure(in.index.Snooping)
@@ -162,9 +163,7 @@ func (in *Intent) tickRouters(settled bool) {
 	}
 	in.followRouters()
 	if r.lease.renew(in.clock) {
-		for _, sw := range in.net.Switches {
-			in.out.Rebase = append(in.out.Rebase, sw.DPID)
-		}
+		in.rebaseAll()
 	}
 	if !settled {
 		return
@@ -241,17 +240,20 @@ func (in *Intent) forgetRouters(at topology.Endpoint) {
 
 // routerPortChanged follows any change of a port, once the edges have. Routers stay with their segment's outlet,
 // since one that was forgotten when a cable of a bond failed might not be heard again for minutes.
-func (in *Intent) routerPortChanged(at topology.Endpoint) {
+func (in *Intent) routerPortChanged(at topology.Endpoint, before Resolver) {
 	r := in.Resolver()
 	if r.Check(at) == NoPort {
-		in.routers.relay.forget(at)
+		delete(in.routers.allowances, at)
 	}
 	if !in.routers.table.Has(memberPort(at, 0)) {
 		return
 	}
 	in.routers.table.Move(memberPort(at, 0), func(p membership.Port) (membership.Port, bool) {
-		outlet := r.OutletIn(at, topology.VLAN(p.VLAN))
-		return memberPort(outlet, topology.VLAN(p.VLAN)), r.Check(outlet) == Usable
+		// Only to one: a port that has left the segment may have a host now, which is to get no reports.
+		if heirs := r.heirs(before, at, topology.VLAN(p.VLAN)); len(heirs) > 0 {
+			return memberPort(heirs[0], topology.VLAN(p.VLAN)), true
+		}
+		return p, false
 	})
 	in.followRouters()
 }

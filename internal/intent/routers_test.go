@@ -146,3 +146,141 @@ func TestMLDIsTakenOnLeaseBesideAnotherQuerier(t *testing.T) {
 	r.pass(schedule.RenewMLDEvery)
 	equal(t, "time-out without the querier", r.Base(3).MLDTimeout, 0)
 }
+
+// advertisement is that of RFC 4286, with an interval of 20 s, or else the termination.
+func advertisement(from netip.Addr, ends bool) []byte {
+	p := hostframe.Packet{SrcMAC: [6]byte{2, 1}, Src: from, Dst: netip.MustParseAddr("224.0.0.106"), HopLimit: 1, Protocol: hostframe.IGMP}
+	if p.Payload = []byte{0x30, 20, 0, 0, 0, 125, 0, 2}; from.Is6() {
+		p.Dst, p.Protocol, p.Payload[0] = netip.MustParseAddr("ff02::6a"), hostframe.ICMPv6, 151
+	}
+	if ends {
+		p.Payload = []byte{p.Payload[0] + 2, 0, 0, 0}
+	}
+	return p.Frame()
+}
+
+// hear passes a frame in as the controller does.
+func (r *rig) hear(at int, frame []byte) {
+	if hostframe.IsMembership(frame) {
+		r.Report(port(at), frame)
+	} else if _, _, isData := hostframe.Flow(frame); isData {
+		r.FirstPacket(port(at), frame)
+	} else {
+		r.Overhear(port(at), frame)
+	}
+}
+
+func TestRouterIsLearnedFromItsAdvertisements(t *testing.T) {
+	for addr, group := range map[netip.Addr]netip.Addr{host(1): group, netip.MustParseAddr("fe80::1"): netip.MustParseAddr("ff15::1")} {
+		r := newRig(t, "")
+		served := func(want bool) {
+			t.Helper()
+			r.pass(schedule.RouterPause)
+			equal(t, fmt.Sprint("the stream goes to ", addr), r.Addresses(false, group)[0].Demands[0].Wants(port(11)), want)
+		}
+		r.hear(21, hostframe.Data(addr.Next(), group, nil))
+		r.hear(31, membership.Host{MAC: [6]byte{2}}.Report(membership.Record{Type: membership.ToExclude, Group: group}))
+		r.hear(11, advertisement(addr, false))
+		equal(t, "reports", r.reportedTo(openflow.Untagged), []int{11})
+		r.pass(55 * time.Second)
+		served(true)
+		r.pass(5 * time.Second)
+		served(false)
+		r.hear(11, advertisement(addr, false))
+		served(true)
+		r.hear(11, advertisement(addr, true))
+		served(false)
+	}
+}
+
+func TestRoutersMessageThatComesBackIsIgnored(t *testing.T) {
+	for name, frame := range map[string][]byte{
+		"a query": generalQuery(host(1), membership.IGMPv3), "a hello": pimHello(host(1), 105), "an advertisement": advertisement(host(1), false),
+	} {
+		r := newRig(t, "[snooping]\nquerier = false\n")
+		r.hear(11, frame)
+		r.sentTo(isFrame(frame))
+		r.pass(schedule.Tick)
+		r.hear(31, frame)
+		equal(t, name+" is passed on again", r.sentTo(isFrame(frame)), []int{})
+		equal(t, "routers after "+name, len(r.Routers()), 1)
+		r.hear(31, openflow.Tagged(10).Apply(frame))
+		equal(t, "routers after the same in another VLAN", len(r.Routers()), 2)
+		r.pass(schedule.CopyWithin)
+		r.hear(31, frame)
+		equal(t, "routers after it has moved", len(r.Routers()), 3)
+	}
+}
+
+func TestRouterGetsNothingFromASourceWithNoAddress(t *testing.T) {
+	r := newRig(t, "")
+	r.hear(11, pimHello(host(1), 105))
+	r.hear(21, hostframe.Data(netip.IPv4Unspecified(), group, nil))
+	r.updates("21/0 > join")
+}
+
+func TestRouterInManyVLANsSoonHearsOfAllGroups(t *testing.T) {
+	const vlans, groups = 200, 1000
+	r, addr := newRig(t, ""), group
+	for range groups {
+		addr = addr.Next()
+		r.hear(31, membership.Host{MAC: [6]byte{2}}.Join(membership.IGMPv2, addr))
+	}
+	for vlan := range uint16(vlans) {
+		r.hear(11, openflow.Tagged(vlan).Apply(generalQuery(host(1), membership.IGMPv2)))
+	}
+	r.pass(schedule.RouterPause)
+	reported := map[netip.Addr]bool{}
+	r.sentTo(func(frame []byte) bool {
+		if p, _ := hostframe.Parse(frame); p.Payload[0] == 0x16 {
+			reported[p.Dst] = true
+		}
+		return false
+	})
+	equal(t, "groups reported", len(reported), groups)
+}
+
+func TestMLDIsNotSharedWithASnoopingBridgeWhileWeWouldFloodIt(t *testing.T) {
+	r := newRig(t, "")
+	r.setVLANs(portSetups{11: {BridgeSnoops: true}})
+	equal(t, "shared", r.Base(1).OwnSnooping, true)
+	r.work()
+	r.out.Rebase = nil
+	r.FloodsLinkLocal(true)
+	r.work()
+	equal(t, "shared with unicast on", r.Base(1).OwnSnooping, false)
+	equal(t, "written again", slices.Contains(r.out.Rebase, 1), true)
+}
+
+func TestRoutersFollowSnoopingOffAndOn(t *testing.T) {
+	r, query := newRig(t, ""), generalQuery(netip.MustParseAddr("fe80::1"), membership.MLDv2)
+	r.hear(11, query)
+	r.pass(schedule.RouterPause)
+	r.reload("[snooping]\nenabled = false\n")
+	r.sentTo(hostframe.IsMembership)
+	r.hear(11, query)
+	r.pass(5 * time.Minute)
+	equal(t, "frames while off", r.sentTo(hostframe.IsMembership), []int{})
+	equal(t, "notes and lease while off", len(r.Base(1).Routers)+int(r.Base(1).MLDTimeout), 0)
+	r.reload("")
+	r.hear(11, query)
+	r.hear(31, membership.Host{MAC: [6]byte{2}}.Join(membership.MLDv2, netip.MustParseAddr("ff15::1")))
+	equal(t, "reports", r.reportedTo(openflow.Untagged), []int{11})
+}
+
+func TestFramesThatAreCutShortMakeNoRouter(t *testing.T) {
+	r, v6 := newRig(t, declare("10.0.0.1", "fe80::1")), netip.MustParseAddr("fe80::1")
+	for _, frame := range [][]byte{
+		generalQuery(host(1), membership.IGMPv3), generalQuery(v6, membership.MLDv2), advertisement(host(1), false), advertisement(v6, false),
+		hostframe.Ask([6]byte{2}, host(1)), hostframe.Ask([6]byte{2}, v6), hostframe.Data(v6, netip.MustParseAddr("ff15::1"), nil),
+	} {
+		for _, tag := range []openflow.Tag{openflow.Untagged, openflow.Tagged(10), openflow.Tagged(4095)} {
+			frame := tag.Apply(frame)
+			for n := range frame {
+				r.hear(11, frame[:n:n])
+			}
+		}
+	}
+	r.pass(time.Second)
+	equal(t, "routers", len(r.Routers()), 0)
+}

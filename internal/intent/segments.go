@@ -74,10 +74,9 @@ func (r Resolver) standIn(at topology.Endpoint) (topology.Endpoint, Fault) {
 	return at, f
 }
 
-// HandOver comes before Follow. Where another port is to serve a segment, it gives that port the members.
-func (in *Intent) HandOver(net *topology.Snapshot, changes []topology.Change) {
-	before, after := Resolver{Net: in.net}, Resolver{Net: net}
-	rejoined := map[topology.Endpoint]bool{}
+// followSegments gives the members to the port that is now to serve their segment, before a port that has failed loses them.
+func (in *Intent) followSegments(before Resolver, changes []topology.Change) {
+	after, rejoined := in.Resolver(), map[topology.Endpoint]bool{}
 	for _, c := range changes {
 		if c.Kind == topology.PortChanged && before.attachment(c.At) != after.attachment(c.At) {
 			rejoined[c.At] = true
@@ -111,29 +110,37 @@ func (in *Intent) handOverMembers(before, after Resolver, rejoined map[topology.
 				continue
 			}
 			// The hosts may be at any port that has left the segment, and are there until a query shows otherwise.
-			heirs := []topology.Endpoint{at}
-			if old := before.attachmentIn(at, vlan).Segment; old != nil {
-				heirs = slices.Clone(old.Ports)
-			}
-			for i, heir := range heirs {
-				heirs[i] = after.OutletIn(heir, vlan)
-			}
-			for _, heir := range slices.Compact(heirs) {
-				if heir != at && after.Check(heir) == Usable {
-					in.bequeath(m, group, heir)
+			for _, heir := range after.heirs(before, at, vlan) {
+				if heir != at {
+					in.copyMember(m, group, heir, vlan)
 				}
 			}
 		}
 	}
 }
 
-func (in *Intent) bequeath(m membership.Member, group netip.Addr, heir topology.Endpoint) {
+// heirs returns the usable outlets of all that a VLAN of a port led to before. The port's own comes first.
+func (r Resolver) heirs(before Resolver, at topology.Endpoint, vlan topology.VLAN) (heirs []topology.Endpoint) {
+	ports := []topology.Endpoint{at}
+	if old := before.attachmentIn(at, vlan).Segment; old != nil {
+		ports = append(ports, old.Ports...)
+	}
+	for _, port := range ports {
+		if heir := r.OutletIn(port, vlan); r.Check(heir) == Usable && !slices.Contains(heirs, heir) {
+			heirs = append(heirs, heir)
+		}
+	}
+	return heirs
+}
+
+// copyMember has a VLAN of a port want what a member does, until its hosts have had time to answer a query.
+func (in *Intent) copyMember(m membership.Member, group netip.Addr, to topology.Endpoint, vlan topology.VLAN) {
 	sources := m.Sources
 	if m.Mode != membership.Include {
 		sources = []netip.Addr{{}}
 	}
 	for _, source := range sources {
-		in.restoreMember(heir, topology.VLAN(m.Port.VLAN), group, source)
+		in.restoreMember(to, vlan, group, source)
 	}
 }
 

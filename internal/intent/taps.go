@@ -18,7 +18,8 @@ func (in *Intent) fitTaps(dpid openflow.DPID, base *flows.Base) {
 		if in.edges.known[topology.Endpoint{Switch: dpid, Port: p.No}] {
 			base.Edges = append(base.Edges, p.No)
 		}
-		base.OwnSnooping = base.OwnSnooping || bridgeSnoops(p)
+		// Where we flood, the MLD that is left to the bridge would come back to us, and go to every host.
+		base.OwnSnooping = base.OwnSnooping || bridgeSnoops(p) && !in.routers.flooded
 	}
 }
 
@@ -34,6 +35,12 @@ func (in *Intent) tapsPortChanged(at topology.Endpoint, before *topology.Snapsho
 func (in *Intent) tapsEdgeFound(at topology.Endpoint) {
 	if port, _ := in.net.Port(at); flows.MayBePatch(port.Port) {
 		in.retap(at.Switch)
+	}
+}
+
+func (in *Intent) rebaseAll() {
+	for _, sw := range in.net.Switches {
+		in.out.Rebase = append(in.out.Rebase, sw.DPID)
 	}
 }
 

@@ -124,15 +124,20 @@ func (p *Proxy) Tick() (frames []membership.Frame) {
 }
 
 func (p *Proxy) compare() {
-	budget := int(schedule.Tick / schedule.CompareEvery)
+	// Most of a trunk's VLANs want nothing of a group, and that is quickly found.
+	const glance = schedule.CompareEvery / 100
+	budget := schedule.Tick
 	for group := range p.stale.Due() {
 		wanted := p.network.Wanted(group)
 		for _, l := range p.turns {
-			if l.IPv6 == group.Is6() {
+			if budget -= glance; l.IPv6 == group.Is6() {
 				l.want(group, wanted(l.Key))
 			}
+			if l.groups[group] != nil {
+				budget -= schedule.CompareEvery
+			}
 		}
-		if budget -= max(len(p.turns), 1); budget <= 0 {
+		if budget -= schedule.CompareEvery; budget <= 0 {
 			return
 		}
 	}

@@ -130,11 +130,14 @@ func (t *Table) Configure(keys map[Key]bool) {
 // Peers returns the other router ports of a Key's VLAN and family, which are to hear what its routers say to each other.
 // One that is only Outvoted is left out, so that its router queries again and shows that it is still there.
 func (t *Table) Peers(key Key) (peers []Key) {
-	for _, r := range t.Routers() {
-		if r.Key != key && r.IPv6 == key.IPv6 && r.Port.VLAN == key.Port.VLAN && r.LearnedBy != Outvoted {
-			peers = append(peers, r.Key)
+	// Not from Routers, which a host could have sorted again with every hello.
+	for at, keys := range t.ports {
+		at.VLAN = key.Port.VLAN
+		if p := keys[Key{at, key.IPv6}]; p != nil && p.Key != key && p.LearnedBy != Outvoted {
+			peers = append(peers, p.Key)
 		}
 	}
+	slices.SortFunc(peers, Key.compare)
 	return peers
 }
 

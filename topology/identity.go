@@ -21,6 +21,10 @@ func (t *Tracker) SwitchConnecting(now time.Time, dpid openflow.DPID, ports []op
 		return
 	}
 	had := n.interfaces()
+	if own, known := t.losses.bridges[dpid]; known {
+		// It counts even while it is down, since a restart changes the addresses of patch ports and tunnels.
+		had[InterfaceID{n.reportedName, own}] = true
+	}
 	if !slices.ContainsFunc(ports, func(p openflow.Port) bool { return had[InterfaceID{p.Name, p.MAC}] }) {
 		t.forgetReplaced(now, n)
 	}

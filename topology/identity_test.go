@@ -92,3 +92,14 @@ func TestNamesakeThatSharesAPortIsAnotherSwitch(t *testing.T) {
 		t.Errorf("lost %+v", r.Losses())
 	}
 }
+
+// Open vSwitch gives patch ports and tunnels new addresses whenever it starts.
+func TestRestartedBridgeIsKnownByItsOwnPort(t *testing.T) {
+	r := ring(t, defaults(), 3)
+	own := of.Port{No: of.PortLocal, Name: "s2", MAC: of.MAC{2}, Config: of.PortConfigDown}
+	r.PortChanged(r.now, 2, own)
+	r.disconnect(2)
+	r.SwitchConnecting(r.now, 2, []of.Port{{No: 1, Name: "s2-eth1", MAC: of.MAC{2, 1}}, own})
+	r.drain()
+	r.wantNo(topology.SwitchGone, topology.LinkDown)
+}

@@ -15,6 +15,8 @@ type host struct {
 	// port is where it is, or nil, and wire the tag with which it sends there.
 	port *port
 	wire openflow.Tag
+	// members are the others of that port's bond at which it has a source entry.
+	members []*port
 	// learned is when it came to that port, heard when we last saw a frame of its own, and stays when it may next move.
 	learned, heard, stays schedule.Instant
 	route
@@ -66,13 +68,14 @@ func (t *hosts) learn(s station, p *port, wire openflow.Tag) (moved bool) {
 	h := t.routes.hosts[s]
 	switch {
 	case h == nil || h.port == nil:
-	case h.port == p:
+	case p.leadsWhere(h.port):
 		h.heard = t.clock.Now()
 		if delete(t.moving, h); h.wire != wire {
 			t.removeSource(h)
 			h.wire = wire
 			t.putSource(h, schedule.Join)
 		}
+		t.addMember(h, p)
 		return false
 	case t.clock.Now() < h.stays:
 		t.moving[h] = move{p, wire, h.stays}
@@ -100,10 +103,15 @@ func (t *hosts) learn(s station, p *port, wire openflow.Tag) (moved bool) {
 }
 
 func (t *hosts) putSource(h *host, u schedule.Urgency) {
-	t.put(h.port.device, u, t.entries.source(h.station, h.port, h.wire, t.settings.HostTimeout))
+	for _, p := range append([]*port{h.port}, h.members...) {
+		t.put(p.device, u, t.entries.source(h.station, p, h.wire, t.settings.HostTimeout))
+	}
 }
 
 func (t *hosts) removeSource(h *host) {
+	for len(h.members) > 0 {
+		t.removeMember(h, h.members[0])
+	}
 	t.remove(h.port.device, schedule.Join, t.entries.source(h.station, h.port, h.wire, 0))
 }
 
@@ -212,8 +220,10 @@ func (t *hosts) reopen(p *port) {
 // idle takes the end of a host's source entry. Frames that were shown to us have missed that entry, and still count.
 func (t *hosts) idle(mac openflow.MAC, wire openflow.Tag, p *port) {
 	vlan, _ := p.vlans.ingress(wire)
-	switch h := p.hosts[station{mac, vlan}]; {
+	switch h := t.routes.hosts[station{mac, vlan}]; {
 	case h == nil || h.wire != wire:
+	case h.port != p:
+		t.removeMember(h, p)
 	case t.clock.Since(h.heard) >= t.settings.HostTimeout:
 		t.forget(h)
 	default:

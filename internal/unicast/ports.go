@@ -41,8 +41,10 @@ type port struct {
 	passage passage
 	// attachment says how it is joined to others outside our switches.
 	attachment topology.Attachment
-	hosts      map[station]*host
-	vlans      vlans
+	// bond is what bondOf says of it.
+	bond  []topology.Endpoint
+	hosts map[station]*host
+	vlans vlans
 	// screened follows vlans.restricted, but is known from the entries after a restart.
 	screened bool
 	// full is set for a while after a host could not be learned here.
@@ -84,6 +86,7 @@ func (t *ports) followSwitch(d *device) {
 func (t *ports) follow(p *port) {
 	info, exists := t.graph.Port(p.Endpoint)
 	_, starts := t.graph.Link(p.Endpoint)
+	t.hosts.setBond(p, info)
 	t.hosts.setVLANs(p, vlansOf(info))
 	if p.role == blocked && p.attachment.Designated != info.Attachment.Designated {
 		t.hosts.routes.redraw(schedule.Change)

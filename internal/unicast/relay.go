@@ -117,7 +117,7 @@ func (r *relay) deliver(from *port, vlan topology.VLAN, frame []byte) {
 	}
 	to, reach := openflow.MAC(frame), r.routes.paths().reach(from.Switch)
 	if p := r.hosts.find(station{to, vlan}); p != nil {
-		if p != from && slices.Contains(reach, p.device) && r.spend(from, 1) {
+		if !p.leadsWhere(from) && slices.Contains(reach, p.device) && r.spend(from, 1) {
 			tag, _ := p.vlans.egress(vlan)
 			r.send(p, tag.Apply(frame))
 		}

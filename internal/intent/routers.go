@@ -184,6 +184,12 @@ func (in *Intent) startRouterRound() {
 	in.journal.Changed()
 	in.out.Rebase = slices.AppendSeq(in.out.Rebase, maps.Keys(r.changed))
 	clear(r.changed)
+	for _, router := range in.Routers() {
+		// One that was recalled or has failed over is the only sign of its VLAN, whose members have to be found.
+		if router.LearnedBy != mrouter.Configured {
+			in.hear(witness{at: PortOf(router.Port)}, topology.VLAN(router.Port.VLAN))
+		}
+	}
 	if !r.rerouted {
 		return
 	}

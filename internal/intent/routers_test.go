@@ -284,3 +284,9 @@ func TestFramesThatAreCutShortMakeNoRouter(t *testing.T) {
 	r.pass(time.Second)
 	equal(t, "routers", len(r.Routers()), 0)
 }
+
+func TestVLANOfARecalledRouterIsQueried(t *testing.T) {
+	r := newRig(t, "")
+	r.RecallRouters(1, []flows.RouterNote{{Port: 1, VLAN: 10, Addr: host(1), Hold: 250}})
+	equal(t, "queried", r.queriedWith(10, time.Second), everyEdge)
+}

@@ -40,11 +40,11 @@ func (f *Finder) judgeChanged() {
 
 // closure returns all that can be reached from a start.
 func closure[T comparable](start T, next func(T) []T) []T {
-	all := []T{start}
+	all, reached := []T{start}, map[T]bool{start: true}
 	for i := 0; i < len(all); i++ {
 		for _, n := range next(all[i]) {
-			if !slices.Contains(all, n) {
-				all = append(all, n)
+			if !reached[n] {
+				all, reached[n] = append(all, n), true
 			}
 		}
 	}
@@ -72,8 +72,8 @@ func (f *Finder) segmentOf(start *port) []*port {
 	return ports
 }
 
-// segment returns a vlan and all that are joined to it, sorted.
-func (v *vlan) segment() []*vlan {
+// findSegment returns a vlan and all that are joined to it, sorted.
+func (v *vlan) findSegment() []*vlan {
 	all := closure(v, func(v *vlan) []*vlan { return slices.Collect(maps.Keys(v.peers)) })
 	slices.SortFunc(all, compareVLANs)
 	return all
@@ -211,7 +211,7 @@ func (f *Finder) release(p *port) {
 	// The flag of a stored bond waits for the database.
 	p.leads, p.across, p.blockedUntil = p.leads && !p.present, nil, 0
 	for _, v := range p.vlans {
-		v.leads = false
+		v.leads, v.segment = false, nil
 	}
 	f.publish(p, topology.Attachment{}, nil)
 }
@@ -221,10 +221,13 @@ func (f *Finder) judgeVLANs(ports []*port, leader *port) map[*vlan]topology.Atta
 	verdicts := map[*vlan]topology.Attachment{}
 	for _, p := range ports {
 		for _, start := range p.vlans {
+			if len(start.peers) == 0 {
+				start.segment = nil
+			}
 			if _, judged := verdicts[start]; judged || len(start.peers) == 0 {
 				continue
 			}
-			vlans := start.segment()
+			vlans := start.findSegment()
 			var members []*port
 			for _, v := range vlans {
 				members = append(members, v.port)
@@ -235,7 +238,7 @@ func (f *Finder) judgeVLANs(ports []*port, leader *port) map[*vlan]topology.Atta
 			chosen := f.elect(members, leader.is, leads)
 			segment := &topology.Segment{Ports: endpoints(members), Inlets: []topology.Endpoint{chosen.Endpoint}}
 			for _, v := range vlans {
-				v.leads = v.port == chosen
+				v.leads, v.segment = v.port == chosen, vlans
 				verdicts[v] = topology.Attachment{Designated: chosen.Endpoint, Standby: !v.leads, Reflects: v.hears(v.port.is), Segment: segment}
 			}
 		}
@@ -253,7 +256,7 @@ func (f *Finder) pair(ports []*port, leader *port) {
 		if !usable(p) {
 			return nil
 		}
-		for _, v := range p.vlans[openflow.Untagged].segment() {
+		for _, v := range p.vlans[openflow.Untagged].segment {
 			if v.tag == openflow.Untagged && v.port.Switch != p.Switch && usable(v.port) {
 				all = append(all, v.port)
 			}
@@ -302,9 +305,9 @@ func (p *port) store(a topology.Attachment) flows.Segments {
 			continue
 		}
 		// Together, the ports that name the designated one rebuild the whole segment.
-		peers := v.segment()
+		peers := v.segment
 		if len(peers) > 1 {
-			peers = slices.DeleteFunc(peers, func(o *vlan) bool { return o == v })
+			peers = slices.DeleteFunc(slices.Clone(peers), func(o *vlan) bool { return o == v })
 		}
 		peer := peers[max(0, slices.IndexFunc(peers, func(o *vlan) bool { return o.leads }))]
 		all = append(all, flows.Junction{Port: p.Endpoint, Tag: v.tag, Peer: peer.port.Endpoint, PeerTag: peer.tag, Role: role(a.For(v.tag), !everyTag)})

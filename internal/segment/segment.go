@@ -96,8 +96,10 @@ type vlan struct {
 	port  *port
 	tag   openflow.Tag
 	peers map[*vlan]*contact
-	leads bool
-	seen  schedule.Instant
+	// segment has all that are joined to it, and itself, as of the last verdict. They share it.
+	segment []*vlan
+	leads   bool
+	seen    schedule.Instant
 	testing
 }
 
@@ -268,12 +270,24 @@ func (f *Finder) join(a, b *vlan) {
 		}
 		ends[0].peers[ends[1]] = c
 	}
-	f.changed = append(f.changed, a.port)
+	f.contactChanged(a, b)
 }
 
 func (f *Finder) part(a, b *vlan) {
 	delete(a.peers, b)
 	delete(b.peers, a)
+	f.contactChanged(a, b)
+}
+
+// contactChanged has two ports judged again, unless a third joins them anyway. That is so for nearly all pairs on a large segment.
+func (f *Finder) contactChanged(a, b *vlan) {
+	if a.port != b.port && (a.port.bond != b.port.bond || a.port.bond == bond{}) {
+		for third := range a.peers {
+			if third != a && third != b && b.peers[third] != nil {
+				return
+			}
+		}
+	}
 	f.changed = append(f.changed, a.port, b.port)
 }
 

@@ -2,6 +2,7 @@ package segment_test
 
 import (
 	"bytes"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -232,4 +233,33 @@ func TestHostCannotMakeTestsMany(t *testing.T) {
 	if len(r.sent) > 60*20 || len(quiet) != 10 {
 		t.Errorf("%d tests in 20 s, and %d on another port", len(r.sent), len(quiet))
 	}
+}
+
+func TestLargeSegmentIsNotJudgedForEveryPairOfPorts(t *testing.T) {
+	const switches = 60
+	r, all := newRig(t), medium{}
+	r.reset()
+	for sw := 1; sw <= switches; sw++ {
+		all.ports = append(all.ports, 10*sw+1)
+		r.connect(openflow.DPID(sw))
+	}
+	joined := func() (n int) {
+		for _, sw := range r.tracker.Snapshot().Switches {
+			if a := sw.Ports[0].Attachment; a.Segment != nil && len(a.Segment.Ports) == switches {
+				n++
+			}
+		}
+		return n
+	}
+	r.media = []medium{all}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	r.pass(time.Second)
+	runtime.ReadMemStats(&after)
+	if perPair := (after.Mallocs - before.Mallocs) / (switches * switches); joined() != switches || perPair > 200 {
+		t.Errorf("%d ports are joined, at %d allocations for each pair", joined(), perPair)
+	}
+	r.media = nil
+	r.pass(10 * time.Second)
+	r.want("")
 }

@@ -101,9 +101,9 @@ func (in *Intent) strictQuestion(addr netip.Addr, h *host) []byte {
 	return hostframe.AskUnroutable(topology.SourceMAC, addr)
 }
 
-// sendQuestion leaves a segment to its outlet, so that a host is asked once.
+// sendQuestion does nothing for a form of question that does not apply.
 func (in *Intent) sendQuestion(at topology.Endpoint, vlan topology.VLAN, question []byte) {
-	if question != nil && in.Resolver().OutletIn(at, vlan) == at {
+	if question != nil {
 		in.send(at, vlan, question)
 	}
 }

@@ -135,9 +135,7 @@ func (in *Intent) relayToAll(from mrouter.Key, kind relayKind, frame []byte) {
 
 // relayCopy sends one copy to each segment, and none to that from which the frame came.
 func (in *Intent) relayCopy(to topology.Endpoint, from mrouter.Key, kind relayKind, frame []byte) {
-	r, vlan := in.Resolver(), topology.VLAN(from.Port.VLAN)
-	if in.edges.known[to] && r.OutletIn(to, vlan) == to && to != PortOf(from.Port) {
-		in.send(to, vlan, frame)
+	if in.edges.known[to] && to != PortOf(from.Port) && in.send(to, topology.VLAN(from.Port.VLAN), frame) {
 		in.routers.allowances[PortOf(from.Port)][kind].Spend(schedule.PassOnPerCopy)
 	}
 }

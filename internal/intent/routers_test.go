@@ -290,3 +290,17 @@ func TestVLANOfARecalledRouterIsQueried(t *testing.T) {
 	r.RecallRouters(1, []flows.RouterNote{{Port: 1, VLAN: 10, Addr: host(1), Hold: 250}})
 	equal(t, "queried", r.queriedWith(10, time.Second), everyEdge)
 }
+
+func TestQueriesAreChargedOnlyForThePortsOfTheirVLAN(t *testing.T) {
+	const vlans = 400
+	r, setups := newRig(t, "[snooping]\nquerier = false\n"), portSetups{}
+	for _, at := range everyEdge[2:] {
+		setups[at] = accessPort(4000)
+	}
+	r.setVLANs(setups)
+	query := generalQuery(host(1), membership.IGMPv3)
+	for vlan := range uint16(vlans) {
+		r.hear(11, openflow.Tagged(vlan).Apply(query))
+	}
+	equal(t, "copies", len(r.sentTo(func(frame []byte) bool { return bytes.Equal(openflow.Untagged.Apply(frame), query) })), vlans)
+}

@@ -135,10 +135,12 @@ func (in *Intent) classify(at topology.Endpoint, frame []byte) (topology.VLAN, b
 
 // send has a frame leave a port in a VLAN, with the tag that this takes there, if the port is in that VLAN.
 // Of the ports on one segment only the outlet sends, or our address would keep moving in the switch out there.
-func (in *Intent) send(at topology.Endpoint, vlan topology.VLAN, frame []byte) {
-	if tag, ok := in.Resolver().tagFor(at, vlan); ok && in.Resolver().OutletIn(at, vlan) == at {
+func (in *Intent) send(at topology.Endpoint, vlan topology.VLAN, frame []byte) (sent bool) {
+	tag, carried := in.Resolver().tagFor(at, vlan)
+	if sent = carried && in.Resolver().OutletIn(at, vlan) == at; sent {
 		in.out.Frames = append(in.out.Frames, Frame{at, tag.Apply(frame)})
 	}
+	return sent
 }
 
 // hear takes note of a VLAN that a port uses, and reports whether the port is within its limit.

@@ -192,3 +192,19 @@ func TestLocateFindsAMemberThatNoGroupNames(t *testing.T) {
 	_, err = r.Locate(config.Endpoint{Addr: host(22)})
 	equal(t, "a stranger", err, "mcastd has heard nothing from 10.0.0.22, and looks only for hosts that the configuration names")
 }
+
+func TestSearchThatStartsAgainBeforeItsFollowUpGoesOn(t *testing.T) {
+	// One of these has the port become an edge in the tick in which a follow-up is due.
+	for wait := time.Duration(0); wait < time.Second; wait += schedule.Tick {
+		r := newRig(t, declare("s1:1", "10.0.0.9"))
+		r.setVLANs(portSetups{21: {Trunks: []topology.VLAN{10, 20, 30}}})
+		r.pass(wait)
+		r.setPort(35, true)
+		r.pass(schedule.NewPortWait + schedule.HostFollowUp)
+		asked := r.sentTo(func(frame []byte) bool {
+			_, isARP := hostframe.ReadARP(frame)
+			return isARP && openflow.TagOf(frame).VID() == 30
+		})
+		equal(t, "the new port is searched", slices.Contains(asked, 35), true)
+	}
+}

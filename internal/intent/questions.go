@@ -81,7 +81,7 @@ func (in *Intent) followUp(addr netip.Addr, h *host) {
 		if slices.Contains(h.vlans, 0) {
 			others := slices.DeleteFunc(in.vlansAt(at), func(vlan topology.VLAN) bool { return slices.Contains(vlans, vlan) })
 			for i := range min(len(others), maxVLANsPerSearch) {
-				vlan := others[((h.misses-1)*maxVLANsPerSearch+i)%len(others)]
+				vlan := others[(max(h.misses-1, 0)*maxVLANsPerSearch+i)%len(others)]
 				in.sendQuestion(at, vlan, question)
 				vlans = append(vlans, vlan)
 			}

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -55,6 +56,11 @@ func (r Resolver) Inlets(at topology.Endpoint) []topology.Endpoint {
 // InletsIn is Inlets for one VLAN.
 func (r Resolver) InletsIn(at topology.Endpoint, vlan topology.VLAN) []topology.Endpoint {
 	return inlets(at, r.attachmentIn(at, vlan))
+}
+
+// sameWayIn reports whether two streams enter at one port, or at ports that take one segment's multicast in together.
+func (r Resolver) sameWayIn(a, b flows.Stream) bool {
+	return slices.Contains(inlets(b.In, r.attachment(b.In).For(b.Tag)), a.In)
 }
 
 // Admits reports whether the reports and the multicast that come in at a port count.

@@ -66,3 +66,17 @@ func TestEveryVLANWithAMemberIsQueriedAfterAFailOver(t *testing.T) {
 	r.designate(31)
 	equal(t, "queried afterwards", r.queriedWith(last, time.Second), []int{31})
 }
+
+func TestSenderOnTwoMembersOfABondKeepsBothTrees(t *testing.T) {
+	r := newRig(t, "")
+	r.net.Join(port(11), true, port(11), port(12))
+	r.follow()
+	r.join(12)
+	r.join(21)
+	r.send(11, 7)
+	r.pass(time.Minute)
+	r.updates("11/7 > 21 join")
+	r.send(12, 7)
+	r.pass(schedule.EchoWait)
+	r.updates("12/7 > 21 join")
+}

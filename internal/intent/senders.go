@@ -149,7 +149,8 @@ func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
 	}
 	var sameAddress []flows.Stream
 	for old, s := range a.senders {
-		if old.Source != key.Source || old.In == key.In || !in.Resolver().sameVLAN(old, key) {
+		// The far side of a bond may spread one source's packets over its members.
+		if r := in.Resolver(); old.Source != key.Source || r.sameWayIn(old, key) || !r.sameVLAN(old, key) {
 			continue
 		}
 		// A router may forward a source that is still where it was, or that another router forwards too.

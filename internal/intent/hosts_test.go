@@ -200,7 +200,7 @@ func TestSearchThatStartsAgainBeforeItsFollowUpGoesOn(t *testing.T) {
 		r.setVLANs(portSetups{21: {Trunks: []topology.VLAN{10, 20, 30}}})
 		r.pass(wait)
 		r.setPort(35, true)
-		r.pass(schedule.NewPortWait + schedule.HostFollowUp)
+		r.pass(schedule.NewPortWait + time.Second)
 		asked := r.sentTo(func(frame []byte) bool {
 			_, isARP := hostframe.ReadARP(frame)
 			return isARP && openflow.TagOf(frame).VID() == 30

@@ -196,6 +196,9 @@ func (in *Intent) Follow(net *topology.Snapshot, changes []topology.Change, u sc
 		switch sw := net.Switch(ch.At.Switch); {
 		case ch.Kind == topology.PortChanged:
 			in.portChanged(ch.At, before, u)
+			for _, mate := range in.unchangedMates(ch.At, before) {
+				in.portChanged(mate, before, u)
+			}
 		case sw == nil:
 		case ch.Kind == topology.SwitchRenamed:
 			for _, p := range sw.Ports {

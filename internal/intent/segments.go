@@ -125,6 +125,15 @@ func (in *Intent) handOverMembers(before, after Resolver, rejoined map[topology.
 	}
 }
 
+// unchangedMates returns the other ports of a segment that is as it was. The groups that name them use the port too.
+func (in *Intent) unchangedMates(at topology.Endpoint, before *topology.Snapshot) []topology.Endpoint {
+	a := in.Resolver().attachment(at)
+	if a.Segment == nil || a != (Resolver{Net: before}).attachment(at) {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(a.Segment.Ports), func(mate topology.Endpoint) bool { return mate == at })
+}
+
 // heirs returns the usable outlets of all that a VLAN of a port led to before. The port's own comes first.
 func (r Resolver) heirs(before Resolver, at topology.Endpoint, vlan topology.VLAN) (heirs []topology.Endpoint) {
 	ports := []topology.Endpoint{at}

@@ -80,3 +80,13 @@ func TestSenderOnTwoMembersOfABondKeepsBothTrees(t *testing.T) {
 	r.pass(schedule.EchoWait)
 	r.updates("12/7 > 21 join")
 }
+
+func TestGroupFollowsTheBondMemberThatItDoesNotName(t *testing.T) {
+	r := newRig(t, declare("s1:1", "s2:1")+"vlan = 10\n")
+	r.net.Join(port(11), true, port(11), port(12))
+	r.follow()
+	r.pass(time.Second)
+	r.out.Updates = nil
+	r.setVLANs(portSetups{12: accessPort(10)})
+	r.updates("12.10 ends", "12.0 > 21.10 change")
+}

@@ -326,9 +326,9 @@ func TestSourcesComeMoveAndGo(t *testing.T) {
 		frame := hostframe.Data(netip.MustParseAddr("10.9.9.9"), group, nil)
 		testenv.Eventually(t, patience, func() error {
 			for _, w := range wires {
-				w.send(frame)
+				w.send(slices.Concat(frame[:6], w.MAC[:], frame[12:]))
 			}
-			if s := d.status(); s.Trees != len(wires) || to.count(func(f []byte) bool { return slices.Equal(f, frame) }) == 0 {
+			if s := d.status(); s.Trees != len(wires) || to.count(func(f []byte) bool { return slices.Equal(f[12:], frame[12:]) }) == 0 {
 				return fmt.Errorf("they do not each have a tree: %+v", s)
 			}
 			return nil

@@ -42,7 +42,10 @@ func TestSnoopingPolicy(t *testing.T) {
 	})
 	t.Run("open", func(t *testing.T) {
 		comesToDeliver(t, l, "h1", "238.1.0.2", "h2", "h3")
-		labtest.Delivers(t, l, "h4", "238.1.0.2", "h2", "h3", "h5")
+		// Its first packets wait until they are known to be no echoes of the declared source's.
+		report, err := l.Send(t.Context(), lab.Traffic{From: "h4", Group: netip.MustParseAddr("238.1.0.2"), Count: 1000})
+		must(t, err)
+		must(t, report.Check("h2", "h3", "h5"))
 	})
 	t.Run("source_ip", func(t *testing.T) {
 		labtest.Delivers(t, l, "h4", "239.1.0.3", "h2", "h5")

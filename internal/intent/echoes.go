@@ -24,7 +24,7 @@ type echoes struct {
 	// firsts has new senders' first packets and routers' messages, by their hashes. It is emptied once the latest is old.
 	firsts map[uint64]original
 	latest schedule.Instant
-	// proven has the senders whose first packet was a copy of another's, until they fall silent.
+	// proven has the senders that have sent a copy of another's first packet, until they fall silent.
 	proven map[flows.Stream]openflow.MAC
 	silent *schedule.Queue[flows.Stream]
 }
@@ -39,7 +39,7 @@ type doubtful struct {
 	frames [][]byte
 	// attachment is the port's when the first came.
 	attachment topology.Attachment
-	// copied is set if that one is known to have come in elsewhere already.
+	// copied is set if one of them has come in elsewhere already. It need not be the first, since later packets overtake those that we held.
 	copied bool
 }
 
@@ -175,10 +175,11 @@ func (in *Intent) mayBeEcho(key flows.Stream, frame []byte) bool {
 		if !in.mayDeliver(key) {
 			return false
 		}
-		d = &doubtful{attachment: attachment, copied: in.isCopy(key.In, frame)}
+		d = &doubtful{attachment: attachment}
 		e.waiting[key] = d
 		e.due.At(key, in.clock.In(schedule.EchoWait))
 	}
+	d.copied = d.copied || in.isCopy(key.In, frame)
 	if len(d.frames) < maxHeldPerSender && e.held+len(frame) <= maxHeld {
 		d.frames, e.held = append(d.frames, frame), e.held+len(frame)
 	}

@@ -3,6 +3,7 @@ package intent_test
 import (
 	"testing"
 
+	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/schedule"
 )
 
@@ -47,4 +48,15 @@ func TestSenderWhosePortIsDownMovesAtOnce(t *testing.T) {
 	r.setPort(11, false)
 	r.send(12, 7)
 	r.updates("11/7 ends", "12/7 > join")
+}
+
+func TestEchoIsKnownWhenLaterPacketsOvertakeTheFirst(t *testing.T) {
+	r := newRig(t, "")
+	r.send(11, 7)
+	r.updates("11/7 > join")
+	r.FirstPacket(port(12), hostframe.Data(host(7), group, []byte("second")))
+	r.send(12, 7)
+	r.pass(schedule.CopyWithin)
+	r.updates()
+	r.warns("port s1:2 brings in copies")
 }

@@ -208,7 +208,8 @@ func TestLinuxAnswersAsk(t *testing.T) {
 	neighbours, err := netlink.NeighList(wire.host.Index, netlink.FAMILY_ALL)
 	must(t, err)
 	for _, n := range neighbours {
-		if !n.IP.IsMulticast() && !n.IP.Equal(hostframe.LinkLocal(ourMAC).AsSlice()) {
+		// 192.0.0.8 is the dummy address of RFC 7600, which no host has.
+		if !n.IP.IsMulticast() && !n.IP.Equal(hostframe.LinkLocal(ourMAC).AsSlice()) && n.IP.String() != "192.0.0.8" {
 			t.Errorf("the host has learned the neighbour %v", n.IP)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/cluster"
+	"github.com/mcastd/mcastd/internal/ovsdb"
 )
 
 // WithElection stands in for etcd, which cannot run on a simulated clock.
@@ -23,3 +24,6 @@ func WithElection(results <-chan cluster.State) Option {
 		}
 	}
 }
+
+// SetDatabases stands in for the databases, which simulated switches lack.
+func (c *Controller) SetDatabases(all ...ovsdb.Database) { c.call(func() { c.setDatabases(all) }) }

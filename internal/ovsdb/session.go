@@ -25,7 +25,11 @@ var (
 	ErrSilent  = errors.New("it does not answer")
 	errClosed  = errors.New("it closed the connection")
 	errForeign = errors.New("it does not answer as Open vSwitch's database does")
+	errTooLong = errors.New("it sends too long a message")
 )
+
+// maxMessage has room for the first reading of some 100,000 ports.
+const maxMessage = 64 << 20
 
 const defaultAddress = "unix:/var/run/openvswitch/db.sock"
 
@@ -82,21 +86,26 @@ func session(ctx context.Context, address string, secure *tls.Config, report fun
 	context.AfterFunc(ctx, func() { conn.Close() })
 	var receiving sync.WaitGroup
 	messages := make(chan message)
-	receiving.Go(func() { cancel(c.receive(ctx, messages)) })
+	receiving.Go(func() { cancel(c.receive(ctx, messages, maxMessage)) })
 	cancel(c.serve(ctx, messages, report))
 	receiving.Wait()
 	return cause(context.Cause(ctx))
 }
 
-func (c *connection) receive(ctx context.Context, messages chan<- message) error {
-	for decoder := json.NewDecoder(c); ; {
+func (c *connection) receive(ctx context.Context, messages chan<- message, most int64) error {
+	input := &io.LimitedReader{R: c}
+	for decoder := json.NewDecoder(input); ; {
 		var m message
+		input.N = most
 		if err := errors.Join(c.SetReadDeadline(time.Now().Add(schedule.DatabaseTimeout)), decoder.Decode(&m)); err != nil {
+			if input.N == 0 {
+				return errTooLong
+			}
 			return err
 		}
 		if string(m.ID) == monitorID {
 			// The decoder would keep a buffer as large as the whole database.
-			decoder = json.NewDecoder(io.MultiReader(decoder.Buffered(), c))
+			decoder = json.NewDecoder(io.MultiReader(decoder.Buffered(), input))
 		}
 		select {
 		case messages <- m:

@@ -45,8 +45,8 @@ type follower struct {
 	Database
 	stop  context.CancelFunc
 	retry chan struct{}
-	// awaitedSince is when the attempt began that switches are waiting for, or zero if they are not.
-	awaitedSince, lastHurried time.Time
+	// awaitedSince is when the attempt began that switches are waiting for, or zero if they are not. lastAwaited is when such a one ended.
+	awaitedSince, lastAwaited time.Time
 	// slow is set from when it has kept them waiting in vain until it is read.
 	slow bool
 }
@@ -174,6 +174,9 @@ func (w *Watcher) follow(ctx context.Context, f *follower) {
 // take reports whether the result is news.
 func (f *follower) take(r result) bool {
 	news := r.err == nil || f.Err == nil || f.Err.Error() != r.err.Error()
+	if !f.awaitedSince.IsZero() {
+		f.lastAwaited = time.Now()
+	}
 	if f.Err, f.awaitedSince = r.err, (time.Time{}); r.err == nil {
 		f.Reading, f.slow = r.reading, false
 	}
@@ -183,8 +186,8 @@ func (f *follower) take(r result) bool {
 
 func (w *Watcher) hurry() {
 	for _, f := range w.followers {
-		if f.Err != nil && !f.slow && f.awaitedSince.IsZero() && time.Since(f.lastHurried) >= schedule.DatabaseHurryEvery {
-			f.awaitedSince, f.lastHurried = time.Now(), time.Now()
+		if f.Err != nil && !f.slow && f.awaitedSince.IsZero() && time.Since(f.lastAwaited) >= schedule.DatabaseHurryEvery {
+			f.awaitedSince = time.Now()
 			signal(f.retry)
 		}
 	}

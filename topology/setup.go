@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"maps"
 	"reflect"
 	"slices"
 
@@ -49,16 +48,6 @@ type InterfaceType string
 const internalPort InterfaceType = "internal"
 
 type setups map[Endpoint]*PortSetup
-
-// SetSetups reports all that is known of ports' setups, in place of the last report. Nothing in it may change afterwards.
-func (t *Tracker) SetSetups(all map[Endpoint]*PortSetup) {
-	t.setups = maps.Clone(all)
-	for _, n := range t.order {
-		for _, p := range n.ports {
-			t.followSetup(p)
-		}
-	}
-}
 
 // SetSetup reports one port's setup, or with nil that it is unknown. The switch need not have reported the port yet.
 func (t *Tracker) SetSetup(at Endpoint, s *PortSetup) {

@@ -74,7 +74,12 @@ func (n *Network) Changes() []topology.Change {
 
 // SetSetups gives the ports' setups, as a switch's database would.
 func (n *Network) SetSetups(all map[topology.Endpoint]*topology.PortSetup) {
-	n.tracker.SetSetups(all)
+	for _, sw := range n.tracker.Snapshot().Switches {
+		for _, p := range sw.Ports {
+			at := topology.Endpoint{Switch: sw.DPID, Port: p.No}
+			n.tracker.SetSetup(at, all[at])
+		}
+	}
 	n.discover()
 }
 

@@ -20,7 +20,6 @@ const maxNamed = 8
 // warnOfBridges raises a warning for each setting of a bridge that works against mcastd, and withdraws those that are mended.
 func (c *Controller) warnOfBridges() {
 	d, graph := &c.databases, c.pipeline.tracker.Snapshot()
-	d.bridges.forgetGone(graph)
 	var warnings []string
 	standalone := map[string][]string{}
 	for _, sw := range graph.Switches {

@@ -126,14 +126,12 @@ func (b *bridges) tick() (changed bool) {
 	return changed
 }
 
-// forgetGone drops the switches that have left the graph.
-func (b *bridges) forgetGone(net *topology.Snapshot) {
-	for dpid, br := range b.switches {
-		if !br.connected && net.Switch(dpid) == nil {
-			br.row = nil
-			b.describe(br)
-			delete(b.switches, dpid)
-		}
+// forget drops a switch that has left the graph, unless it is back.
+func (b *bridges) forget(dpid openflow.DPID) {
+	if br := b.switches[dpid]; br != nil && !br.connected {
+		br.row, b.changed = nil, true
+		b.describe(br)
+		delete(b.switches, dpid)
 	}
 }
 

@@ -103,7 +103,7 @@ func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver)
 }
 
 func (p *pipeline) forget(dpid openflow.DPID) {
-	p.databases.bridges.changed = true // Its warnings go with it.
+	p.databases.bridges.forget(dpid)
 	p.fabric.Forget(dpid)
 	p.adopter.Forget(dpid)
 	if p.rollout.Forget(dpid); p.unicast != nil && p.fabric.Table(dpid) == nil {

@@ -172,13 +172,21 @@ func (l *Lab) RestoreSwitch(name string) error {
 func (l *Lab) RestartSwitches() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	// As it ends, ovs-vswitchd writes the flags that it last knew to each interface, which could take a link down again.
+	if err := l.awaitSwitchd(); err != nil {
+		return err
+	}
 	if err := l.dir.endProcesses(hasRole(roleSwitchd)); err != nil {
 		return err
 	}
 	if err := l.startDaemon(roleSwitchd, "unix:"+l.dir.path("db.sock")); err != nil {
 		return err
 	}
-	// Any change makes ovs-vsctl wait for the new process.
+	return l.awaitSwitchd()
+}
+
+// awaitSwitchd returns once ovs-vswitchd has caught up. Any change makes ovs-vsctl wait for that.
+func (l *Lab) awaitSwitchd() error {
 	var t transaction
 	t.add("set", "open_vswitch", ".", fmt.Sprintf("external_ids:restarted=%d", time.Now().UnixNano()))
 	return l.commit(context.Background(), t)

@@ -2,6 +2,8 @@ package flows
 
 import (
 	"fmt"
+	"slices"
+	"unique"
 
 	"github.com/mcastd/mcastd/openflow"
 )
@@ -14,7 +16,7 @@ type Table struct {
 	flows  slots[openflow.Encoded]
 	groups slots[openflow.GroupID]
 	hops   map[Version]placed
-	base   map[openflow.Encoded]bool
+	base   []baseEntry
 	nextID openflow.GroupID
 	// packed has the hops that are in none of the above, and packedIDs their groups: see Pack.
 	packed    map[Version]recipe
@@ -49,23 +51,30 @@ func NewTable(layout Layout) *Table {
 	}
 }
 
+// baseEntry is interned, since nearly all switches have the same ones.
+type baseEntry struct {
+	key, body unique.Handle[openflow.Encoded]
+}
+
 // SetBase replaces the entries that belong to no tree.
 func (t *Table) SetBase(b Base) error {
-	keys := map[openflow.Encoded]bool{}
-	for _, f := range t.layout.base(b) {
+	flows := t.layout.base(b)
+	entries, keys := make([]baseEntry, len(flows)), map[openflow.Encoded]bool{}
+	for i, f := range flows {
 		key, body, err := encodeFlow(f)
 		if err != nil {
 			return err
 		}
-		keys[key] = true
-		t.flows.want(key, body)
+		e := baseEntry{unique.Make(key), unique.Make(body)}
+		entries[i], keys[key] = e, true
+		t.flows.want(e.key.Value(), e.body.Value())
 	}
-	for key := range t.base {
-		if !keys[key] {
+	for _, e := range t.base {
+		if key := e.key.Value(); !keys[key] {
 			t.flows.want(key, "")
 		}
 	}
-	t.base, t.plain = keys, !b.OpenVSwitch
+	t.base, t.plain = entries, !b.OpenVSwitch
 	return nil
 }
 
@@ -188,7 +197,9 @@ func (t *Table) Refusal(tree *Tree) error {
 
 // BaseRefusal returns why the switch would not take one of the entries of SetBase, if it would not.
 func (t *Table) BaseRefusal() error {
-	return t.firstRefusal(func(key openflow.Encoded) bool { return t.base[key] })
+	return t.firstRefusal(func(key openflow.Encoded) bool {
+		return slices.ContainsFunc(t.base, func(e baseEntry) bool { return e.key.Value() == key })
+	})
 }
 
 // firstRefusal always picks the same among the flows, or the reason would seem to keep changing.

@@ -276,7 +276,7 @@ func whyNoPath(group controller.Group, net network, sw string, port uint32) Find
 		}
 	}
 	if len(group.Trees) > 0 && !slices.ContainsFunc(group.Trees, func(t controller.Tree) bool { return net.outlet(t.Source).String() != at }) {
-		return Finding{NotReceiver, at + " leads to the group's source, and packets are not sent back to where they came from",
+		return Finding{NotReceiver, at + " is the group's source, and packets are not sent back to where they came from",
 			"ask about another port; a host on the source's own segment gets the packets without mcastd"}
 	}
 	pending := pendingFinding(group, topology)

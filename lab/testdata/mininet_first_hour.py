@@ -78,7 +78,9 @@ def first_hour() -> None:
         require("a restart keeps the tree of named hosts", differs(tree_of("video"), before))
 
         # Linux allows no interface so long a name, but a patch port is none.
-        run("ovs-vsctl", "add-port", "s3", LONG_NAME, "--", "set", "interface", LONG_NAME, "type=patch", "options:peer=nowhere")
+        run("ovs-vsctl", "add-br", "provider", "--", "set", "bridge", "provider", "datapath_type=netdev", "fail_mode=secure")
+        for bridge, port, peer in (("provider", "uplink", LONG_NAME), ("s3", LONG_NAME, "uplink")):
+            run("ovs-vsctl", "add-port", bridge, port, "--", "set", "interface", port, "type=patch", f"options:peer={peer}")
         daemon.save_and_signal(BY_NAME.replace("h2", LONG_NAME))
         says("groups video", "is installed", f"receiver {LONG_NAME} .* out of s3:4")
         require("no warning is left", wait_for(lambda: list(ask(API, "status")["warnings"])))

@@ -1,7 +1,6 @@
 package unicast
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -112,8 +111,5 @@ func (n *network) name(p *port) string {
 	if sw := n.graph.Switch(p.Switch); sw != nil {
 		name = sw.Name
 	}
-	if p.Port == openflow.PortLocal {
-		return name + ":LOCAL"
-	}
-	return fmt.Sprintf("%s:%d", name, p.Port)
+	return config.Endpoint{Switch: name, Port: uint32(p.Port)}.String()
 }

@@ -25,18 +25,19 @@ const (
 
 // Config is a whole configuration.
 type Config struct {
-	Path      string // the file it came from, if any
-	OpenFlow  OpenFlow
-	API       API
-	Discovery Discovery
-	Defaults  Policy
-	Snooping  Snooping
-	Unicast   Unicast
-	OVSDB     OVSDB
-	Cluster   *Cluster // nil when mcastd runs alone
-	Switches  []Switch
-	Links     []Link
-	Groups    []Group
+	Path       string // the file it came from, if any
+	OpenFlow   OpenFlow
+	API        API
+	Discovery  Discovery
+	Defaults   Policy
+	Snooping   Snooping
+	Unicast    Unicast
+	OVSDB      OVSDB
+	Protection Protection
+	Cluster    *Cluster // nil when mcastd runs alone
+	Switches   []Switch
+	Links      []Link
+	Groups     []Group
 }
 
 // OpenFlow says where switches connect, and which of their entries are mcastd's.
@@ -138,6 +139,12 @@ type Unicast struct {
 	HostTimeout     time.Duration // how long a silent host is remembered; whole seconds
 }
 
+// Protection configures the bypasses by which switches mend a failed link themselves.
+type Protection struct {
+	Disabled bool          // enabled = false
+	BFD      time.Duration // the interval of BFD on links; 0 leaves BFD as it is found
+}
+
 // Cluster configures the election of an active daemon through etcd.
 type Cluster struct {
 	Etcd         []string // URLs
@@ -169,13 +176,14 @@ type Link struct {
 
 // Group is a declared multicast group.
 type Group struct {
-	Name      string
-	Address   netip.Addr
-	Sources   []Endpoint
-	Receivers []Endpoint
-	Open      bool       // other hosts may send and join too
-	SourceIP  netip.Addr // when valid, only packets from this address belong to the group
-	VLAN      uint16     // 0 lets frames pass with whatever tag they have
+	Name        string
+	Address     netip.Addr
+	Sources     []Endpoint
+	Receivers   []Endpoint
+	Open        bool       // other hosts may send and join too
+	SourceIP    netip.Addr // when valid, only packets from this address belong to the group
+	VLAN        uint16     // 0 lets frames pass with whatever tag they have
+	Unprotected bool       // protect = false: its trees use no bypass
 	Policy
 }
 

@@ -29,6 +29,9 @@ func (c *Config) Digest() string {
 	if c.Unicast.Enabled {
 		lines = append(lines, fmt.Sprint("unicast ", c.Unicast))
 	}
+	if c.Protection != (Protection{}) {
+		lines = append(lines, fmt.Sprint("protection ", c.Protection))
+	}
 	for _, sw := range c.Switches {
 		lines = append(lines, fmt.Sprintf("switch %q %d %t %d", sw.Name, sw.DPID, sw.HasDPID, sw.MaxFanout))
 	}
@@ -41,6 +44,9 @@ func (c *Config) Digest() string {
 	for _, g := range c.Groups {
 		lines = append(lines, fmt.Sprintf("group %q %v %t %v %v from %s to %s",
 			g.Name, g.Address, g.Open, g.SourceIP, g.Policy, setOf(g.Sources), setOf(g.Receivers)))
+		if g.Unprotected {
+			lines = append(lines, fmt.Sprintf("unprotected %q", g.Name))
+		}
 		if g.VLAN != 0 {
 			lines = append(lines, fmt.Sprintf("vlan %q %d", g.Name, g.VLAN))
 		}

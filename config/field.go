@@ -145,6 +145,19 @@ func boolean(key string, p *bool) field {
 	}}
 }
 
+// negated is a key that is true by default, stored so that the zero value means the same.
+func negated(key string, p *bool) field {
+	var value bool
+	f := boolean(key, &value)
+	return field{key: key, read: func(n *node) error {
+		err := f.read(n)
+		if err == nil {
+			*p = !value
+		}
+		return err
+	}}
+}
+
 func whole[T uint8 | uint16 | uint32 | uint64 | int](key string, p *T, least, most T) field {
 	bad := func() error {
 		if uint64(most) > math.MaxInt32 {
@@ -222,6 +235,9 @@ func duration(key string, p *time.Duration, least, most, step time.Duration) fie
 			return nil
 		case step == time.Second:
 			return fmt.Errorf(`want whole seconds from "%ds" to "%ds"`, least/step, most/step)
+		}
+		if step == time.Millisecond {
+			return fmt.Errorf("want whole milliseconds from %q to %q", least, most)
 		}
 		return fmt.Errorf("want a time from %q to %q", least, most)
 	}

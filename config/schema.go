@@ -15,7 +15,7 @@ import (
 )
 
 // tableNames lists the tables that a file may have.
-var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "ovsdb", "cluster", "switch", "link", "group"}
+var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "ovsdb", "protection", "cluster", "switch", "link", "group"}
 
 func isRepeatable(table string) bool { return table == "switch" || table == "link" || table == "group" }
 
@@ -31,7 +31,7 @@ func keysOf(table string) []string {
 	fields := map[string]func() []field{
 		"openflow": new(OpenFlow).fields, "api": new(API).fields, "discovery": new(Discovery).fields,
 		"defaults": new(Policy).fields, "snooping": new(Snooping).fields, "unicast": new(Unicast).fields, "cluster": new(Cluster).fields,
-		"ovsdb": new(OVSDB).fields, "switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
+		"ovsdb": new(OVSDB).fields, "protection": new(Protection).fields, "switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
 	}[table]()
 	keys := make([]string, len(fields))
 	for i, f := range fields {
@@ -127,6 +127,15 @@ func (u *Unicast) fields() []field {
 	}
 }
 
+func (p *Protection) fields() []field {
+	// Open vSwitch counts whole milliseconds.
+	bfd := duration("bfd", &p.BFD, time.Millisecond, time.Minute, time.Millisecond)
+	if p.BFD == 0 {
+		bfd.check = nil // the key is absent; reading refuses a zero
+	}
+	return []field{negated("enabled", &p.Disabled), bfd}
+}
+
 func (c *Cluster) fields() []field {
 	etcd := list("etcd", "etcd URL", &c.Etcd, parseEtcdURL, checkEtcdURL)
 	etcd.secret = true // it may hold a password; checkEtcdURL names the rest
@@ -179,6 +188,7 @@ func (g *Group) fields() []field {
 		list("source", "source", &g.Sources, ParseEndpoint, Endpoint.check),
 		list("receivers", "receiver", &g.Receivers, ParseEndpoint, Endpoint.check),
 		boolean("open", &g.Open),
+		negated("protect", &g.Unprotected),
 		optional("vlan", &g.VLAN, 4094, "to let frames pass with whatever tag they have"),
 		address("source_ip", &g.SourceIP, errSourceIP, func(a netip.Addr) error {
 			if !a.IsValid() {

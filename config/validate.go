@@ -170,6 +170,7 @@ func (v *validator) validate() {
 	if p = (place{table: "unicast"}); c.Unicast != (Unicast{}) || v.tables[p] != nil {
 		v.fields(p, c.Unicast.fields())
 	}
+	v.fields(place{table: "protection"}, c.Protection.fields())
 	// Unicast takes the two tables after mcastd's own, and Open vSwitch keeps table 254 for itself.
 	const lastTableWithUnicast = 251
 	if p = (place{table: "openflow"}); c.Unicast.Enabled && v.unreported(p, "table") && c.OpenFlow.Table > lastTableWithUnicast {

@@ -238,3 +238,29 @@ func TestDatabaseAddresses(t *testing.T) {
 		}
 	}
 }
+
+func TestProtection(t *testing.T) {
+	const group = "[[group]]\naddress = \"239.1.1.1\"\nsource = \"s1:1\"\n"
+	digests := map[string]bool{}
+	for text, want := range map[string]Config{
+		group:                                   {},
+		group + "protect = false":               {Groups: []Group{{Unprotected: true}}},
+		group + "[protection]\nenabled = false": {Protection: Protection{Disabled: true}},
+		group + "[protection]\nbfd = \"20 ms\"": {Protection: Protection{BFD: 20 * time.Millisecond}},
+	} {
+		c, err := Parse("config.toml", []byte(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if c.Protection != want.Protection || c.Groups[0].Unprotected != (want.Groups != nil) || digests[c.Digest()] {
+			t.Errorf("%q gives %+v and %+v, with the digest %s", text, c.Protection, c.Groups[0], c.Digest())
+		}
+		digests[c.Digest()] = true
+	}
+	for value, want := range map[string]string{"20": "with its unit", `"0ms"`: "whole milliseconds", `"1.5ms"`: "whole milliseconds", "true": "with its unit"} {
+		_, err := Parse("config.toml", []byte("[protection]\nbfd = "+value))
+		if err == nil || !strings.Contains(err.Error(), "config.toml:2") || !strings.Contains(err.Error(), want) {
+			t.Errorf("bfd = %s: got %v, want %q", value, err, want)
+		}
+	}
+}

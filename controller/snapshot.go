@@ -52,6 +52,7 @@ type Status struct {
 	Config       ConfigStatus `json:"config"`
 	Cluster      *Cluster     `json:"cluster,omitempty"`
 	Unicast      Unicast      `json:"unicast"`
+	Protection   Protection   `json:"protection"`
 	// Warnings are standing problems, each naming the way out.
 	Warnings []string `json:"warnings"`
 	// Unseen says what mcastd cannot see of the switches, and how to let it.
@@ -114,6 +115,8 @@ type Counters struct {
 	DroppedPacketIns uint64 `json:"dropped_packet_ins"`
 	ProbesSent       uint64 `json:"probes_sent"`
 	LinkFailures     uint64 `json:"link_failures"`
+	// Bypasses counts the link failures after which a bypass carried trees.
+	Bypasses uint64 `json:"bypasses"`
 	// Refusals counts joins and sources turned away by a [snooping] limit.
 	Refusals uint64 `json:"refusals"`
 }
@@ -146,6 +149,8 @@ type Group struct {
 	// Stretch is the bound k.
 	Stretch   float64 `json:"stretch"`
 	Algorithm string  `json:"algorithm"`
+	// Protection counts the links of its trees.
+	Protection ProtectionCounts `json:"protection"`
 	// Trees has one tree per source.
 	Trees    []Tree     `json:"trees"`
 	Unserved []Unserved `json:"unserved"`
@@ -209,9 +214,11 @@ type Receiver struct {
 	Receiver string `json:"receiver"`
 	Switch   string `json:"switch"`
 	Port     uint32 `json:"port"`
-	// Cost is the path's cost in the tree, and Stretch that over the shortest path's.
+	// Cost is the path's cost in the tree, with any bypass that carries it, and Stretch that over the shortest path's.
 	Cost    float64 `json:"cost"`
 	Stretch float64 `json:"stretch"`
+	// Bypassed is set while its packets go round a failed link.
+	Bypassed bool `json:"bypassed,omitempty"`
 	// Router is set if the port leads to a multicast router, which gets every open stream.
 	Router bool `json:"router,omitempty"`
 }

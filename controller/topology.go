@@ -13,6 +13,8 @@ import (
 type Topology struct {
 	Switches []Switch `json:"switches"`
 	Links    []Link   `json:"links"`
+	// Bypassed lists the links that have failed, and whose bypasses carry trees in their place. They are not among Links.
+	Bypassed []Link `json:"bypassed,omitempty"`
 	Losses
 }
 
@@ -90,6 +92,8 @@ type Link struct {
 	Damped bool `json:"damped,omitempty"`
 	// Bridged is true, in a Topology, for a link that crosses an ordinary switch.
 	Bridged bool `json:"bridged,omitempty"`
+	// Protection is nil while protection is off. In a Tree it is that tree's, and in a Topology what the link offers to all.
+	Protection *LinkProtection `json:"protection,omitempty"`
 }
 
 // Topology returns the switches and links.

@@ -25,6 +25,8 @@ type Demand struct {
 	VLAN   topology.VLAN
 	Retag  *flows.Retag
 	Policy config.Policy
+	// Unprotected is set if the tree is to use no bypass.
+	Unprotected bool
 	// Idle is set for a sender that was found by its packets: see flows.Tree.
 	Idle uint16
 	// Open is set if hosts can join.
@@ -49,7 +51,7 @@ func (d *Demand) After(old *Demand, u schedule.Urgency) schedule.Urgency {
 	switch {
 	case old == nil && (d.Idle > 0 || d.ForMembers):
 		return schedule.Join
-	case old == nil || old.Policy != d.Policy:
+	case old == nil || old.Policy != d.Policy || old.Unprotected != d.Unprotected:
 		return schedule.Change
 	case old.Idle != d.Idle || !slices.Equal(old.Ports, d.Ports) || !old.Retag.Equal(d.Retag):
 		return u
@@ -109,7 +111,7 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 		var ports []topology.Endpoint
 		if i := x.openTo(a.Addr, key.Source, vlan); taken && i >= 0 {
 			g := declared[i]
-			d.Owner, d.Open, d.Blocked, d.Policy, ports = g.Name, true, false, g.Policy, receivers[i]
+			d.Owner, d.Open, d.Blocked, d.Policy, d.Unprotected, ports = g.Name, true, false, g.Policy, g.Unprotected, receivers[i]
 		}
 		d.serve(r, nil, append(a.learnedReceivers(r, d), ports...))
 		a.Demands = append(a.Demands, d)
@@ -122,7 +124,7 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 func (a *Address) addSource(r Resolver, g *config.Group, at topology.Endpoint, receivers []topology.Endpoint) {
 	demand := func(inlet topology.Endpoint, tag openflow.Tag, vlan topology.VLAN) *Demand {
 		key := flows.Stream{In: inlet, Group: a.Addr, Source: g.SourceIP, Tag: tag}
-		return &Demand{Stream: key, VLAN: vlan, Owner: g.Name, Open: g.Open, Policy: g.Policy}
+		return &Demand{Stream: key, VLAN: vlan, Owner: g.Name, Open: g.Open, Policy: g.Policy, Unprotected: g.Unprotected}
 	}
 	inVLAN := func(vlan topology.VLAN) (demands []*Demand) {
 		for _, inlet := range r.InletsIn(at, vlan) {

@@ -119,7 +119,7 @@ func (x *Index) Changed(old *Index) (changed []netip.Addr) {
 }
 
 func sameGroup(a, b *config.Group) bool {
-	return a.Name == b.Name && a.Open == b.Open && a.SourceIP == b.SourceIP && a.VLAN == b.VLAN && a.Policy == b.Policy &&
+	return a.Name == b.Name && a.Open == b.Open && a.SourceIP == b.SourceIP && a.VLAN == b.VLAN && a.Policy == b.Policy && a.Unprotected == b.Unprotected &&
 		slices.Equal(a.Sources, b.Sources) && slices.Equal(a.Receivers, b.Receivers)
 }
 

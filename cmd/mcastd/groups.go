@@ -26,7 +26,8 @@ func newGroupsCommand() *cobra.Command {
 			"Given a name or an address, it draws that group's trees: one for each source.\n\n" +
 			"OUT-DEGREE is the most switches that any switch passes a packet on to. FAN-OUT is the most copies\n" +
 			"that any switch makes, those for hosts included. STRETCH is the cost of the worst receiver's path\n" +
-			"divided by the cost of its shortest path, followed by the group's limit.",
+			"divided by the cost of its shortest path, followed by the group's limit. PROTECTED counts the links\n" +
+			"whose failure the switches would mend by themselves; the drawing says why the others are not.",
 		Example: "  mcastd groups\n  mcastd groups video\n  mcastd groups 239.1.1.1 --json",
 		Args:    cobra.MaximumNArgs(1),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
@@ -94,6 +95,10 @@ func showGroups(s *screen, groups []controller.Group, topology controller.Topolo
 		return
 	}
 	rows := [][]screenCell{screenHeading("GROUP", "ADDRESS", "STATE", "SOURCES", "SERVED", "UNSERVED", "OUT-DEGREE", "FAN-OUT", "STRETCH")}
+	protection := slices.ContainsFunc(groups, func(g controller.Group) bool { return allLinks(g.Protection) > 0 })
+	if protection {
+		rows[0] = append(rows[0], screenHeading("PROTECTED")...)
+	}
 	for _, group := range groups {
 		f := figuresOfGroup(group)
 		row := screenRow(group.Name, group.Address.String()+inVLAN(group.VLAN), string(group.State), strconv.Itoa(len(f.sources)),
@@ -102,9 +107,13 @@ func showGroups(s *screen, groups []controller.Group, topology controller.Topolo
 		if len(f.served) > 0 {
 			copy(row[6:], screenRow(strconv.Itoa(f.degree), strconv.Itoa(f.copies), fmt.Sprintf("%.2f of %s", f.stretch, shortFloat(group.Stretch))))
 		}
+		if protection {
+			row = append(row, protectedShare(group.Protection))
+		}
 		rows = append(rows, row)
 	}
 	s.table("", rows)
+	showBypassedGroups(s, groups)
 	showTroubles(s, groups, topology, true)
 	showMembers(s, groups, now)
 }
@@ -200,14 +209,14 @@ func showGroupTree(s *screen, group controller.Group, tree controller.Tree) {
 		receivers[r.Switch] = append(receivers[r.Switch], r)
 	}
 	var rows [][]screenCell
-	var draw func(sw, lead, indent, via string)
-	draw = func(sw, lead, indent, via string) {
+	var draw func(sw, lead, indent, via string, protection *controller.LinkProtection)
+	draw = func(sw, lead, indent, via string, protection *controller.LinkProtection) {
 		node, ok := nodes[sw]
 		if !ok {
 			return
 		}
 		delete(nodes, sw) // Whatever the daemon sent, the drawing ends.
-		rows = append(rows, screenRow(lead+sw, fmt.Sprintf("copies %d of %d", node.Copies, node.Cap), via))
+		rows = append(rows, append(screenRow(lead+sw, fmt.Sprintf("copies %d of %d", node.Copies, node.Cap), via), protectionCell(protection)))
 		left := len(receivers[sw]) + len(below[sw])
 		branch := func() (string, string) {
 			if left--; left == 0 {
@@ -225,18 +234,23 @@ func showGroupTree(s *screen, group controller.Group, tree controller.Tree) {
 			if r.Stretch > group.Stretch*(1+1e-9) {
 				row[1].tone = toneBad
 			}
-			if isUnverified(group, tree, r) {
+			switch unverified := isUnverified(group, tree, r); {
+			case unverified && r.Bypassed:
+				row = append(row, screenCell{"unverified, behind a bypass", toneBad})
+			case unverified:
 				row = append(row, screenCell{"unverified", toneBad})
+			case r.Bypassed:
+				row = append(row, screenCell{"behind a bypass", toneWarn})
 			}
 			rows = append(rows, row)
 		}
 		for _, edge := range below[sw] {
 			lead, indent := branch()
-			draw(edge.To, lead, indent, fmt.Sprintf("%s, weight %s", linkTitle(edge), shortFloat(edge.Weight)))
+			draw(edge.To, lead, indent, fmt.Sprintf("%s, weight %s", linkTitle(edge), shortFloat(edge.Weight)), edge.Protection)
 		}
 	}
 	root := tree.Nodes[0]
-	draw(root.Switch, "", "", "in at "+api.PortName(root.Switch, root.InPort))
+	draw(root.Switch, "", "", "in at "+api.PortName(root.Switch, root.InPort), nil)
 	s.table("", rows)
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/api"
+	"github.com/mcastd/mcastd/internal/journal"
 )
 
 func init() { register(newPlanCommand) }
@@ -28,8 +30,8 @@ func newPlanCommand() *cobra.Command {
 		Use:   "plan",
 		Short: "Show what a new configuration or a failed link would change",
 		Long: "Plan works out the trees that a new configuration file, a failed link, or both would give on the\n" +
-			"live topology, and shows how they differ from those in use. It also warns of [[switch]] and\n" +
-			"[[link]] tables that match nothing. It changes nothing.",
+			"live topology, and shows how they differ from those in use, and which of their links would\n" +
+			"become unprotected. It also warns of [[switch]] and [[link]] tables that match nothing. It changes nothing.",
 		Example:           "  mcastd plan --config new.toml\n  mcastd plan --without s1:2\n  mcastd plan --config new.toml --without s1:2 --without s3-eth4",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -67,30 +69,41 @@ func newPlanCommand() *cobra.Command {
 
 func showPlan(s *screen, plan controller.Plan) {
 	var added, removed int
+	var protection protectionChanges
+	var onlyProtection []string
 	for _, change := range plan.Changes {
-		var before, after controller.Group
+		before, after := *cmp.Or(change.Before, &controller.Group{}), *cmp.Or(change.After, &controller.Group{})
+		lines, reprotected := treeChanges(before, after), protection.add(before, after)
 		switch {
 		case change.Before == nil && change.After == nil:
 			continue
 		case change.Before == nil:
-			after = *change.After
 			added++
 			s.linef(toneGood, "+ %s would be added, and be %s", groupTitle(after), after.State)
 		case change.After == nil:
-			before = *change.Before
 			removed++
 			s.linef(toneBad, "- %s would be removed", groupTitle(before))
 		default:
-			before, after = *change.Before, *change.After
+			lines = append(figureChanges(before, after), lines...)
+			if reprotected && len(lines) == 0 && slices.Equal(before.Unserved, after.Unserved) && len(before.OverStretch) == len(after.OverStretch) {
+				onlyProtection = append(onlyProtection, after.Name)
+				continue
+			}
 			s.linef(toneWarn, "~ %s would change", groupTitle(after))
-			showFigureChanges(s, before, after)
 		}
-		showTreeChanges(s, before, after)
+		for _, line := range lines {
+			s.linef(line.tone, "    %s", line.text)
+		}
 		for _, trouble := range api.Troubles(after) {
 			s.linef(toneBad, "    ! %s", trouble.Text(maxNames))
 		}
 		s.blank()
 	}
+	if len(onlyProtection) > 0 {
+		s.linef(toneWarn, "~ %s would change only in protection", journal.List(onlyProtection, maxNames))
+		s.blank()
+	}
+	protection.show(s)
 	for _, warning := range plan.Warnings {
 		s.linef(toneWarn, "Warning: %s", warning)
 	}
@@ -102,7 +115,7 @@ func showPlan(s *screen, plan controller.Plan) {
 		added, len(plan.Changes)-added-removed, removed, plan.Unchanged)
 }
 
-func showFigureChanges(s *screen, before, after controller.Group) {
+func figureChanges(before, after controller.Group) (lines []screenCell) {
 	b, a := figuresOfGroup(before), figuresOfGroup(after)
 	for _, figure := range [][3]string{
 		{"state", string(before.State), string(after.State)},
@@ -116,13 +129,14 @@ func showFigureChanges(s *screen, before, after controller.Group) {
 		{"stretch", fmt.Sprintf("%.2f", b.stretch), fmt.Sprintf("%.2f", a.stretch)},
 	} {
 		if figure[1] != figure[2] {
-			s.linef(toneNone, "    %s: %s -> %s", figure[0], figure[1], figure[2])
+			lines = append(lines, screenCell{text: fmt.Sprintf("%s: %s -> %s", figure[0], figure[1], figure[2])})
 		}
 	}
+	return lines
 }
 
-// showTreeChanges lists the sources, receivers and links that go, then those that come.
-func showTreeChanges(s *screen, before, after controller.Group) {
+// treeChanges lists the sources, receivers and links that go, then those that come.
+func treeChanges(before, after controller.Group) (lines []screenCell) {
 	several := max(len(before.Trees), len(after.Trees)) > 1
 	parts := func(group controller.Group) map[string]bool {
 		set := map[string]bool{}
@@ -141,17 +155,23 @@ func showTreeChanges(s *screen, before, after controller.Group) {
 		}
 		return set
 	}
-	list := func(t tone, sign string, these, others map[string]bool) {
+	only := func(these, others map[string]bool) (list []string) {
 		sorted := slices.Sorted(maps.Keys(these))
 		for _, kind := range []string{"source", "receiver", "link"} {
 			for _, part := range sorted {
 				if strings.HasPrefix(part, kind) && !others[part] {
-					s.linef(t, "    %s %s", sign, part)
+					list = append(list, part)
 				}
 			}
 		}
+		return list
 	}
 	b, a := parts(before), parts(after)
-	list(toneBad, "-", b, a)
-	list(toneGood, "+", a, b)
+	for _, part := range only(b, a) {
+		lines = append(lines, screenCell{"- " + part, toneBad})
+	}
+	for _, part := range only(a, b) {
+		lines = append(lines, screenCell{"+ " + part, toneGood})
+	}
+	return lines
 }

@@ -66,6 +66,8 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 	if status.DisconnectedSwitches+status.GoneSwitches+status.LostLinks > 0 {
 		add("Lost", toneBad, "%s disconnected, %d gone, %s down", quantity(status.DisconnectedSwitches, "switch", "switches"), status.GoneSwitches, quantity(status.LostLinks, "link", "links"))
 	}
+	protection := protectionSummary(status.Protection)
+	add("Protection", protection.tone, "%s", protection.text)
 	if status.Unicast.Enabled {
 		add("Unicast", toneNone, "on, %s learned", quantity(status.Unicast.Hosts, "host", "hosts"))
 	} else {

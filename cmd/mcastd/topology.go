@@ -29,7 +29,8 @@ func newTopologyCommand() *cobra.Command {
 		Long: "Topology lists the switches, the host ports, the links between switches, and what has been lost.\n\n" +
 			"A host port is shown with the addresses that mcastd has heard on it, and with the name of its\n" +
 			"Mininet host if mcastd can see that. A link is shown with the weight of each direction, and with\n" +
-			"where that weight came from. Trees prefer links of low weight.",
+			"where that weight came from. Trees prefer links of low weight. BYPASS is the way that packets take\n" +
+			"if the link fails.",
 		Example:           "  mcastd topology\n  mcastd topology --dot | dot -Tsvg > network.svg",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -54,7 +55,7 @@ const noSwitchConnected = "No switch is connected. 'mcastd status' shows how to 
 func showTopology(s *screen, topology controller.Topology) {
 	if len(topology.Switches) == 0 {
 		s.linef(toneNone, "%s", noSwitchConnected)
-		showLosses(s, topology.Losses, time.Now())
+		showLosses(s, topology, time.Now())
 		return
 	}
 	rows := [][]screenCell{screenHeading("SWITCH", "DPID", "STATE", "MAX FAN-OUT", "PORTS")}
@@ -70,21 +71,29 @@ func showTopology(s *screen, topology controller.Topology) {
 	showHostPorts(s, topology.Switches)
 	s.blank()
 	showLinks(s, topology.Links)
-	showLosses(s, topology.Losses, time.Now())
+	showLosses(s, topology, time.Now())
 }
 
-func showLosses(s *screen, lost controller.Losses, now time.Time) {
+func showLosses(s *screen, topology controller.Topology, now time.Time) {
 	ago := func(t time.Time) string { return max(now.Sub(t), 0).Round(time.Second).String() + " ago" }
 	switches, links := [][]screenCell{screenHeading("LOST SWITCH", "DPID", "STATE", "SINCE")}, [][]screenCell{screenHeading("LOST LINK", "SINCE", "CAUSE")}
-	for _, sw := range lost.LostSwitches {
+	for _, sw := range topology.LostSwitches {
 		row := screenRow(sw.Name, sw.DPID, "disconnected", ago(sw.Since))
 		if row[2].tone = toneBad; sw.Gone {
 			row[2].text = "gone"
 		}
 		switches = append(switches, row)
 	}
-	for _, l := range lost.LostLinks {
-		links = append(links, append(screenRow(lostLinkTitle(l), ago(l.Since)), screenCell{l.Cause, toneBad}))
+	carrying := carryingBypasses(topology)
+	if len(carrying) > 0 {
+		links[0] = append(links[0], screenHeading("BYPASS")...)
+	}
+	for _, l := range topology.LostLinks {
+		row := append(screenRow(lostLinkTitle(l), ago(l.Since)), screenCell{l.Cause, toneBad})
+		if via := carrying[lostLinkTitle(l)]; via != "" {
+			row = append(row, screenCell{"carries traffic " + via, toneWarn})
+		}
+		links = append(links, row)
 	}
 	for _, rows := range [][][]screenCell{switches, links} {
 		if len(rows) > 1 {
@@ -202,7 +211,12 @@ func showLinks(s *screen, all []controller.Link) {
 	for _, l := range all {
 		links[ends{api.PortName(l.From, l.FromPort), api.PortName(l.To, l.ToPort)}] = l
 	}
-	rows := [][]screenCell{screenHeading("FROM", "TO", "WEIGHT", "WEIGHT BACK", "WEIGHT FROM", "NOTE")}
+	rows := [][]screenCell{screenHeading("FROM", "TO", "WEIGHT", "WEIGHT BACK", "WEIGHT FROM")}
+	protection := slices.ContainsFunc(all, func(l controller.Link) bool { return l.Protection != nil })
+	if protection {
+		rows[0] = append(rows[0], screenHeading("BYPASS")...)
+	}
+	rows[0] = append(rows[0], screenHeading("NOTE")...)
 	shown := map[ends]bool{}
 	for _, l := range all {
 		e := ends{api.PortName(l.From, l.FromPort), api.PortName(l.To, l.ToPort)}
@@ -226,7 +240,14 @@ func showLinks(s *screen, all []controller.Link) {
 		if l.Damped || back.Damped {
 			notes = append(notes, "failed repeatedly, so it is avoided for now")
 		}
-		rows = append(rows, append(screenRow(e.from, e.to, shortFloat(l.Weight), backWeight, origin), screenCell{strings.Join(notes, "; "), toneWarn}))
+		row := screenRow(e.from, e.to, shortFloat(l.Weight), backWeight, origin)
+		if protection {
+			way, note := cableBypass(l.Protection, back.Protection)
+			if row = append(row, screenRow(way)...); note != "" {
+				notes = append(notes, note)
+			}
+		}
+		rows = append(rows, append(row, screenCell{strings.Join(notes, "; "), toneWarn}))
 	}
 	s.table("", rows)
 }
@@ -249,15 +270,27 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 		if l.Damped {
 			style = ", style=dashed"
 		}
-		s.linef(toneNone, `  %s -> %s [label="%s", tooltip="port %d to port %d"%s];`, quote(l.From), quote(l.To), shortFloat(l.Weight), l.FromPort, l.ToPort, style)
+		if api.StateOf(l.Protection) == controller.Unprotected {
+			style += ", color=orange"
+		}
+		tooltip := fmt.Sprintf("port %d to port %d", l.FromPort, l.ToPort)
+		if l.Protection != nil {
+			tooltip += ", " + protectionCell(l.Protection).text
+		}
+		s.linef(toneNone, `  %s -> %s [label="%s", tooltip=%s%s];`, quote(l.From), quote(l.To), shortFloat(l.Weight), quote(tooltip), style)
 	}
 	for _, sw := range topology.LostSwitches {
 		if sw.Gone {
 			s.linef(toneNone, "  %s [style=dotted, color=red];", quote(sw.Name))
 		}
 	}
+	carrying := carryingBypasses(topology)
 	for _, l := range topology.LostLinks {
-		s.linef(toneNone, `  %s -> %s [label="down", style=dotted, color=red];`, quote(l.From), quote(l.To))
+		label := "down"
+		if via := carrying[lostLinkTitle(l)]; via != "" {
+			label += ", bypassed " + via
+		}
+		s.linef(toneNone, `  %s -> %s [label=%s, style=dotted, color=red];`, quote(l.From), quote(l.To), quote(label))
 	}
 	s.linef(toneNone, "}")
 }

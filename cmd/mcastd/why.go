@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -22,7 +23,8 @@ func newWhyCommand() *cobra.Command {
 		Use:   "why GROUP RECEIVER",
 		Short: "Explain why a receiver does or does not get a group",
 		Long: "Why follows a group's packets to one receiver, hop by hop, by the switches' and the port's counters. If they\n" +
-			"do not arrive, it says what is wrong and what to do.\n\n" +
+			"do not arrive, it says what is wrong and what to do. It also shows which links of the path are protected,\n" +
+			"and any bypass that carries the packets.\n\n" +
 			"GROUP is a name or a multicast address. RECEIVER is a switch and port (s4:1, s4:LOCAL), a port's name (s4-eth1),\n" +
 			"a host's address (10.0.0.4) or a Mininet host's name (h4).\n\n" +
 			"It exits 0 if packets arrive, or if the path is ready and the source is silent. Otherwise it exits 1.",
@@ -97,8 +99,16 @@ func showWhy(s *screen, answer api.Answer) {
 		s.blank()
 		s.linef(toneBold, "From %s: cost %s, stretch %.2f", sourceTitle(path.Source, path.SourceIP, path.VLAN), shortFloat(path.Cost), path.Stretch)
 		rows := [][]screenCell{screenHeading("SWITCH", "IN", "OUT", "PACKETS", fmt.Sprintf("IN %.1f S", answer.Seconds))}
+		// The column is left out while protection is off.
+		protection := slices.ContainsFunc(path.Hops, func(h api.Hop) bool { return h.Protection != nil })
+		if protection {
+			rows[0] = append(rows[0], screenHeading("NEXT LINK")...)
+		}
 		for _, hop := range path.Hops {
 			row := screenRow(hop.Switch, api.PortNumber(hop.InPort), api.PortNumber(hop.OutPort), "?", "?")
+			if protection {
+				row = append(row, protectionCell(hop.Protection))
+			}
 			if hop.Error != "" {
 				row = append(row, screenCell{hop.Error, toneBad})
 			} else {

@@ -171,7 +171,7 @@ func (in inspection) findCulprit(ctx context.Context, p *Path, a *Answer) {
 		p.Cause, p.Remedy = p.Cause+"; "+reason, remedy
 	case found:
 		p.Finding = Finding{Unknown, fmt.Sprintf("no packet from %s is counted, but %s", p.Source, reason), remedy}
-	case p.Verdict == Stopped && in.net.ports[PortName(at.Switch, p.Hops[p.stop].InPort)].SpeedKbps == 0:
+	case p.Verdict == Stopped && !p.Hops[p.stop-1].bypassed() && in.net.ports[PortName(at.Switch, p.Hops[p.stop].InPort)].SpeedKbps == 0:
 		p.Remedy += ". If that link is a tunnel, the network under it needs a larger MTU than the hosts': 50 bytes more for VXLAN over IPv4"
 	case p.Verdict == SourceSilent:
 		source := in.net.ports[p.Source]

@@ -71,6 +71,13 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 		}
 		gauge(name, help, value)
 	}
+	byProtection := func(name, help string, counts controller.ProtectionCounts) {
+		for state, n := range map[controller.ProtectionState]int{
+			controller.Protected: counts.Protected, controller.Unprotected: counts.Unprotected, controller.Bypassed: counts.Bypassed,
+		} {
+			emit(prometheus.GaugeValue, name, help, float64(n), prometheus.Labels{"state": string(state)})
+		}
+	}
 
 	s := c.source.Status()
 	emit(prometheus.GaugeValue, "build_info", "Always 1, with the version as a label.", 1, prometheus.Labels{"version": c.version})
@@ -92,6 +99,9 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("unverified_receivers", "Receivers whose path crosses a switch that has lost its controller connection.", float64(s.UnverifiedReceivers))
 	gauge("max_out_degree", "The most child switches that a switch has in any tree.", float64(s.MaxOutDegree))
 	gauge("max_stretch_ratio", "The worst receiver's path cost over its shortest path's.", s.MaxStretch)
+	flag("protection_enabled", "Whether links get bypasses.", s.Protection.Enabled)
+	byProtection("protection_links", "Link directions by the state of their protection.", s.Protection.Links)
+	byProtection("protection_tree_links", "The links of all trees by the state of their protection, each counted once for every tree.", s.Protection.TreeLinks)
 	flag("unicast_enabled", "Whether this controller forwards unicast and broadcast.", s.Unicast.Enabled)
 	gauge("unicast_hosts", "Ethernet addresses that unicast forwarding has learned.", float64(s.Unicast.Hosts))
 	gauge("warnings", "Standing problems that status lists.", float64(len(s.Warnings)))
@@ -117,5 +127,6 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	counter("dropped_packet_ins", "Packet-ins dropped unread.", n.DroppedPacketIns)
 	counter("probes_sent", "Link probes sent.", n.ProbesSent)
 	counter("link_failures", "Links lost.", n.LinkFailures)
+	counter("bypasses", "Link failures after which a bypass carried trees.", n.Bypasses)
 	counter("snooping_refusals", "Joins and sources turned away by a limit.", n.Refusals)
 }

@@ -128,6 +128,9 @@ func TestPage(t *testing.T) {
 	b.AwaitText("#detail", "native-tagged in VLAN 10, carries 20")
 	b.AwaitText("#detail", "port s1:LOCAL is not live")
 
+	open(bypassedFake(), Options{})
+	expectBypassOnPage(b)
+
 	// At size, trouble comes first, any group can be found, and nothing moves when the network changes.
 	f = largeFake()
 	open(f, Options{})

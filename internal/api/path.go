@@ -35,6 +35,8 @@ type Hop struct {
 	Recent  uint64 `json:"recent"`
 	// Error says why the counter could not be read.
 	Error string `json:"error,omitempty"`
+	// Protection is that of the link to the next switch.
+	Protection *controller.LinkProtection `json:"protection,omitempty"`
 }
 
 // pathsTo returns the path to a port in each tree that serves it.
@@ -54,7 +56,7 @@ func pathsTo(group controller.Group, sw string, port uint32) []Path {
 		}
 		hops := []Hop{{Switch: sw, InPort: inPort[sw], OutPort: port}}
 		for edge, ok := above[sw]; ok && len(hops) <= len(tree.Edges); edge, ok = above[edge.From] {
-			hops = append(hops, Hop{Switch: edge.From, InPort: inPort[edge.From], OutPort: edge.FromPort})
+			hops = append(hops, Hop{Switch: edge.From, InPort: inPort[edge.From], OutPort: edge.FromPort, Protection: edge.Protection})
 		}
 		slices.Reverse(hops)
 		paths = append(paths, Path{
@@ -68,7 +70,9 @@ func pathsTo(group controller.Group, sw string, port uint32) []Path {
 func samePaths(a, b []Path) bool {
 	return slices.EqualFunc(a, b, func(p, q Path) bool {
 		return p.Source == q.Source && p.version == q.version &&
-			slices.EqualFunc(p.Hops, q.Hops, func(h, g Hop) bool { return h.Switch == g.Switch && h.OutPort == g.OutPort })
+			slices.EqualFunc(p.Hops, q.Hops, func(h, g Hop) bool {
+				return h.Switch == g.Switch && h.OutPort == g.OutPort && h.bypassed() == g.bypassed()
+			})
 	})
 }
 
@@ -115,7 +119,7 @@ func (p *Path) count(first, last reading) {
 func (p *Path) judge() Finding {
 	last := p.Hops[len(p.Hops)-1]
 	if p.stop = len(p.Hops); last.Recent > 0 {
-		return Finding{Verdict: Delivered, Cause: fmt.Sprintf("packets from %s reach %s, which sends them out of port %s", p.Source, last.Switch, PortNumber(last.OutPort))}
+		return Finding{Verdict: Delivered, Cause: fmt.Sprintf("packets from %s reach %s, which sends them out of port %s%s", p.Source, last.Switch, PortNumber(last.OutPort), p.detours())}
 	}
 	// Look behind the furthest switch that saw packets.
 	next := 0
@@ -132,6 +136,8 @@ func (p *Path) judge() Finding {
 	case next == 0:
 		return Finding{SourceSilent, fmt.Sprintf("the source sends nothing: the path is ready, but no packet came in at %s", p.Source),
 			"start the sender, and check its destination address; for a slow stream, use a longer --interval. Its host needs a multicast route. " + routeAdvice}
+	case p.Hops[next-1].bypassed():
+		return p.stoppedOnBypass(next - 1)
 	}
 	before := p.Hops[next-1]
 	return Finding{Stopped,

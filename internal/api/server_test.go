@@ -200,6 +200,7 @@ func TestMetrics(t *testing.T) {
 	metrics.Timings().Converged(2 * time.Second)
 	scrape := func(f *fake) []string {
 		f.status.Cluster, f.status.Config.Loaded, f.status.Counters.OpenFlowErrors = &controller.Cluster{}, time.Now(), 7
+		f.status.Protection, f.status.Counters.Bypasses = bypassedFake().status.Protection, 3
 		text := expect(t, newServer(f, Options{Metrics: metrics}, true).handler(), "GET /metrics", "", nil, 200, "")
 		if problems, err := promlint.New(strings.NewReader(text)).Lint(); err != nil || len(problems) > 0 {
 			t.Errorf("against Prometheus's conventions: %v %v", problems, err)
@@ -218,6 +219,8 @@ func TestMetrics(t *testing.T) {
 	for _, want := range []string{
 		"mcastd_switches 200", `mcastd_groups{state="degraded"} 1`, `mcastd_groups{state="installed"} 1999`, "mcastd_openflow_errors_total 7",
 		"mcastd_solve_duration_seconds_sum 0.003", "mcastd_convergence_duration_seconds_sum 2", "mcastd_active 1", "mcastd_cluster_etcd_reachable 0",
+		"mcastd_protection_enabled 1", `mcastd_protection_links{state="protected"} 5`, `mcastd_protection_tree_links{state="protected"} 0`,
+		`mcastd_protection_tree_links{state="bypassed"} 1`, "mcastd_bypasses_total 3",
 	} {
 		if !strings.Contains(text, want+"\n") {
 			t.Errorf("no line %q", want)

@@ -45,3 +45,4 @@ export const inVLAN = (vlan) => (vlan ? ` in VLAN ${vlan}` : "");
 export const treeKey = (tree) => (tree.source_ip ? `${tree.source} (${tree.source_ip})` : tree.source)
   + inVLAN(tree.vlan) + (tree.tagged ? ", tagged" : "") + (tree.for_members ? ", with members" : "");
 export const isOver = (receiver, group) => receiver.stretch > group.stretch * (1 + 1e-9);
+export const linkName = (l) => `${portName(l.from, l.from_port)} → ${portName(l.to, l.to_port)}`;

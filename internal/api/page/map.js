@@ -2,6 +2,7 @@
 
 import { isOver, portName, short } from "./dom.js";
 import { SPACING, arrange, besideSwitch, freeSpot } from "./layout.js";
+import { isBypassed, isUnprotected } from "./protection.js";
 
 // Beyond this many, receivers appear only in the table.
 const MAX_HOSTS = 300;
@@ -41,6 +42,8 @@ function styles(bold) {
     ".link.damped": { "line-style": "dashed", "line-color": c("warn"), "target-arrow-color": c("warn") },
     "edge.down": { ...text, ...plate, color: c("bad"), "font-size": 11, width: 2 * bold, "line-style": "dashed", "line-color": c("bad"), "target-arrow-color": c("bad") },
     "edge.tree": { width: 3.5 * bold, color: c("tree"), "line-color": c("tree"), "target-arrow-color": c("tree"), "z-index": 1 },
+    "edge.unprotected": { color: c("warn"), "line-color": c("warn"), "target-arrow-color": c("warn"), "target-arrow-fill": "hollow" },
+    "edge.bypass": { width: 3.5 * bold, "line-style": "dashed", "line-color": c("bypass"), "target-arrow-color": c("bypass"), "z-index": 1 },
     "edge.access": { width: 2 * bold },
     "edge.unserved": { "line-style": "dotted", "line-color": c("bad"), "target-arrow-shape": "none" },
   }).map(([selector, style]) => ({ selector, style }));
@@ -146,6 +149,9 @@ export class NetworkMap {
     const { topology, switches, group, tree } = this.#last;
     const nodes = new Map((tree?.nodes ?? []).map((n) => [n.switch, n]));
     const used = new Set((tree?.edges ?? []).map(linkId));
+    // Protection is shown for the chosen tree, or else for the whole network.
+    const inView = tree ? (tree.edges ?? []) : topology.links.concat(topology.bypassed ?? []);
+    const unprotected = new Set(inView.filter(isUnprotected).map(linkId));
     const wanted = switches.map((s) => {
       const node = nodes.get(s.name), name = clip(s.name);
       const below = s.gone ? "gone" : !s.connected ? "no control" : node && `${node.copies} / ${node.cap}`;
@@ -159,12 +165,18 @@ export class NetworkMap {
       if (!this.#neighbours.has(l.from) || !this.#neighbours.has(l.to)) continue;
       wanted.push({
         data: { id: linkId(l), source: switchId(l.from), target: switchId(l.to), label: short(l.weight) },
-        classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}`,
+        classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}${unprotected.has(linkId(l)) ? " unprotected" : ""}`,
       });
     }
     for (const l of topology.lost_links ?? []) {
       if (!this.#neighbours.has(l.from) || !this.#neighbours.has(l.to)) continue;
       wanted.push({ data: { id: `lost ${linkId(l)}`, source: switchId(l.from), target: switchId(l.to), label: "down" }, classes: "down" });
+    }
+    for (const l of inView.filter(isBypassed)) {
+      const way = l.protection.bypass ?? [];
+      if (!way.every((name) => this.#neighbours.has(name))) continue;
+      wanted.push(...way.slice(1).map((to, i) => (
+        { data: { id: `bypass ${i} ${JSON.stringify(way)} ${linkId(l)}`, source: switchId(way[i]), target: switchId(to) }, classes: "bypass" })));
     }
     this.#sync(group ? wanted.concat(this.#hosts(group, tree)) : wanted);
   }

@@ -1,6 +1,7 @@
 // The text around the map.
 
-import { byId, count, el, fill, inVLAN, isOver, portName, portNumber, scaled, setChildren, setText, short, treeKey } from "./dom.js";
+import { byId, count, el, fill, inVLAN, isOver, linkName, portName, portNumber, scaled, setChildren, setText, short, treeKey } from "./dom.js";
+import { bypassNotices, groupProtection, protectionNote, unprotectedHops } from "./protection.js";
 
 // Long lists are cut, since thousands of rows help nobody and slow every update.
 const MAX_ROWS = 200;
@@ -24,14 +25,15 @@ function table(title, headings, items, row) {
 const gauge = (text, value, max, over) => el("span", over ? "gauge bad" : "gauge", text, el("progress", { max: max || 1, value }));
 
 export function showStatus(status) {
-  const g = status.groups, c = status.cluster;
+  const g = status.groups, c = status.cluster, links = status.protection?.links;
   const figures = [
     [status.role === "active" ? "" : "warn", status.role + (c?.leader && status.role !== "active" ? `, led by ${c.leader}` : "")],
     ["", count(status.switches, "switch", "switches")],
-    ["", count(status.links, "link direction")],
+    ["", count(status.links, "link direction") + (links?.protected || links?.unprotected ? `, ${links.protected.toLocaleString("en")} protected` : "")],
     status.disconnected_switches && ["bad", `${count(status.disconnected_switches, "switch", "switches")} disconnected`],
     status.gone_switches && ["bad", `${count(status.gone_switches, "switch", "switches")} gone`],
     status.lost_links && ["bad", `${count(status.lost_links, "link direction")} down`],
+    links?.bypassed && ["bypass", `${count(links.bypassed, "bypass carries", "bypasses carry")} traffic`],
     ["", count(g.installed + g.pending + g.degraded, "group")],
     g.pending && ["pending", `${g.pending} pending`],
     g.degraded && ["degraded", `${g.degraded} degraded`],
@@ -67,7 +69,8 @@ export function showGroups(groups, chosen) {
     row.ariaCurrent = g.name === chosen ? "true" : null;
     badge.className = `state ${g.state}`;
     setText(badge, g.state);
-    setText(address, g.name !== g.address ? g.address : g.declared ? "declared" : "learned from the hosts");
+    const protection = groupProtection(g);
+    setText(address, (g.name !== g.address ? g.address : g.declared ? "declared" : protection ? "learned" : "learned from the hosts") + protection);
     return row;
   });
   groupRows = new Map(rows.map((row) => [row.title, row]));
@@ -109,6 +112,7 @@ function switchDetail(sw, topology) {
   const out = new Map(topology.links.filter((l) => l.from === sw.name).map((l) => [l.from_port, l]));
   const into = new Map(topology.links.filter((l) => l.to === sw.name).map((l) => [l.to_port, l]));
   const lost = new Map((topology.lost_links ?? []).flatMap((l) => [[portName(l.to, l.to_port), `from ${portName(l.from, l.from_port)}`], [portName(l.from, l.from_port), `to ${portName(l.to, l.to_port)}`]]));
+  const bypassed = new Map((topology.bypassed ?? []).filter((l) => l.from === sw.name).map((l) => [l.from_port, l]));
   const hostPorts = new Map((sw.host_ports ?? []).map((h) => [h.number, h]));
   const hosts = (h) => (h ? el("span", "", h.host ?? "hosts", h.addresses.map((a) => el("div", "dim", a))) : "another switch");
   const origin = (l) => (l.weight_detail ? `${l.weight_source} (${l.weight_detail})` : l.weight_source);
@@ -120,7 +124,8 @@ function switchDetail(sw, topology) {
       const o = out.get(p.number), i = into.get(p.number);
       const peer = o ? `${o.to}:${o.to_port}` : i ? `${i.from}:${i.from_port}` : hosts(hostPorts.get(p.number));
       const down = lost.get(portName(sw.name, p.number));
-      const leads = el("span", "", p.up ? peer : el("span", "bad", "down"), down && el("div", "bad", `link ${down} is lost`), portNotes(sw, p, hostPorts.get(p.number), o));
+      const leads = el("span", "", p.up ? peer : el("span", "bad", "down"), down && el("div", "bad", `link ${down} is lost`),
+        protectionNote(o ?? bypassed.get(p.number) ?? {}), portNotes(sw, p, hostPorts.get(p.number), o));
       return [`${portNumber(p.number)} (${p.name})`, leads, weight(o), weight(i)];
     }),
     (sw.host_ports ?? []).flatMap((h) => h.faults ?? []).slice(0, MAX_ROWS).map((fault) => el("p", "bad", fault)),
@@ -146,6 +151,7 @@ function problems(title, tone, list, group) {
 
 function treeDetail(group, tree, onTree) {
   const keys = group.trees.map(treeKey);
+  const urgency = (l) => ["bypassed", "unprotected", "protected"].indexOf(l.protection.state);
   const rate = (sw, unit) => el("span", { className: "rate", rateOf: sw, unit }, "…");
   return [
     el("h3", "", keys.length > 1 ? count(keys.length, "source") : `Source ${keys[0]}`),
@@ -157,7 +163,9 @@ function treeDetail(group, tree, onTree) {
     ...table("Switches", ["Switch", "Copies / cap", "Packets", "Traffic"], tree.nodes, (n) =>
       [n.switch, gauge(`${n.copies} / ${n.cap}`, n.copies, n.cap, n.copies > n.cap), rate(n.switch, "packets"), rate(n.switch, "bits")]),
     ...table("Receivers", ["Receiver", "Port", "Cost", "Stretch / limit"], tree.receivers?.toSorted((a, b) => b.stretch - a.stretch), (r) =>
-      [r.receiver + (r.router ? " (router)" : ""), portName(r.switch, r.port), short(r.cost), gauge(`${r.stretch.toFixed(2)} / ${short(group.stretch)}`, r.stretch, group.stretch, isOver(r, group))]),
+      [[r.receiver + (r.router ? " (router)" : ""), r.bypassed && el("div", "bypass", "on a bypass")], portName(r.switch, r.port), short(r.cost), gauge(`${r.stretch.toFixed(2)} / ${short(group.stretch)}`, r.stretch, group.stretch, isOver(r, group))]),
+    ...table("Links", ["Link", "Protection"], tree.edges?.filter((l) => l.protection).sort((a, b) => urgency(a) - urgency(b)), (l) =>
+      [el("span", "link-name", linkName(l)), protectionNote(l)]),
   ];
 }
 
@@ -170,6 +178,7 @@ function groupDetail(group, tree, onTree) {
     el("h2", "", group.name, stateBadge(group.state)),
     el("p", "dim", `${group.address}${inVLAN(group.vlan)}, ${kind}; ${group.algorithm}, stretch at most ${short(group.stretch)}`),
     group.reason && !listed && el("p", group.state, group.reason),
+    bypassNotices(tree),
     problems("Unserved", "bad", group.unserved, group),
     problems("Unverified", "bad", group.unverified, group),
     problems("Over the stretch", "warn", group.over_stretch, group),
@@ -183,7 +192,7 @@ export function showDetail({ topology, switchName, chosen, group, tree }, onTree
   const sw = topology.switches.find((s) => s.name === switchName);
   const gone = topology.lost_switches?.find((s) => s.name === switchName);
   byId("why").hidden = !group || Boolean(sw ?? gone);
-  if (sw) return fill(byId("detail"), [sw, topology.links, topology.lost_links], () => switchDetail(sw, topology));
+  if (sw) return fill(byId("detail"), [sw, topology.links, topology.lost_links, topology.bypassed], () => switchDetail(sw, topology));
   if (gone) return fill(byId("detail"), gone, () => goneDetail(gone));
   fill(byId("detail"), [chosen, group, tree && treeKey(tree)], () => {
     if (group) return groupDetail(group, tree, onTree);
@@ -208,7 +217,7 @@ export function showAnswer(answer) {
     el("p", tone, answer.cause),
     answer.remedy && el("p", "", `What to do: ${answer.remedy}`),
     (answer.notes ?? []).map((note) => el("p", "warn", note)),
-    (answer.paths ?? []).map((path) => el("p", "dim", `${treeKey(path)} → ${path.hops.map(hop).join(" → ")}`)),
+    (answer.paths ?? []).flatMap((path) => [el("p", "dim", `${treeKey(path)} → ${path.hops.map(hop).join(" → ")}`), ...unprotectedHops(path)]),
   ]);
   if (answer) byId("why-answer").scrollIntoView({ block: "nearest" });
 }

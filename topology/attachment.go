@@ -88,7 +88,8 @@ func (t *Tracker) Cabled(at Endpoint) bool {
 	if p == nil || p.attachment.Bridged {
 		return false
 	}
-	return p.segment.until != 0 || p.out != nil && p.out.to.node != p.node || p.in != nil && p.in.from.node != p.node
+	return p.segment.until != 0 || p.out != nil && p.out.to.node != p.node || p.in != nil && p.in.from.node != p.node ||
+		t.withheld(p) && (!p.segment.wasJoined || p.attachment.Segment != nil && p.attachment.Segment.PassesLLDP)
 }
 
 // Attach reports what has been found beyond a port.

@@ -133,7 +133,7 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 		}
 		return false
 	}
-	if !from.info.Up() || !to.info.Up() {
+	if !from.info.Up() || !to.info.Up() || t.knownDead(from, to) {
 		return true
 	}
 	switch l := from.out; {
@@ -181,6 +181,10 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 	ledElsewhere := to.out != nil
 	t.recable(now, from, to)
 	t.recable(now, to, from)
+	if from.notLive || to.notLive {
+		t.withhold(from, to)
+		return
+	}
 	l := &link{from: from, to: to}
 	from.out, to.in, from.candidateLink = l, l, candidateLink{}
 	from.endCheck()
@@ -275,10 +279,10 @@ func (t *Tracker) Sound(now time.Time, at Endpoint) {
 	}
 }
 
-// Echoed reports whether a probe has bounced back to a port since the last call.
+// Echoed reports whether a probe has bounced back to a port since the last call. A link that is not live gives no echo.
 func (t *Tracker) Echoed(at Endpoint) bool {
 	p := t.port(at)
-	if p == nil || !p.echoed {
+	if p == nil || !p.echoed || p.notLive || t.withheld(p) {
 		return false
 	}
 	p.echoed = false

@@ -16,13 +16,15 @@ type Port struct {
 	Peer string
 	// Moved is set for an internal port that is in another network namespace. Its switch reports it down whatever its state; here it is up.
 	Moved bool
+	// NotLive is set if the port is up, and its switch, which sets LIVE on other ports, says that it is not live. See PortSetup.LivenessPending.
+	NotLive bool
 	// Setup is what the switch's database says of the port, or nil if that cannot be read.
 	Setup      *PortSetup
 	Attachment Attachment
 }
 
 func (p *port) describe() Port {
-	return Port{Port: p.info, Linked: p.linked(), Peer: p.local().Peer, Moved: p.moved, Setup: p.setup, Attachment: p.attachment}
+	return Port{Port: p.info, Linked: p.linked(), Peer: p.local().Peer, Moved: p.moved, NotLive: p.notLive, Setup: p.setup, Attachment: p.attachment}
 }
 
 // PortChanged reports a new port, or a port's new state. The switch's own
@@ -35,6 +37,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 	if info.No == openflow.PortLocal {
 		t.identifyBridge(dpid, info.MAC)
 	}
+	t.noteLiveness(now, n, info)
 	moved := t.isMoved(Endpoint{dpid, info.No}, info)
 	if moved {
 		info.Config &^= openflow.PortConfigDown
@@ -52,6 +55,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		n.ports = slices.Insert(n.ports, i, &port{node: n, replayFloor: floorAt(t.signer.last)})
 	}
 	p := n.ports[i]
+	defer t.followLiveness(now, p)
 	if p.info == info && p.moved == moved {
 		return
 	}
@@ -65,7 +69,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 	t.portChanged(p)
 	switch {
 	case !info.Up():
-		t.unplug(now, p, "the port is down")
+		t.portDown(now, p, "the port is down")
 	case !known || !old.Up():
 		t.probeNewPort(now, p)
 	default:
@@ -100,7 +104,7 @@ func (t *Tracker) PortRemoved(now time.Time, dpid openflow.DPID, no openflow.Por
 	}
 	p := n.ports[i]
 	p.info.State |= openflow.PortStateLinkDown
-	t.unplug(now, p, "the port was removed")
+	t.portDown(now, p, "the port was removed")
 	n.ports = slices.Delete(n.ports, i, i+1)
 	t.dir = nil
 	t.portChanged(p)

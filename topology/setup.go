@@ -40,6 +40,8 @@ type PortSetup struct {
 	Obstacle string
 	// InputObstacle is the same for a port on which the switch sends, and drops only what arrives.
 	InputObstacle string
+	// LivenessPending is set while BFD is being turned on or off on the port's link. That the port is not live then means nothing.
+	LivenessPending bool
 }
 
 // InterfaceType is an interface's type in ovs-vswitchd.conf.db(5). It is empty for an ordinary one.
@@ -73,6 +75,7 @@ func (t *Tracker) followSetup(p *port) {
 		p.moved, p.info.State = false, p.info.State|openflow.PortStateLinkDown
 	}
 	t.portChanged(p)
+	t.followLiveness(t.schedule.last, p)
 }
 
 // Carries reports whether the port is in a VLAN. One whose setup is unknown is a trunk of all.

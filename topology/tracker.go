@@ -135,6 +135,8 @@ type node struct {
 	cut                bool
 	// replaced is set once a disconnected switch is known to go on under another datapath id.
 	replaced bool
+	// tellsLive is set once it has called a port live on this connection.
+	tellsLive bool
 	syncs
 	lastFastProbe, lastIdleProbe time.Time
 }
@@ -161,6 +163,7 @@ type port struct {
 	setup      *PortSetup
 	attachment Attachment
 	moved      bool // see Port.Moved
+	notLive    bool // see Port.NotLive
 }
 
 func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
@@ -229,6 +232,7 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 		t.nameNew(n)
 	}
 
+	n.tellsLive = slices.ContainsFunc(ports, saysLive)
 	present := make(map[openflow.PortNo]bool, len(ports))
 	for _, info := range ports {
 		present[info.No] = true

@@ -61,7 +61,7 @@ func (a *Adopter) MayBeBeyond(at topology.Endpoint) bool {
 // mayBeSlow reports whether a port that gives no echo may only be slow to.
 func (a *Adopter) mayBeSlow(at topology.Endpoint, patience time.Duration) bool {
 	p, ok := a.rollout.graph.Net.Port(at)
-	return ok && p.Up() && a.rollout.clock.Since(a.echoes[at].quietSince) < patience
+	return ok && !p.Dead() && a.rollout.clock.Since(a.echoes[at].quietSince) < patience
 }
 
 // mayHaveSource reports whether the first switch of a version may be yet to connect, or its packets be on a link that is yet to show.

@@ -21,6 +21,7 @@ type port struct {
 	silent  bool          // what this port sends is lost
 	cut     bool
 	up      bool // as last reported
+	notLive bool // as when its BFD session is down
 	stats   openflow.PortStats
 }
 
@@ -61,6 +62,11 @@ func (s *Switch) SetCarrier(no openflow.PortNo, up bool) {
 // Silence loses, or again delivers, all that a port sends. The carrier stays up.
 func (s *Switch) Silence(no openflow.PortNo, silent bool) {
 	s.net.change(func() { s.mustPort(no).silent = silent })
+}
+
+// SetLive has the switch declare a port live or not, as BFD does. The carrier stays up, and frames still pass.
+func (s *Switch) SetLive(no openflow.PortNo, live bool) {
+	s.net.change(func() { s.mustPort(no).setLive(live) })
 }
 
 // SetDelay sets how long frames sent from a port take to cross its link.
@@ -121,6 +127,14 @@ func (l Link) SetCarrier(up bool) { l.A.SetCarrier(l.APort, up) }
 // Silence loses, or again delivers, all that goes from A to B.
 func (l Link) Silence(silent bool) { l.A.Silence(l.APort, silent) }
 
+// SetLive has both switches declare their ends live or not, at the same moment.
+func (l Link) SetLive(live bool) {
+	l.A.net.change(func() {
+		l.A.mustPort(l.APort).setLive(live)
+		l.B.mustPort(l.BPort).setLive(live)
+	})
+}
+
 // Reverse returns the same link with its ends exchanged.
 func (l Link) Reverse() Link { return Link{A: l.B, B: l.A, APort: l.BPort, BPort: l.APort} }
 
@@ -163,6 +177,16 @@ func (p *port) carrier() bool {
 	return !p.cut && !p.sw.carrierLost && (p.peer == nil || !p.peer.sw.carrierLost)
 }
 
+// live reports whether a fast-failover bucket that watches the port may be used.
+func (p *port) live() bool { return p.up && !p.notLive }
+
+func (p *port) setLive(live bool) {
+	was := p.live()
+	if p.notLive = !live; p.live() != was {
+		p.report(openflow.PortModified)
+	}
+}
+
 // refresh reports any change of carrier at both ends of p's cable.
 func (p *port) refresh() {
 	for _, end := range [...]*port{p, p.peer} {
@@ -189,8 +213,10 @@ func (p *port) describe() openflow.Port {
 		No: p.no, Name: fmt.Sprintf("%v-eth%d", p.sw, p.no), MAC: p.sw.mac(p.no),
 		State: openflow.PortStateLinkDown, SpeedKbps: p.speed,
 	}
-	if p.up {
+	if p.live() {
 		d.State = openflow.PortStateLive
+	} else if p.up {
+		d.State = 0
 	}
 	return d
 }

@@ -7,14 +7,19 @@ import (
 	"github.com/mcastd/mcastd/openflow"
 )
 
-func (t *Tree) groupEntry(id openflow.GroupID, h *Hop, f *Form) openflow.GroupMod {
+func (t *Tree) groupEntry(id openflow.GroupID, h *Hop, f *Form, failovers failovers) openflow.GroupMod {
 	g := openflow.GroupMod{Command: openflow.GroupAdd, Type: openflow.GroupTypeAll, ID: id, Buckets: make([]openflow.Bucket, 0, h.Copies())}
 	for _, port := range h.Children {
 		var actions []openflow.Action
 		if has(f.Bridged, port) {
 			actions = append(actions, openflow.SetEthDst{MAC: t.Version.twin()})
 		}
-		g.Buckets = append(g.Buckets, openflow.Bucket{Actions: f.leave(actions, h, port)})
+		if h.Protects(port) {
+			actions = append(actions, openflow.ToGroup{ID: failovers[port].id})
+		} else {
+			actions = f.leave(actions, h, port)
+		}
+		g.Buckets = append(g.Buckets, openflow.Bucket{Actions: actions})
 	}
 	var restore openflow.Action = openflow.SetEthDst{MAC: hostframe.GroupMAC(t.Group)}
 	for _, port := range h.Hosts {
@@ -44,7 +49,7 @@ func (f *Form) leave(actions []openflow.Action, h *Hop, port openflow.PortNo) []
 }
 
 // readBuckets undoes groupEntry. A bucket's actions are a set, so a switch may report them in any order.
-func readBuckets(g openflow.GroupMod, h *Hop, f *Form) {
+func readBuckets(g openflow.GroupMod, h *Hop, f *Form, failovers failovers) {
 	for _, b := range g.Buckets {
 		port, toHost, bridged := openflow.PortAny, false, false
 		var tag openflow.Tag
@@ -53,6 +58,10 @@ func readBuckets(g openflow.GroupMod, h *Hop, f *Form) {
 			switch a := action.(type) {
 			case openflow.Output:
 				port = a.Port
+			case openflow.ToGroup:
+				if port = failovers.portOf(a.ID); port != openflow.PortAny {
+					h.Protected = append(h.Protected, port)
+				}
 			case openflow.SetEthDst:
 				bridged, toHost = a.MAC[0] == twinPrefix, a.MAC[0] != twinPrefix
 			case openflow.SetEthSrc:
@@ -78,7 +87,7 @@ func readBuckets(g openflow.GroupMod, h *Hop, f *Form) {
 			}
 		}
 	}
-	for _, ports := range []*[]openflow.PortNo{&h.Children, &h.Hosts, &f.Bridged, &f.Retagged} {
+	for _, ports := range []*[]openflow.PortNo{&h.Children, &h.Hosts, &h.Protected, &f.Bridged, &f.Retagged} {
 		slices.Sort(*ports)
 		*ports = slices.Compact(*ports)
 	}

@@ -3,13 +3,16 @@ package flows
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
+	"strings"
 
 	"github.com/mcastd/mcastd/openflow"
 )
 
 // recipe is all that it takes to write a hop's entries again, in a fifth of their memory.
 type recipe struct {
-	// ports has the children and then the hosts, four bytes each, and then the form if that is not the usual one.
+	// ports has the children and then the hosts, four bytes each. If any child is protected, a byte
+	// for each says which. The form comes last, if it is not the usual one.
 	ports           string
 	address         [16]byte
 	in              openflow.PortNo
@@ -17,6 +20,7 @@ type recipe struct {
 	children, hosts uint16
 	is4             bool
 	first, grouped  bool
+	protected       bool
 }
 
 func newRecipe(address netip.Addr, h *Hop, f *Form, group openflow.GroupID) recipe {
@@ -26,40 +30,63 @@ func newRecipe(address netip.Addr, h *Hop, f *Form, group openflow.GroupID) reci
 			ports = binary.BigEndian.AppendUint32(ports, uint32(port))
 		}
 	}
+	for i := 0; len(h.Protected) > 0 && i < len(h.Children); i++ {
+		ports = append(ports, bit(h.Protects(h.Children[i])))
+	}
 	return recipe{
 		ports: string(f.pack(ports, h)), address: address.As16(), is4: address.Is4(), in: h.In, group: group,
 		children: uint16(len(h.Children)), hosts: uint16(len(h.Hosts)), first: h.Parent < 0, grouped: h.Copies() > 0,
+		protected: len(h.Protected) > 0,
+	}
+}
+
+func (r *recipe) port(i int) openflow.PortNo {
+	return openflow.PortNo(binary.BigEndian.Uint32([]byte(r.ports[4*i : 4*i+4])))
+}
+
+func (r *recipe) protectedPorts(yield func(openflow.PortNo) bool) {
+	marks := 4 * (int(r.children) + int(r.hosts))
+	for i := 0; r.protected && i < int(r.children); i++ {
+		if r.ports[marks+i] != 0 && !yield(r.port(i)) {
+			return
+		}
 	}
 }
 
 // hopEntries is a hop's entries. Those that it lacks are empty.
 type hopEntries struct{ key, flow, group openflow.Encoded }
 
-func (l Layout) encodeHop(v Version, r recipe) (e hopEntries, err error) {
+func (t *Table) encodeHop(v Version, r recipe) (e hopEntries, err error) {
 	tree := Tree{Stream: Stream{Group: netip.AddrFrom16(r.address)}, Version: v}
 	if r.is4 {
 		tree.Group = tree.Group.Unmap()
 	}
 	ports := make([]openflow.PortNo, int(r.children)+int(r.hosts))
 	for i := range ports {
-		ports[i] = openflow.PortNo(binary.BigEndian.Uint32([]byte(r.ports[4*i : 4*i+4])))
+		ports[i] = r.port(i)
 	}
 	h := Hop{In: r.in, Children: ports[:r.children], Hosts: ports[r.children:]}
-	f := &usualForm
-	if packed := r.ports[4*len(ports):]; packed != "" {
+	f, packed := &usualForm, r.ports[4*len(ports):]
+	if r.protected {
+		if h.Protected = h.Children; strings.IndexByte(packed[:r.children], 0) >= 0 {
+			h.Protected = slices.Collect(r.protectedPorts)
+		}
+		packed = packed[r.children:]
+	}
+	if packed != "" {
 		f = unpackForm([]byte(packed), &h)
 	}
 
 	var actions []openflow.Action
 	if r.grouped {
-		if e.group, err = openflow.Encode(tree.groupEntry(r.group, &h, f)); err != nil {
+		if e.group, err = openflow.Encode(tree.groupEntry(r.group, &h, f, t.failovers)); err != nil {
 			return e, err
 		}
 		actions = append(tree.preamble(f), openflow.ToGroup{ID: r.group})
 	}
 	if !r.first {
 		rank, match := tree.transit(&h, f)
-		e.key, e.flow, err = encodeFlow(l.flow(rank, match, actions...))
+		e.key, e.flow, err = encodeFlow(t.layout.flow(rank, match, actions...))
 	}
 	return e, err
 }
@@ -107,7 +134,7 @@ func (t *Table) unpack(v Version) (placed, bool) {
 		return p, ok
 	}
 	// This cannot fail, since it did not the first time.
-	e, _ := t.layout.encodeHop(v, r)
+	e, _ := t.encodeHop(v, r)
 	if !r.first {
 		t.flows.all[e.key] = slot{e.flow, e.flow}
 	}

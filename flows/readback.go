@@ -103,12 +103,12 @@ type Found struct {
 }
 
 // Adopt wants, as they are, the hops of trees that the switch holds, and returns
-// them. It comes before the first Load. Those of a version that is taken are
+// them. It comes after AdoptBypasses, and before the first Load. Those of a version that is taken are
 // left out, as is whatever is no hop of ours, and so will be deleted.
 func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool) []Found {
 	var found []Found
 	for _, f := range c.flowMods {
-		hop, at, ok := t.layout.recognise(dpid, f, c)
+		hop, at, ok := t.layout.recognise(dpid, f, c, t.failovers)
 		if _, twice := t.hops[hop.Version]; !ok || twice || taken(hop.Version) || at.grouped && t.groups.all[at.group].want != "" {
 			continue
 		}
@@ -124,7 +124,8 @@ func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool)
 			t.groups.want(at.group, c.groups[at.group])
 		}
 		if hop.Version != 0 {
-			e, _ := t.layout.encodeHop(hop.Version, at.recipe)
+			_ = t.useFailovers(&at.recipe) // they have their ids
+			e, _ := t.encodeHop(hop.Version, at.recipe)
 			at.altered = e.group != c.groups[at.group] || !hop.First && e.flow != c.flows[key]
 			t.hops[hop.Version] = at
 		}
@@ -139,7 +140,7 @@ func StreamOf(dpid openflow.DPID, m openflow.Match) (Stream, bool) {
 	return s, m.InPort != 0 && m.Tag != openflow.SomeTag && m.IPDst.IsMulticast() && s.match() == m
 }
 
-func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (found Found, at placed, ok bool) {
+func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents, failovers failovers) (found Found, at placed, ok bool) {
 	found = Found{Hop: Hop{Switch: dpid, In: f.Match.InPort}, Group: f.Match.IPDst}
 	if f.Table != l.Table || f.HardTimeout != 0 || len(f.OtherInstructions) > 0 {
 		return found, at, false
@@ -172,10 +173,10 @@ func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents) (
 	}
 	to, toGroup := actions[0].(openflow.ToGroup)
 	group, exists := c.groupMods[to.ID]
-	if !toGroup || !exists {
+	if !toGroup || !exists || failovers.portOf(to.ID) != openflow.PortAny {
 		return found, at, false
 	}
-	if readBuckets(group, &found.Hop, &form); !form.equal(nil) {
+	if readBuckets(group, &found.Hop, &form, failovers); !form.equal(nil) {
 		found.Form = new(form)
 	}
 	at.recipe = newRecipe(found.Group, &found.Hop, &form, to.ID)

@@ -16,8 +16,11 @@ type Table struct {
 	flows  slots[openflow.Encoded]
 	groups slots[openflow.GroupID]
 	hops   map[Version]placed
-	base   []baseEntry
-	nextID openflow.GroupID
+	base   []sharedEntry
+	// failovers and legs are the switch's part in bypasses.
+	failovers failovers
+	legs      map[legKey][2]sharedEntry
+	nextID    openflow.GroupID
 	// packed has the hops that are in none of the above, and packedIDs their groups: see Pack.
 	packed    map[Version]recipe
 	packedIDs idSet
@@ -46,28 +49,38 @@ func NewTable(layout Layout) *Table {
 		hops:   map[Version]placed{},
 		nextID: layout.FirstGroup,
 
+		failovers: failovers{},
+		legs:      map[legKey][2]sharedEntry{},
 		packed:    map[Version]recipe{},
 		packedIDs: idSet{},
 	}
 }
 
-// baseEntry is interned, since nearly all switches have the same ones.
-type baseEntry struct {
+// sharedEntry is interned, since many switches have the same one.
+type sharedEntry struct {
 	key, body unique.Handle[openflow.Encoded]
+}
+
+func (t *Table) wantShared(f openflow.FlowMod) (sharedEntry, error) {
+	key, body, err := encodeFlow(f)
+	if err != nil {
+		return sharedEntry{}, err
+	}
+	e := sharedEntry{unique.Make(key), unique.Make(body)}
+	t.flows.want(e.key.Value(), e.body.Value())
+	return e, nil
 }
 
 // SetBase replaces the entries that belong to no tree.
 func (t *Table) SetBase(b Base) error {
 	flows := t.layout.base(b)
-	entries, keys := make([]baseEntry, len(flows)), map[openflow.Encoded]bool{}
+	entries, keys := make([]sharedEntry, len(flows)), map[openflow.Encoded]bool{}
 	for i, f := range flows {
-		key, body, err := encodeFlow(f)
+		e, err := t.wantShared(f)
 		if err != nil {
 			return err
 		}
-		e := baseEntry{unique.Make(key), unique.Make(body)}
-		entries[i], keys[key] = e, true
-		t.flows.want(e.key.Value(), e.body.Value())
+		entries[i], keys[e.key.Value()] = e, true
 	}
 	for _, e := range t.base {
 		if key := e.key.Value(); !keys[key] {
@@ -87,16 +100,19 @@ func (t *Table) Put(tree *Tree, h *Hop) error {
 		form.Recirculate = false
 	}
 	next := placed{recipe: newRecipe(tree.Group, h, form, old.group)}
-	if next.grouped && !old.grouped {
-		var err error
-		if next.group, err = t.freeGroup(); err != nil {
-			return err
-		}
+	err := t.useFailovers(&next.recipe)
+	if err == nil && next.grouped && !old.grouped {
+		next.group, err = t.freeGroup()
 	}
-	e, err := t.layout.encodeHop(tree.Version, next.recipe)
+	var e hopEntries
+	if err == nil {
+		e, err = t.encodeHop(tree.Version, next.recipe)
+	}
 	if err != nil {
+		t.leaveFailovers(&next.recipe)
 		return err
 	}
+	t.leaveFailovers(&old.recipe)
 	next.flow = e.key
 
 	if old.flow != "" && old.flow != next.flow {
@@ -128,6 +144,7 @@ func (t *Table) Remove(v Version) {
 	if p.grouped {
 		t.groups.want(p.group, "")
 	}
+	t.leaveFailovers(&p.recipe)
 	delete(t.hops, v)
 }
 
@@ -170,7 +187,14 @@ func (t *Table) freeGroup() (openflow.GroupID, error) {
 			return id, nil
 		}
 	}
-	return 0, fmt.Errorf("all %d group ids are in use; widen first_group_id to last_group_id", t.layout.LastGroup-t.layout.FirstGroup+1)
+	return 0, NoGroupIDError{int64(t.layout.LastGroup-t.layout.FirstGroup) + 1}
+}
+
+// NoGroupIDError says that all the group ids of the Layout are taken.
+type NoGroupIDError struct{ IDs int64 }
+
+func (e NoGroupIDError) Error() string {
+	return fmt.Sprintf("all %d group ids are in use; widen first_group_id to last_group_id", e.IDs)
 }
 
 // Refusal returns why the switch would not take the entries of a tree, if it would not.
@@ -185,6 +209,14 @@ func (t *Table) Refusal(tree *Tree) error {
 	if err, ok := t.groups.refused[p.group]; ok && p.grouped {
 		return err
 	}
+	for port := range p.protectedPorts {
+		// After a refused change the switch still has the group as it was.
+		if id := t.failovers[port].id; t.groups.all[id].have == "" {
+			if err, ok := t.groups.refused[id]; ok {
+				return err
+			}
+		}
+	}
 	key := p.flow
 	if key == "" {
 		key = t.ingressKey(tree.Stream)
@@ -198,7 +230,7 @@ func (t *Table) Refusal(tree *Tree) error {
 // BaseRefusal returns why the switch would not take one of the entries of SetBase, if it would not.
 func (t *Table) BaseRefusal() error {
 	return t.firstRefusal(func(key openflow.Encoded) bool {
-		return slices.ContainsFunc(t.base, func(e baseEntry) bool { return e.key.Value() == key })
+		return slices.ContainsFunc(t.base, func(e sharedEntry) bool { return e.key.Value() == key })
 	})
 }
 

@@ -101,6 +101,8 @@ type Hop struct {
 	Via    openflow.PortNo
 	// Children are the ports to further switches, and Hosts those to receivers. Both are sorted.
 	Children, Hosts []openflow.PortNo
+	// Protected are those of Children whose packets go by the port's Failover. They are sorted.
+	Protected []openflow.PortNo
 }
 
 // MaxCopies is the most copies that one hop can make, since its group must fit in one message.
@@ -112,6 +114,9 @@ const MaxRetaggedCopies = 816
 // Copies is the hop's fan-out.
 func (h *Hop) Copies() int { return len(h.Children) + len(h.Hosts) }
 
+// Protects reports whether a port is one of Protected.
+func (h *Hop) Protects(port openflow.PortNo) bool { return has(h.Protected, port) }
+
 // Link returns the ends of the link that leads to a hop other than the first.
 func (t *Tree) Link(h *Hop) (from, to topology.Endpoint) {
 	return topology.Endpoint{Switch: t.Hops[h.Parent].Switch, Port: h.Via}, topology.Endpoint{Switch: h.Switch, Port: h.In}
@@ -119,20 +124,23 @@ func (t *Tree) Link(h *Hop) (from, to topology.Endpoint) {
 
 // Intact tells for each hop whether all the links between it and the first still exist.
 func (t *Tree) Intact(net *topology.Snapshot) []bool {
-	intact := make([]bool, len(t.Hops))
+	return t.Reached(func(h *Hop) bool {
+		from, to := t.Link(h)
+		l, ok := net.Link(from)
+		return ok && l.To == to
+	})
+}
+
+// Reached tells for each hop whether packets get there, given whether they would from its parent.
+func (t *Tree) Reached(fed func(*Hop) bool) []bool {
+	reached := make([]bool, len(t.Hops))
 	for i := range t.Hops {
 		h := &t.Hops[i]
-		if h.Parent < 0 {
-			intact[i] = true
-		} else if intact[h.Parent] {
-			from, to := t.Link(h)
-			l, ok := net.Link(from)
-			intact[i] = ok && l.To == to
-		}
+		reached[i] = h.Parent < 0 || reached[h.Parent] && fed(h)
 	}
-	return intact
+	return reached
 }
 
 func (h *Hop) sameEntries(o *Hop) bool {
-	return h.In == o.In && slices.Equal(h.Children, o.Children) && slices.Equal(h.Hosts, o.Hosts)
+	return h.In == o.In && slices.Equal(h.Children, o.Children) && slices.Equal(h.Hosts, o.Hosts) && slices.Equal(h.Protected, o.Protected)
 }

@@ -31,7 +31,12 @@ type Step struct {
 // Moves reports whether next takes a switch that old still reaches by another way,
 // or in another form. Changing that in place would lose or double packets on their way.
 func Moves(old, next *Tree, net *topology.Snapshot) bool {
-	before, intact := old.index(), old.Intact(net)
+	return MovesFrom(old, next, old.Intact(net))
+}
+
+// MovesFrom is Moves, given which of old's hops still get packets.
+func MovesFrom(old, next *Tree, intact []bool) bool {
+	before := old.index()
 	for i := 1; i < len(next.Hops); i++ {
 		h := &next.Hops[i]
 		if j, ok := before[h.Switch]; ok && intact[j] && (old.Hops[j].In != h.In || old.form(h).BridgedIn != next.form(h).BridgedIn) {

@@ -1,5 +1,7 @@
 package openflow
 
+import "bytes"
+
 // Action is one of this package's action types (7.2.5), held by value. All are comparable.
 type Action interface {
 	appendAction(b []byte) []byte
@@ -14,9 +16,14 @@ const (
 	actionExperimenter = 0xffff
 
 	nxastRegLoad       = 7
+	nxastBundle        = 12
 	nxastResubmitTable = 14
 	nxastController    = 20
 	nxInPort           = 0xfff8 // "the ingress port" in Open vSwitch's 16-bit numbering
+
+	// A load names its bits by their offset, and their number less one.
+	firstOfSixBytes = 40<<6 | 7
+	twoBytes        = 15
 )
 
 // WholePacket is the MaxLen that sends all of a packet to the controller, unbuffered.
@@ -99,6 +106,31 @@ func (a SetReg7Bit) appendAction(b []byte) []byte {
 	return be.AppendUint64(be.AppendUint32(b, oxmHeader(nxmReg7, 4)), 1)
 }
 
+// SetEthDstPrefix is Open vSwitch's NXAST_REG_LOAD of the first byte of the Ethernet destination.
+type SetEthDstPrefix struct{ Byte uint8 }
+
+func (a SetEthDstPrefix) appendAction(b []byte) []byte {
+	b = be.AppendUint16(appendNicira(b, 24, nxastRegLoad), firstOfSixBytes)
+	return be.AppendUint64(be.AppendUint32(b, oxmHeader(nxmEthDst, 6)), uint64(a.Byte))
+}
+
+// SetInPort is Open vSwitch's NXAST_REG_LOAD of the ingress port, which has 16 bits there. With 0 the packet may leave by any port.
+type SetInPort struct{ Port PortNo }
+
+func (a SetInPort) appendAction(b []byte) []byte {
+	b = be.AppendUint16(appendNicira(b, 24, nxastRegLoad), twoBytes)
+	return be.AppendUint64(be.AppendUint32(b, oxmHeader(nxmInPort, 2)), uint64(uint16(a.Port)))
+}
+
+// OutputIfLive is Open vSwitch's NXAST_BUNDLE with one member: an Output that drops the packet unless the port is live.
+type OutputIfLive struct{ Port PortNo }
+
+func (a OutputIfLive) appendAction(b []byte) []byte {
+	b = pad(appendNicira(b, 40, nxastBundle), 6) // the first live member, with no hash
+	b = pad(be.AppendUint16(be.AppendUint32(b, oxmHeader(nxmInPort, 2)), 1), 10)
+	return pad(be.AppendUint16(b, uint16(a.Port)), 6)
+}
+
 // Resubmit is Open vSwitch's NXAST_RESUBMIT_TABLE: look the packet up in Table, with its ingress port unchanged.
 type Resubmit struct{ Table uint8 }
 
@@ -159,6 +191,21 @@ func decodeAction(b []byte) Action {
 		case subtype == nxastRegLoad && len(b) == 24 && first&^(31<<6) == 0 &&
 			be.Uint32(b[12:]) == oxmHeader(nxmReg7, 4) && be.Uint64(b[16:]) == 1:
 			return SetReg7Bit{Bit: uint8(first >> 6)}
+		case subtype == nxastRegLoad && len(b) == 24:
+			return writtenAs(b, SetEthDstPrefix{Byte: b[23]}, SetInPort{Port: PortNo(be.Uint16(b[22:]))})
+		case subtype == nxastBundle && len(b) == 40:
+			return writtenAs(b, OutputIfLive{Port: PortNo(be.Uint16(b[32:]))})
+		}
+	}
+	return RawAction(b)
+}
+
+// writtenAs returns the candidate whose wire form is b, or else b itself.
+func writtenAs(b []byte, candidates ...Action) Action {
+	var buffer [40]byte
+	for _, a := range candidates {
+		if bytes.Equal(a.appendAction(buffer[:0]), b) {
+			return a
 		}
 	}
 	return RawAction(b)

@@ -44,6 +44,8 @@ const (
 	oxmIPv6Src    = oxmBasic | 26
 	oxmIPv6Dst    = oxmBasic | 27
 	oxmICMPv6Type = oxmBasic | 29
+	nxmInPort     = 0
+	nxmEthDst     = 1
 	nxmReg7       = 0x0001<<7 | 7
 
 	oxmHasMask   = 1 << 8

@@ -72,6 +72,14 @@ const (
 	CountTimeout = 3 * time.Second
 )
 
+// Bypasses.
+const (
+	// EvictBypassesFor is how long bypasses stay off a switch that has had no room for a tree.
+	EvictBypassesFor = 30 * time.Second
+	// MaxReprotections trees have their protection looked at in one Tick.
+	MaxReprotections = 100
+)
+
 // Reading switches.
 const (
 	// AuditEvery is how often each switch is compared with its table, so that an entry changed by hand is back within 10 s.

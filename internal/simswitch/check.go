@@ -56,7 +56,7 @@ func (s *Switch) checkActions(actions []openflow.Action) error {
 			if s.groups[a.ID] == nil {
 				return openflow.ErrBadOutGroup
 			}
-		case openflow.ToController, openflow.SetReg7Bit, openflow.Resubmit:
+		case openflow.ToController, openflow.SetReg7Bit, openflow.Resubmit, openflow.SetEthDstPrefix, openflow.SetInPort, openflow.OutputIfLive:
 			if s.config.Plain {
 				return openflow.ErrBadActionExperimenter
 			}

@@ -172,6 +172,16 @@ func (w *walk) act(p *packet, action openflow.Action) {
 		p.frame = bytes.Clone(p.frame)
 		copy(p.frame, a.MAC[:])
 		copy(p.key[atEthDst:], a.MAC[:])
+	case openflow.SetEthDstPrefix:
+		p.frame = bytes.Clone(p.frame)
+		p.frame[0], p.key[atEthDst] = a.Byte, a.Byte
+	case openflow.SetInPort:
+		p.inPort = a.Port
+		be.PutUint32(p.key[atInPort:], uint32(a.Port))
+	case openflow.OutputIfLive:
+		if p.sw.isLive(a.Port) {
+			w.output(p, openflow.Output{Port: a.Port})
+		}
 	case openflow.SetEthSrc:
 		p.frame = bytes.Clone(p.frame)
 		copy(p.frame[len(a.MAC):], a.MAC[:])
@@ -199,7 +209,7 @@ func (w *walk) group(p *packet, g *group) {
 		}
 	}
 	for i, b := range g.Buckets {
-		if watched := p.sw.port(b.WatchPort); b.WatchPort != 0 && (watched == nil || !watched.up) {
+		if b.WatchPort != 0 && !p.sw.isLive(b.WatchPort) {
 			continue
 		}
 		if w.trace == nil {
@@ -211,6 +221,11 @@ func (w *walk) group(p *packet, g *group) {
 			return
 		}
 	}
+}
+
+func (s *Switch) isLive(no openflow.PortNo) bool {
+	p := s.port(no)
+	return p != nil && p.up
 }
 
 // bucket runs actions as a set: a pop, a push and the rewrites, in whatever order

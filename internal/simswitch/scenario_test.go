@@ -94,6 +94,7 @@ func (s scenario) readBack(t *testing.T) {
 	everything := actions(of.SetEthDst{MAC: mac}, of.SetEthSrc{MAC: mac}, of.SetReg7Bit{Bit: 31}, of.SetReg7Bit{}, of.Output{Port: 2, MaxLen: 9},
 		of.ToGroup{ID: 1}, of.Resubmit{Table: 3}, of.ToController{ID: 7, MaxLen: of.WholePacket}, of.ToController{MaxLen: 64},
 		of.Output{Port: of.PortController, MaxLen: 128}, out(of.PortInPort), out(of.PortNormal), out(of.PortLocal),
+		of.SetEthDstPrefix{Byte: 0x73}, of.SetInPort{}, of.SetInPort{Port: 2}, of.OutputIfLive{Port: 3},
 		of.RawAction("\x00\x15\x00\x08\x00\x00\x00\x01"))
 	sent := []of.Message{
 		of.GroupMod{ID: 1, Buckets: []of.Bucket{{Actions: actions(of.SetEthDst{MAC: mac}, out(1))}, {Actions: actions(out(of.PortInPort))}}},

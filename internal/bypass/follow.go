@@ -1,0 +1,183 @@
+package bypass
+
+import (
+	"slices"
+
+	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
+)
+
+// Follow takes a change of the topology. The trees on a link that has failed are sent round it at once, by one change of its group.
+func (k *Keeper) Follow(net *topology.Snapshot, events []topology.Change) {
+	before := k.net
+	k.net, k.planner = net, nil
+	// Links that fail together must not be sent round each other.
+	for _, e := range events {
+		if e.Kind == topology.LinkDown {
+			k.cut(k.paths.leaving[e.Link.From])
+		}
+	}
+	for _, e := range events {
+		switch l, exists := net.Link(e.At); e.Kind {
+		case topology.LinkDown:
+			if g := k.guards[e.At]; g != nil && g.linked && (!exists || l.To != g.To) {
+				k.linkDown(g)
+			}
+		case topology.LinkUp:
+			if exists {
+				k.linkUp(l)
+			}
+		case topology.LinkReweighed:
+			k.gains = append(k.gains, e.At)
+			k.review(k.paths.leaving[e.At])
+		case topology.PortChanged:
+			was, _ := before.Port(e.At)
+			if port, _ := net.Port(e.At); exists && (reportsLive(port) != reportsLive(was) || port.Attachment.Bridged != was.Attachment.Bridged) {
+				k.linkUp(l)
+			}
+		case topology.SwitchUp:
+			k.open(e.At.Switch)
+		case topology.SwitchDisconnected:
+			k.dropUnconfirmed(e.At.Switch)
+		}
+	}
+}
+
+func (k *Keeper) review(paths []*path) {
+	for _, p := range paths {
+		if p.guard != nil && k.guards[p.guard.From] == p.guard {
+			k.work.Add(p.guard, replan)
+		}
+	}
+}
+
+// cut gives up paths that no longer lead round their links.
+func (k *Keeper) cut(paths []*path) {
+	for _, p := range slices.Clone(paths) {
+		if g := p.guard; g != nil && !p.cleared && k.legacy.heads[g] != p {
+			k.abandon(g, p)
+			k.advance(g)
+		}
+	}
+}
+
+func (k *Keeper) abandon(g *guard, p *path) {
+	switch p {
+	case g.next:
+		k.dropNext(g)
+	case g.path:
+		k.dropPath(g)
+	}
+	if k.paths.clear(p); g.inForce == p {
+		g.inForce = nil
+	}
+	if k.guards[g.From] == g {
+		k.work.Add(g, replan)
+	}
+}
+
+func (k *Keeper) linkDown(g *guard) {
+	if g.linked = false; g.path != nil && k.inUse(g) && k.willFailOver(g) {
+		k.engage(g)
+	}
+	k.advance(g)
+}
+
+// willFailOver reports whether a link's switch can be told to take the bypass, or must have seen the failure itself.
+func (k *Keeper) willFailOver(g *guard) bool {
+	sw := k.net.Switch(g.From.Switch)
+	return sw != nil && (sw.Connected && !k.switches.stalled(sw.DPID) || k.failedOver(g))
+}
+
+func (k *Keeper) failedOver(g *guard) bool {
+	return g.inForce == g.path && g.failover.Via != 0 && (k.dead(g.From) || !g.bridged && k.dead(g.To))
+}
+
+func (k *Keeper) dead(at topology.Endpoint) bool {
+	port, exists := k.net.Port(at)
+	return !exists || !port.Up()
+}
+
+func (k *Keeper) engage(g *guard) {
+	k.setCarrying(g, true)
+	// See plans.
+	k.cut(k.paths.entering[g.From])
+	k.out.Engaged = append(k.out.Engaged, k.describe(g))
+}
+
+func (k *Keeper) linkUp(l topology.Link) {
+	k.gains = append(k.gains, l.From)
+	isBridged := bridged(k.net, l.From)
+	if isBridged {
+		k.cut(k.paths.leaving[l.From])
+	}
+	for g := range k.carrying {
+		if g.To == l.To && g.From != l.From {
+			k.cut([]*path{g.path})
+		}
+	}
+	g := k.guards[l.From]
+	switch {
+	case g == nil && !k.enabled:
+		return
+	case g == nil:
+		g = &guard{}
+		k.guards[l.From] = g
+	case g.To != l.To || g.bridged != isBridged:
+		// Its paths end as the link once did.
+		for _, p := range append([]*path{g.next, g.path}, g.former...) {
+			if p != nil {
+				k.abandon(g, p)
+			}
+		}
+	}
+	g.Step, g.linked, g.bridged = Step{l.From, l.To}, true, isBridged
+	k.setCarrying(g, false)
+	k.work.Add(g, replan)
+	k.advance(g)
+}
+
+// open notes that a switch takes entries which it did not before.
+func (k *Keeper) open(dpid openflow.DPID) {
+	k.planner = nil
+	if sw := k.net.Switch(dpid); sw != nil {
+		for _, l := range sw.Links {
+			k.gains = append(k.gains, l.From, l.To)
+			if g := k.guards[l.From]; g != nil {
+				k.work.Add(g, replan)
+			}
+		}
+	}
+}
+
+// dropUnconfirmed gives up the paths that wait for a switch, so that others are tried.
+func (k *Keeper) dropUnconfirmed(dpid openflow.DPID) {
+	var waiting []*path
+	for _, w := range k.switches.of(dpid).waiters {
+		if w.path != nil && w.path.guard != nil && w.path.guard.next == w.path {
+			waiting = append(waiting, w.path)
+		}
+	}
+	k.cut(waiting)
+}
+
+// followGains plans again for the links that have no bypass, and for those whose bypass a new link might shorten.
+func (k *Keeper) followGains() {
+	if k.paths.freed {
+		for g := range k.paths.starved {
+			k.work.Add(g, replan)
+		}
+		clear(k.paths.starved)
+	}
+	gains := k.gains
+	if k.gains, k.paths.freed = nil, false; len(gains) == 0 || !k.enabled {
+		return
+	}
+	s := k.plans().usable()
+	least := s.through(gains)
+	for _, g := range k.guards {
+		if g.linked && (g.path == nil || least(g.Step) < s.cost(g.path.Path)*(1-tolerance)) {
+			k.work.Add(g, replan)
+		}
+	}
+}

@@ -105,6 +105,7 @@ func (p *picture) describe(e entry, detail bool) Group {
 		if s.live == nil {
 			continue
 		}
+		p.countProtection(s, &g.Protection)
 		met := p.obstacles().along(p.Resolver, s.live.Tree)
 		if p.obstructed(s, met, name, &g); detail {
 			g.Trees = append(g.Trees, p.tree(s, met, name, a.Routers))
@@ -261,21 +262,24 @@ func (p *picture) tree(s streamPicture, met map[topology.Endpoint]obstacle, name
 	if o.Tree.Hops[0].Copies() == 0 {
 		return t
 	}
-	for i, cost := range route.PathCosts(p.Net, o.Tree) {
+	protection, bypassed := p.protection(s), make([]bool, len(o.Tree.Hops))
+	for i, cost := range p.graph.PathCosts(o.Tree) {
 		h := &o.Tree.Hops[i]
 		node := Node{Switch: p.SwitchName(h.Switch), InPort: uint32(h.In), Copies: h.Copies(), Cap: p.graph.Cap(h.Switch, s.Policy.MaxFanout)}
 		t.Nodes, t.MaxFanout = append(t.Nodes, node), max(t.MaxFanout, node.Copies)
 		if i > 0 {
-			l, _ := route.LinkTo(p.Net, o.Tree, h)
+			l, _ := p.graph.Feed(o.Tree, h)
 			l.From, l.To = o.Tree.Link(h)
-			t.Edges, t.Cost = append(t.Edges, describeLink(p.Resolver, l)), t.Cost+min(l.Weight, route.MaxWeight)
+			edge := describeLink(p.Resolver, l)
+			edge.Protection, bypassed[i] = protection(l.From), bypassed[h.Parent] || p.graph.Bypass(o.Tree, h) != nil
+			t.Edges, t.Cost = append(t.Edges, edge), t.Cost+min(l.Weight, route.MaxWeight)
 		}
 		for _, port := range h.Hosts {
 			at := topology.Endpoint{Switch: h.Switch, Port: port}
 			if o, obstructed := met[at]; obstructed && !o.unverified {
 				continue
 			}
-			r := Receiver{Receiver: name(at), Switch: node.Switch, Port: uint32(port), Cost: cost}
+			r := Receiver{Receiver: name(at), Switch: node.Switch, Port: uint32(port), Cost: cost, Bypassed: bypassed[i]}
 			r.Router = s.Open && slices.ContainsFunc(routers, func(m membership.Port) bool { return intent.PortOf(m) == at && m.VLAN == t.VLAN })
 			r.Stretch = route.Stretch(cost, p.graph.Distance(s.Stream.In.Switch, h.Switch))
 			t.Receivers, t.MaxStretch = append(t.Receivers, r), max(t.MaxStretch, r.Stretch)

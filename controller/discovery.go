@@ -43,8 +43,10 @@ func (p *pipeline) followTopology() {
 
 // redraw makes a new graph, after the topology or the caps have changed.
 func (p *pipeline) redraw(events []topology.Change) {
-	before := p.graph
-	p.graph = route.NewGraph(p.tracker.Snapshot(), p.set.caps)
+	before, net := p.graph, p.tracker.Snapshot()
+	p.bypasses.Follow(net, events)
+	bypasses := p.bypasses.Drain()
+	p.graph = route.NewGraph(net, p.set.caps).With(bypasses.Set)
 	p.schedule.Switches = len(p.graph.Net.Switches)
 	change := route.Compare(before, p.graph, events)
 	p.rollout.Follow(change)
@@ -60,6 +62,7 @@ func (p *pipeline) redraw(events []topology.Change) {
 	for _, e := range events {
 		p.followEvent(e, intent.Resolver{Net: before.Net}, intent.Resolver{Net: p.graph.Net})
 	}
+	p.noteBypasses(bypasses)
 	p.journal.Changed()
 }
 
@@ -106,14 +109,20 @@ func (p *pipeline) forget(dpid openflow.DPID) {
 	p.databases.bridges.forget(dpid)
 	p.fabric.Forget(dpid)
 	p.adopter.Forget(dpid)
+	if p.fabric.Table(dpid) == nil {
+		p.bypasses.Forget(dpid)
+	}
 	if p.rollout.Forget(dpid); p.unicast != nil && p.fabric.Table(dpid) == nil {
 		p.unicast.Forget(dpid)
 	}
 }
 
-// settle lets planned work begin once no more switches or links are showing up.
+// settle lets planned work begin once no more switches or links are showing up, and
+// the links have their bypasses. Trees that came before those would have to be written twice.
 func (p *pipeline) settle() {
-	if p.schedule.Settled() || !p.schedule.Settle(!p.fabric.Arriving() && p.tracker.SettledBut(p.fabric.Hung) && p.segments.Settled()) {
+	quiet := p.schedule.Settled() || !p.fabric.Arriving() && p.tracker.SettledBut(p.fabric.Hung) && p.segments.Settled()
+	p.bypasses.Tick(quiet || p.schedule.Overdue())
+	if p.schedule.Settled() || !p.schedule.Settle(quiet && !p.bypasses.Building()) {
 		return
 	}
 	p.journal.Changed()

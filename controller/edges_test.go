@@ -178,7 +178,7 @@ func TestPacketsOnTheirWayOutliveTheDeclarationOfAJoinedGroup(t *testing.T) {
 		r.must(r.c.Apply(r.parse("")))
 		for _, want := range []int{1, 0} {
 			time.Sleep(700 * time.Millisecond)
-			if held := r.sw(2).Stats().Groups; held != want {
+			if held := len(treeGroups(r.sw(2))); held != want {
 				r.t.Errorf("s2 holds %d groups, want %d", held, want)
 			}
 		}

@@ -47,6 +47,8 @@ type streamPicture struct {
 	live *route.Route
 	// waiting says what the stream waits for, refusal what a switch would not take, and outdated which switch has not heard of a change.
 	waiting, refusal, outdated string
+	// unconfirmed lists the links whose protection their switches may not have.
+	unconfirmed []topology.Endpoint
 }
 
 // picture copies the given addresses, or all. With detail it includes members and senders.
@@ -71,7 +73,7 @@ func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
 const beingInstalled = "its tree is being computed and installed"
 
 func (p *pipeline) pictureOf(s *rollout.Stream, refusing []openflow.DPID) streamPicture {
-	sp := streamPicture{Demand: s.Demand, live: s.Live, refusal: p.rollout.Refusal(s, refusing)}
+	sp := streamPicture{Demand: s.Demand, live: s.Live, refusal: p.rollout.Refusal(s, refusing), unconfirmed: s.UnconfirmedProtection()}
 	names := p.intent.Resolver()
 	if dpid, ok := s.Awaits(rollout.Disconnected); ok {
 		sp.outdated = fmt.Sprintf("switch %s has lost its controller connection, and forwards as it did before the last change", names.SwitchName(dpid))

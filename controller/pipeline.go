@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/internal/fabric"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/rollout"
@@ -32,10 +33,11 @@ type pipeline struct {
 	intent   *intent.Intent
 	schedule *schedule.Scheduler[*rollout.Stream]
 	// jobs has what route is working on.
-	jobs    map[*rollout.Stream]*rollout.Job
-	rollout *rollout.Rollout
-	adopter *rollout.Adopter
-	fabric  *fabric.Fabric
+	jobs     map[*rollout.Stream]*rollout.Job
+	rollout  *rollout.Rollout
+	adopter  *rollout.Adopter
+	bypasses *bypass.Keeper
+	fabric   *fabric.Fabric
 	// unicast is nil while that is off, and survey is then at work.
 	unicast *unicast.Forwarder
 	survey  unicast.Survey
@@ -60,6 +62,10 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
 	p.rollout.Links = p.tracker
 	p.adopter = rollout.NewAdopter(p.rollout, p.tracker, p.intent.Locating)
+	p.bypasses = bypass.New(p.clock, p.journal, p.fabric, p.graph.Net)
+	p.bypasses.Surroundings = bypass.Surroundings{Room: p.rollout.Room, MayBeBeyond: p.adopter.MayBeBeyond, Transit: p.tracker.Transit}
+	p.adopter.Bypassing = p.bypasses.Inheriting
+	p.configureProtection()
 	p.configureUnicast()
 	return p
 }
@@ -99,6 +105,10 @@ func (p *pipeline) step() {
 		p.unicast.Work()
 		chores++
 	}
+	if p.bypassesDue() {
+		p.bypasses.Work()
+		chores++
+	}
 	for ; chores < choresPerStep && p.intentDue(); chores++ {
 		p.schedule.DidChore(p.intent.Work(func(key flows.Stream) bool { return !p.changedAt[p.rollout.Stream(key)].IsZero() }))
 		p.pass()
@@ -109,7 +119,7 @@ func (p *pipeline) step() {
 }
 
 // hasChore reports whether step has work that no event will bring.
-func (p *pipeline) hasChore() bool { return p.intentDue() || p.unicastDue() }
+func (p *pipeline) hasChore() bool { return p.intentDue() || p.unicastDue() || p.bypassesDue() }
 
 // intentDue reports whether intent has a group address to work on now.
 func (p *pipeline) intentDue() bool {
@@ -122,7 +132,7 @@ func (p *pipeline) advance() {
 	for p.pass(); p.schedule.Ready(); {
 		p.startJob(p.schedule.Next())
 	}
-	p.fabric.Flush(p.schedule.Pace(p.intent.Backlog() + p.unicastBacklog()))
+	p.fabric.Flush(p.schedule.Pace(p.intent.Backlog() + p.unicastBacklog() + p.bypasses.Backlog()))
 }
 
 func (p *pipeline) pace() schedule.Pace { return p.schedule.Pace(p.intent.Backlog()) }
@@ -130,6 +140,7 @@ func (p *pipeline) pace() schedule.Pace { return p.schedule.Pace(p.intent.Backlo
 // pass hands each stage's output to the next.
 func (p *pipeline) pass() {
 	p.followTopology()
+	p.followBypasses()
 	p.followUnicast()
 	p.followIntent()
 	// Progress can release a sender's first packets, and adoption can bring demands.
@@ -184,6 +195,10 @@ func (p *pipeline) followRollout() bool {
 	for _, tree := range out.Found {
 		p.intent.Restore(tree)
 		p.followIntent()
+	}
+	for _, refusal := range out.Refusals {
+		p.bypasses.TreeRefused(refusal.Switch, refusal.Protected, refusal.Err)
+		p.followBypasses()
 	}
 	for _, s := range out.Rejected {
 		p.intent.Refused(s.Key)

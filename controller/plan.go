@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/topology"
@@ -42,9 +43,11 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	var now *picture
 	var net, whole *topology.Snapshot
 	var matched matchedTables
+	var abilities bypass.Abilities
 	var err error
 	c.call(func() {
 		now, matched = c.picture(true), maps.Clone(c.pipeline.unmatched.matched)
+		abilities = c.pipeline.bypasses.Abilities()
 		var failed []topology.Endpoint
 		if failed, err = now.ports(without); err == nil {
 			net = c.pipeline.tracker.Preview(set.discovery(), failed)
@@ -73,7 +76,10 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 		plan.Warnings = append(plan.Warnings, "router_ports changes, and this plan has the router ports as they are now; every open stream will go to a new one")
 	}
 	plan.Warnings = append(plan.Warnings, tableWarnings(set, whole, matched)...)
-	then, err := now.foresee(ctx, set, net)
+	if set.Protection.Disabled && !now.set.Protection.Disabled {
+		plan.Warnings = append(plan.Warnings, "this file turns protection off, so every link would be unprotected")
+	}
+	then, err := now.foresee(ctx, set, net, now.graph.Bypasses.Foresee(net, abilities, !set.Protection.Disabled))
 	if err != nil {
 		return plan, err
 	}
@@ -114,8 +120,8 @@ func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 }
 
 // foresee returns the picture that would follow this one.
-func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot) (*picture, error) {
-	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps), lost: losses{p.lost.Losses, net}, foreign: p.foreign}
+func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot, bypasses *bypass.Set) (*picture, error) {
+	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps).With(bypasses), lost: losses{p.lost.Losses, net}, foreign: p.foreign}
 	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
 	for i, a := range p.addresses {
 		known[i] = a.Address
@@ -138,7 +144,7 @@ func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snap
 	return next, nil
 }
 
-// sameDelivery reports whether two states of a group send the same packets the same way.
+// sameDelivery reports whether two states of a group send the same packets the same way, with the same links protected.
 func sameDelivery(a, b *Group) bool {
 	type way struct {
 		source namedPort
@@ -148,7 +154,7 @@ func sameDelivery(a, b *Group) bool {
 		for _, t := range g.Trees {
 			w := way{source: namedPort{name: t.Source + " " + t.SourceIP.String(), port: uint32(t.VLAN)}, ports: map[namedPort]bool{}}
 			for _, e := range t.Edges {
-				w.ports[namedPort{e.From, e.FromPort}] = true
+				w.ports[namedPort{e.From, e.FromPort}] = e.Protection != nil && e.Protection.State == Protected
 			}
 			for _, r := range t.Receivers {
 				w.ports[namedPort{r.Switch, r.Port}] = true

@@ -228,11 +228,12 @@ func TestCleanupRemovesOnlyOurs(t *testing.T) {
 		r.must(r.sw(1).Edit(openflow.FlowMod{Command: openflow.FlowAdd, Priority: 40004, Cookie: 1, Match: theirs}))
 		r.start(toml)
 		r.stop()
+		const ours = 3 // the tree's, and a failover group for each link
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 		defer cancel()
 		cleaned, err := controller.Cleanup(ctx, r.parse(toml), r.listen(&r.dial), controller.WithLogger(r.logger()))
 		r.must(err)
-		if s := r.net.Stats(); len(cleaned) != 3 || cleaned[0].Groups != 1 || s.Flows != 1 || s.Groups != 1 {
+		if s := r.net.Stats(); len(cleaned) != 3 || cleaned[0].Groups != ours || s.Flows != 1 || s.Groups != 1 {
 			r.t.Errorf("cleaned %+v, leaving %+v", cleaned, s)
 		}
 	})

@@ -98,5 +98,6 @@ func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 	if p.followTopology(); !reflect.DeepEqual(old.caps, set.caps) {
 		p.redraw(nil)
 	}
+	p.configureProtection()
 	p.configureUnicast()
 }

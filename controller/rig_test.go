@@ -53,6 +53,8 @@ type rig struct {
 	watcher atomic.Pointer[func()]
 	// unicastChanged spares a watcher the tracing of unicast after every change to a tree.
 	unicastChanged atomic.Bool
+	// treeWrites counts the messages that have changed a tree.
+	treeWrites atomic.Int64
 }
 
 type dialer = atomic.Pointer[func(context.Context) (net.Conn, error)]
@@ -97,6 +99,9 @@ func newRig(t *testing.T, via transport, seed uint64, switches int, links [][2]i
 			if f, ok := m.(openflow.FlowMod); ok && f.Priority < config.Default().OpenFlow.Priority {
 				r.unicastChanged.Store(true)
 			}
+			if changesTree(m) {
+				r.treeWrites.Add(1)
+			}
 			if watch := r.watcher.Load(); watch != nil {
 				(*watch)()
 			}
@@ -122,6 +127,23 @@ func newRig(t *testing.T, via transport, seed uint64, switches int, links [][2]i
 		}
 	})
 	return r
+}
+
+func isTreeFlow(table uint8, m openflow.Match) bool {
+	return table == 0 && m.InPort != 0 && !m.IPDstMask.IsValid()
+}
+
+func changesTree(m openflow.Message) bool {
+	if f, ok := m.(openflow.FlowMod); ok {
+		return isTreeFlow(f.Table, f.Match)
+	}
+	g := m.(openflow.GroupMod)
+	return g.Command != openflow.GroupDelete && g.Type == openflow.GroupTypeAll
+}
+
+// treeGroups leaves out the failover groups.
+func treeGroups(s *simswitch.Switch) []openflow.GroupDesc {
+	return slices.DeleteFunc(s.Groups(), func(g openflow.GroupDesc) bool { return g.Type != openflow.GroupTypeAll })
 }
 
 func ring(n int) (links [][2]int) {
@@ -383,11 +405,11 @@ func (r *rig) tidy() error {
 		}
 	}
 	for _, s := range r.net.Switches() {
-		for range s.Groups() {
+		for range treeGroups(s) {
 			groups = append(groups, s.Name())
 		}
 		for _, f := range s.Flows() {
-			if f.Table == 0 && f.Match.InPort != 0 && !f.Match.IPDstMask.IsValid() {
+			if isTreeFlow(f.Table, f.Match) {
 				flows = append(flows, s.Name()+" "+f.Match.IPDst.String())
 			}
 		}

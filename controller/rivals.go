@@ -139,7 +139,7 @@ func (s rivalSearch) nextTable(f openflow.FlowMod) (table uint8, goesOn, opaque 
 		case openflow.Resubmit:
 			lookUp(a.Table)
 			opaque = opaque || a.Table <= f.Table || a.Table > s.layout.Table
-		case openflow.ToGroup:
+		case openflow.ToGroup, openflow.SetInPort, openflow.SetEthDstPrefix, openflow.OutputIfLive:
 			opaque = true
 		case openflow.RawAction:
 			opaque = opaque || strings.HasPrefix(string(a), experimenter)

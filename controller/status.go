@@ -39,10 +39,11 @@ func (c *Controller) status() Status {
 			s.Busy++
 		}
 	}
-	if p.sweep.busy() || p.fabric.Busy() {
+	if p.sweep.busy() || p.fabric.Busy() || p.bypasses.Busy() {
 		s.Busy = max(s.Busy, 1)
 	}
 	p.addUnicast(&s)
+	s.Warnings = append(s.Warnings, p.bypasses.Warnings(p.intent.Resolver().SwitchName)...)
 	s.Warnings = append(s.Warnings, p.segments.Warnings()...)
 	s.Warnings = append(s.Warnings, p.routerPortWarnings()...)
 	s.Unseen = c.unseen()

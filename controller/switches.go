@@ -14,8 +14,12 @@ type switchEvents struct {
 	deposed func()
 }
 
-func (p switchEvents) Deposed()  { p.deposed() }
-func (p switchEvents) Arriving() { p.schedule.Unsettle() }
+func (p switchEvents) Deposed() { p.deposed() }
+
+func (p switchEvents) Arriving() {
+	p.schedule.Unsettle()
+	p.bypasses.Unsettle()
+}
 
 func (p switchEvents) Base(dpid openflow.DPID) flows.Base {
 	base := p.intent.Base(dpid)
@@ -34,13 +38,15 @@ func (p switchEvents) Idle(dpid openflow.DPID, m openflow.FlowRemoved) {
 func (p switchEvents) Found(sw fabric.Device, contents *flows.Contents) {
 	p.segments.Inherit(contents.Segments(sw.DPID))
 	p.intent.RecallRouters(sw.DPID, contents.RouterNotes())
+	p.bypasses.Inherit(sw.DPID, contents)
 	if p.adopter.Inherit(sw.DPID, contents); p.unicast != nil {
 		p.unicast.Add(sw.DPID, contents, sw.OpenVSwitch, sw.Unconfirmed.Unicast)
 	}
 }
 
 func (p switchEvents) SwitchUp(sw fabric.Switch) {
-	p.schedule.Unsettle()
+	p.Arriving()
+	p.bypasses.SwitchUp(sw.DPID, p.fabric.OpenVSwitch(sw.DPID))
 	p.tracker.SwitchUp(p.clock.Wall(), sw.DPID, sw.Name, sw.Ports)
 	p.rollout.SetCondition(sw.DPID, rollout.Answering)
 	if sw.Name != "" && p.tracker.Snapshot().Switch(sw.DPID).Name == sw.DPID.String() {
@@ -51,6 +57,7 @@ func (p switchEvents) SwitchUp(sw fabric.Switch) {
 func (p switchEvents) SwitchDown(dpid openflow.DPID) {
 	p.tracker.SwitchDown(p.clock.Wall(), dpid)
 	p.followTopology()
+	p.bypasses.SetSilent(dpid, true)
 	if p.rollout.SetCondition(dpid, rollout.Disconnected); p.graph.Net.Switch(dpid) == nil {
 		p.forget(dpid)
 	}
@@ -62,7 +69,7 @@ func (p switchEvents) Stalled(dpid openflow.DPID, stalled bool) {
 	} else {
 		p.rollout.SetCondition(dpid, rollout.Answering)
 	}
-	if p.unicast != nil {
+	if p.bypasses.SetSilent(dpid, stalled); p.unicast != nil {
 		p.unicast.Stalled(dpid, stalled)
 	}
 }
@@ -71,9 +78,17 @@ func (p switchEvents) Confirmed(dpid openflow.DPID, n fabric.Edits) {
 	if p.followTopology(); n.Trees > 0 {
 		p.rollout.Confirmed(dpid, n.Trees)
 	}
+	if n.Bypasses > 0 {
+		p.bypasses.Confirmed(dpid, n.Bypasses)
+	}
 	if n.Unicast > 0 && p.unicast != nil {
 		p.unicast.Confirmed(dpid, n.Unicast)
 	}
+}
+
+func (p switchEvents) Refused(dpid openflow.DPID) {
+	p.followTopology()
+	p.bypasses.Refused(dpid)
 }
 
 func (p switchEvents) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {

@@ -22,6 +22,7 @@ type summary struct {
 	groups                                 GroupCounts
 	unserved, unverified, trees, outDegree int
 	stretch                                float64
+	protection                             ProtectionCounts
 }
 
 // changedAddresses belongs to the loop. It has what has changed since the tally was last brought up to date, or is nil if all may have.
@@ -62,6 +63,7 @@ func (t *tally) update(p *picture, all bool) {
 		for e := range p.entriesAt(a) {
 			g := p.describe(e, false)
 			sum.unserved, sum.unverified = sum.unserved+len(g.Unserved), sum.unverified+len(g.Unverified)
+			sum.protection.add(g.Protection)
 			switch g.State {
 			case Pending:
 				sum.groups.Pending++
@@ -92,7 +94,9 @@ func (t *tally) addTo(s *Status, p *picture) {
 		s.UnservedReceivers, s.Trees = s.UnservedReceivers+sum.unserved, s.Trees+sum.trees
 		s.MaxOutDegree, s.MaxStretch = max(s.MaxOutDegree, sum.outDegree), max(s.MaxStretch, sum.stretch)
 		s.UnverifiedReceivers += sum.unverified
+		s.Protection.TreeLinks.add(sum.protection)
 	}
+	s.Protection.Enabled, s.Protection.Links = !p.set.Protection.Disabled, countProtection(p.graph)
 	met := map[obstacle]bool{}
 	for _, list := range t.met {
 		for _, o := range list {

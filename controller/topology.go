@@ -136,9 +136,11 @@ func (n networkPicture) describe() Topology {
 			link := describeLink(names, l)
 			from, _ := sw.Port(l.From.Port)
 			link.WeightSource, link.WeightDetail, link.Bridged = string(l.Origin.Source), l.Origin.Detail, from.Attachment.Bridged
+			link.Protection = describeProtection(g, l.From)
 			t.Links = append(t.Links, link)
 		}
 	}
+	t.Bypassed = bypassedLinks(g)
 	return t
 }
 

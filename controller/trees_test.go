@@ -210,12 +210,12 @@ func TestEquallyGoodTreeStays(t *testing.T) {
 		}
 		r.link(1, via).SetCarrier(false)
 		r.rest()
-		writes := r.writes()
+		writes := r.treeWrites.Load()
 		r.link(1, via).SetCarrier(true)
 		r.rest()
 		time.Sleep(time.Minute)
-		if r.writes() != writes {
-			r.t.Errorf("the link's return cost %d messages", r.writes()-writes)
+		if more := r.treeWrites.Load() - writes; more > 0 {
+			r.t.Errorf("the link's return cost the tree %d messages", more)
 		}
 	})
 }

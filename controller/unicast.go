@@ -93,9 +93,9 @@ func (p *pipeline) followUnicast() {
 	}
 }
 
-// setInUse has a link probed fast for as long as a tree or a host's route takes it.
+// setInUse has a link probed fast for as long as a tree, a bypass in use or a host's route takes it.
 func (p *pipeline) setInUse(from topology.Endpoint) {
-	p.tracker.SetInUse(from, p.rollout.InUse(from) || p.unicast != nil && p.unicast.InUse(from))
+	p.tracker.SetInUse(from, p.rollout.InUse(from) || p.bypasses.Crosses(from) || p.unicast != nil && p.unicast.InUse(from))
 }
 
 // unicastPacketIn takes what the tables of unicast hand over, and the answers to its questions.

@@ -95,7 +95,7 @@ func (k *Keeper) failedOver(g *guard) bool {
 
 func (k *Keeper) dead(at topology.Endpoint) bool {
 	port, exists := k.net.Port(at)
-	return !exists || !port.Up()
+	return !exists || port.Dead()
 }
 
 func (k *Keeper) engage(g *guard) {

@@ -27,6 +27,8 @@ type Handler interface {
 	Stalled(dpid openflow.DPID, stalled bool)
 	// Confirmed says that a switch has taken or refused so many of its oldest edits.
 	Confirmed(openflow.DPID, Edits)
+	// Refused says, before Confirmed does, that a switch which is up has refused an entry. Its table knows which.
+	Refused(openflow.DPID)
 	PortStatus(openflow.DPID, openflow.PortStatus)
 	PacketIn(PacketIn)
 	// Idle is one of our flows that has timed out.
@@ -242,6 +244,11 @@ func (f *Fabric) Devices() (all []Device) {
 		}
 	}
 	return all
+}
+
+// OpenVSwitch reports whether a switch allowed that one's extensions on its latest connection.
+func (f *Fabric) OpenVSwitch(dpid openflow.DPID) bool {
+	return f.devices[dpid] != nil && f.devices[dpid].extensions
 }
 
 // Refusing lists the switches that have refused an entry that is still wanted.

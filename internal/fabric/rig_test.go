@@ -87,6 +87,7 @@ func (h handler) Found(sw fabric.Device, contents *flows.Contents) {
 	h.d.note(sw.DPID, "found", groups)
 }
 
+func (handler) Refused(openflow.DPID) {}
 func (h handler) PortStatus(dpid openflow.DPID, m openflow.PortStatus) {
 	h.d.note(dpid, "port", uint32(m.Port.No), m.Port.Up())
 }

@@ -17,11 +17,11 @@ func (f *Fabric) Table(dpid openflow.DPID) *flows.Table {
 }
 
 // Edits counts changes to a table, by whose they are.
-type Edits struct{ Trees, Unicast int }
+type Edits struct{ Trees, Unicast, Bypasses int }
 
 // take moves all of other's into e.
 func (e *Edits) take(other *Edits) {
-	*e, *other = Edits{e.Trees + other.Trees, e.Unicast + other.Unicast}, Edits{}
+	*e, *other = Edits{e.Trees + other.Trees, e.Unicast + other.Unicast, e.Bypasses + other.Bypasses}, Edits{}
 }
 
 // Edit returns a switch's table for one change of a tree, or nil. The handler's Confirmed counts it, however many connections that takes.
@@ -32,6 +32,11 @@ func (f *Fabric) Edit(dpid openflow.DPID, u schedule.Urgency) *flows.Table {
 // EditUnicast is Edit for the entries of unicast.
 func (f *Fabric) EditUnicast(dpid openflow.DPID, u schedule.Urgency) *flows.Table {
 	return f.edit(dpid, u, Edits{Unicast: 1})
+}
+
+// EditBypasses is Edit for the entries of bypasses.
+func (f *Fabric) EditBypasses(dpid openflow.DPID, u schedule.Urgency) *flows.Table {
+	return f.edit(dpid, u, Edits{Bypasses: 1})
 }
 
 func (f *Fabric) edit(dpid openflow.DPID, u schedule.Urgency, one Edits) *flows.Table {
@@ -121,6 +126,9 @@ func (f *Fabric) send(d *device, confirmed func()) {
 			}
 			if err := d.table.LooseRefusal(); err != nil {
 				f.server.journal.Warn("switch %s refused one of the entries that unicast needs, so some hosts may not reach each other: %v", link.name(), err)
+			}
+			if len(r.Refused) > 0 && link.ready {
+				f.handler.Refused(d.dpid)
 			}
 		}
 		if req.edits != (Edits{}) {

@@ -15,6 +15,9 @@ import (
 // Adopter hands a Rollout the trees that an earlier process left in the switches, once discovery has shown how
 // their hops fit together. Of a tree that runs through a switch that has not connected, it hands over the known part first.
 type Adopter struct {
+	// Bypassing, if set, reports whether a port is an end of a failed link, whose bypass may lead through a switch that has not connected.
+	Bypassing func(topology.Endpoint) bool
+
 	rollout *Rollout
 	prober  Prober
 	// locating tells whether a host that a group names may yet say where it is.
@@ -110,7 +113,7 @@ func (a *Adopter) look(t *inheritedTree) (wait bool) {
 	case r.graph.Net.Switch(t.first.Switch) == nil:
 		return true
 	}
-	tree, loose := t.assemble(r.graph.Net)
+	tree, loose := t.assemble(r.graph)
 	locating := a.locating(tree.Group)
 	wait = age < schedule.MaxHold && (a.hold(t, tree, loose) || locating)
 	if !wait || t.heldAt != nil && !locating && (t.stream == nil || len(tree.Hops) > len(t.stream.Live.Tree.Hops)) {

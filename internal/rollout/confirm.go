@@ -52,6 +52,7 @@ func (r *Rollout) edit(dpid openflow.DPID, u schedule.Urgency, w waiter) *flows.
 func (r *Rollout) take(s *Stream, plan *flows.Update, step flows.Step, e edit) {
 	s.lastEdit++
 	e.dpid, e.version, e.serial = step.Hop.Switch, plan.New.Version, s.lastEdit
+	e.protected = len(step.Hop.Protected) > 0
 	table := r.edit(e.dpid, e.urgency, waiter{s, e.serial})
 	if table == nil {
 		r.ledger.release(s, e.before)
@@ -160,6 +161,7 @@ func (r *Rollout) refuse(s *Stream, i int, err error) {
 	e := s.edits[i]
 	s.refusal = r.refusalText(e.dpid, err)
 	r.journal.Warn("%s", s.refusal)
+	r.out.Refusals = append(r.out.Refusals, Refusal{e.dpid, e.protected, err})
 	switch {
 	case s.stages(e):
 		r.unstage(s)

@@ -84,6 +84,12 @@ func (r *Rollout) pathTimes(tree *flows.Tree) (usual, most []time.Duration) {
 		h := &tree.Hops[i]
 		from, _ := tree.Link(h)
 		u, m := r.Links.Transit(r.clock.Wall(), from)
+		if l := r.graph.Bypass(tree, h); l != nil {
+			for _, step := range l.Path.Steps {
+				stepUsual, stepMost := r.Links.Transit(r.clock.Wall(), step.From)
+				u, m = u+stepUsual, m+stepMost
+			}
+		}
 		usual[i], most[i] = usual[h.Parent]+u, most[h.Parent]+m
 	}
 	return usual, most

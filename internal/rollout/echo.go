@@ -58,6 +58,8 @@ func (a *Adopter) MayBeBeyond(at topology.Endpoint) bool {
 	return maybe
 }
 
+func (a *Adopter) bypassing(at topology.Endpoint) bool { return a.Bypassing != nil && a.Bypassing(at) }
+
 // mayBeSlow reports whether a port that gives no echo may only be slow to.
 func (a *Adopter) mayBeSlow(at topology.Endpoint, patience time.Duration) bool {
 	p, ok := a.rollout.graph.Net.Port(at)
@@ -68,7 +70,9 @@ func (a *Adopter) mayBeSlow(at topology.Endpoint, patience time.Duration) bool {
 func (a *Adopter) mayHaveSource(t *inheritedTree) (may bool) {
 	for _, h := range t.stranded {
 		at := topology.Endpoint{Switch: h.Switch, Port: h.In}
-		if signs := a.prober.Expect(a.rollout.clock.Wall(), at); !signs.Reached {
+		if a.bypassing(at) {
+			may = true
+		} else if signs := a.prober.Expect(a.rollout.clock.Wall(), at); !signs.Reached {
 			maybe, _ := a.beyond(at)
 			may = may || maybe || a.mayBeSlow(at, schedule.SlowEcho)
 		}
@@ -99,6 +103,9 @@ func (a *Adopter) hold(t *inheritedTree, known *flows.Tree, loose []topology.End
 	for i, at := range loose {
 		sighted := a.prober.Expect(r.clock.Wall(), at).Sighted
 		maybe, sure := a.beyond(at)
+		if route.HopAt(known, at.Switch).Protects(at.Port) && a.bypassing(at) {
+			maybe, sure = true, true
+		}
 		slow := !maybe && (sighted || !starved && a.mayBeSlow(at, patience))
 		if held = held && (maybe || slow); sure || slow {
 			t.heldAt = &loose[i]

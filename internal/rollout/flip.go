@@ -42,6 +42,7 @@ func (v *versions) next(now time.Time) flows.Version {
 // stage builds a whole tree under a new version.
 func (r *Rollout) stage(s *Stream, next *route.Route, u schedule.Urgency) {
 	next.Tree.Version = r.versions.next(r.clock.Wall())
+	r.graph.Protect(next.Tree, s.Demand, route.Exposure{})
 	plan := flows.Plan(nil, next.Tree, r.graph.Net)
 	s.staged = &staged{route: next, graph: r.graph, plan: plan, urgency: u}
 	r.count(s, plan)
@@ -97,6 +98,9 @@ func (r *Rollout) commit(s *Stream) {
 	first := st.plan.Commit[0]
 	r.ledger.hold(s, first.Hop)
 	r.take(s, st.plan, first, edit{before: first.Hop, urgency: st.urgency, commit: true})
+	if s.protection = (protection{}); r.graph != st.graph {
+		r.reviews.Add(s, schedule.Change)
+	}
 	r.detour(s)
 	r.report(s, since.Helps(st.route))
 }

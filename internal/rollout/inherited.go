@@ -28,7 +28,7 @@ type inheritedTree struct {
 }
 
 // assemble follows the hops from the first switch. It returns the tree, and the ports at which that ends too soon.
-func (t *inheritedTree) assemble(net *topology.Snapshot) (tree *flows.Tree, loose []topology.Endpoint) {
+func (t *inheritedTree) assemble(g *route.Graph) (tree *flows.Tree, loose []topology.Endpoint) {
 	tree = &flows.Tree{Stream: t.first.Stream, Version: t.version, Idle: t.first.Idle, Hops: []flows.Hop{t.first.Hop}}
 	if t.stream != nil {
 		tree = t.stream.Live.Clone().Tree
@@ -42,7 +42,10 @@ func (t *inheritedTree) assemble(net *topology.Snapshot) (tree *flows.Tree, loos
 	}
 	for ends := route.LooseEnds(tree); len(ends) > 0; ends = ends[1:] {
 		from := ends[0]
-		l, linked := net.Link(from)
+		l, linked := g.Net.Link(from)
+		if b := g.Bypasses.Carrying(from); b != nil && route.HopAt(tree, from.Switch).Protects(from.Port) {
+			l.To, linked = b.To, true
+		}
 		next, found := t.stranded[l.To.Switch]
 		if !linked || !found || seen[next.Switch] || next.First || next.In != l.To.Port || next.Group != tree.Group {
 			loose = append(loose, from)
@@ -140,6 +143,7 @@ func (r *Rollout) resume(tree *flows.Tree) *Stream {
 			}
 		}
 	}
+	s.protection = protection{provisional: true}
 	r.out.Found = append(r.out.Found, tree)
 	r.report(s, schedule.Join)
 	return s

@@ -34,6 +34,9 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 		Demand: s.Demand, Graph: r.graph, Previous: s.certain(nil), Urgency: u, Now: r.clock.Wall(),
 		Refusing: s.refusing, Crowded: r.Crowded(),
 	}}
+	if j.Previous != nil && r.graph.Capped(s.Demand) {
+		j.Protected = r.exposure(s).Protected()
+	}
 	if u.Quick() && len(s.stalled) > 0 {
 		j.Stalled, j.Certain = s.stalled, s.certain(s.stalled)
 	}
@@ -56,7 +59,10 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 		return
 	}
 	// A branch that a stalled switch has yet to confirm may be moved in place, as if it had failed.
-	inPlace := s.Live != nil && (next.Pinned || !flows.Moves(s.certain(j.Stalled).Tree, next.Tree, r.graph.Net) && !r.replays(s.Live.Tree, next.Tree))
+	inPlace := s.Live != nil && (next.Pinned || !r.graph.Moves(s.certain(j.Stalled).Tree, next.Tree) && !r.replays(s.Live.Tree, next.Tree))
+	if inPlace && !r.protectInPlace(s, next, j.Urgency) {
+		return
+	}
 	if st := s.staged; st != nil && j.Urgency.Quick() {
 		if next.Demand.After(st.route.Demand, schedule.Join) == schedule.None &&
 			!route.Compare(st.graph, r.graph, nil).Helps(st.route).Quick() {
@@ -109,12 +115,16 @@ func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) (chang
 	}
 	s.Live, s.forgotten = next, r.forgotten
 	r.count(s, plan)
+	var pruned []*flows.Hop
+	for _, dpid := range plan.Retire {
+		pruned = append(pruned, route.HopAt(old, dpid))
+	}
 	for _, step := range slices.Concat(plan.Prepare, plan.Commit) {
 		r.ledger.hold(s, step.Hop)
-		r.take(s, plan, step, edit{before: route.HopAt(old, step.Hop.Switch), urgency: u})
+		r.take(s, plan, step, edit{before: route.HopAt(old, step.Hop.Switch), pruned: pruned, urgency: u})
 	}
-	for _, dpid := range plan.Retire {
-		r.removeHop(s, old.Version, route.HopAt(old, dpid), u)
+	for _, h := range pruned {
+		r.removeHop(s, old.Version, h, u)
 	}
 	r.dropEdits(s, func(e edit) bool { return e.version == old.Version && slices.Contains(plan.Retire, e.dpid) })
 	return !plan.Empty()

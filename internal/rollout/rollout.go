@@ -43,8 +43,17 @@ type Output struct {
 	Found []*flows.Tree
 	// Rejected lists the streams that a refusal has left with no route.
 	Rejected []*Stream
+	// Refusals lists the hops that switches would not take.
+	Refusals []Refusal
 	// TreeChanges counts the routes that changed a switch.
 	TreeChanges uint64
+}
+
+// Refusal is a switch's answer to a hop, which may have been Protected.
+type Refusal struct {
+	Switch    openflow.DPID
+	Protected bool
+	Err       error
 }
 
 // Progress is news of a stream. Unless Needs is None its route must be computed again: now, or Later.
@@ -78,8 +87,9 @@ type Rollout struct {
 	// inherited has the streams whose trees an Adopter has yet to hand over whole.
 	inherited map[flows.Stream]*inheritedTree
 
-	pauses, retries *schedule.Queue[*Stream]
-	retiring        *schedule.Queue[*retirement]
+	// reviews has the streams whose protection may be out of date.
+	pauses, retries, reviews *schedule.Queue[*Stream]
+	retiring                 *schedule.Queue[*retirement]
 }
 
 // New returns a Rollout that knows of no stream.
@@ -92,6 +102,7 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.
 		versions:  versions{taken: map[flows.Version]bool{}},
 		inherited: map[flows.Stream]*inheritedTree{},
 		pauses:    schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[*retirement](clock),
+		reviews: schedule.NewQueue[*Stream](clock),
 	}
 }
 
@@ -115,7 +126,7 @@ func (r *Rollout) Lacking() iter.Seq[*Stream] { return maps.Keys(r.lacking) }
 func (r *Rollout) Crowded() bool { return len(r.streams) >= schedule.Crowd }
 
 // Busy counts the trees that wait for their switches, or for removal.
-func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() }
+func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() + r.reviews.Len() }
 
 func (r *Rollout) stream(key flows.Stream) *Stream {
 	s := r.streams[key]
@@ -169,6 +180,7 @@ func (r *Rollout) Remove(s *Stream, gently bool) {
 	}
 	r.clear(s, gently)
 	r.retries.Remove(s)
+	r.reviews.Remove(s)
 	delete(r.streams, s.Key)
 	r.report(s, schedule.None)
 }
@@ -195,6 +207,7 @@ func (r *Rollout) closeEntrance(key flows.Stream) {
 
 // Follow takes a change of the graph, and asks for work on the streams that it has damaged.
 func (r *Rollout) Follow(change *route.Change) {
+	toggled := r.graph.Protects() != change.After.Protects()
 	r.graph = change.After
 	users := map[*Stream]int{}
 	for from := range change.Links() {
@@ -211,11 +224,16 @@ func (r *Rollout) Follow(change *route.Change) {
 			r.hurry(s)
 		}
 		needs := change.Damage(s.Live)
+		if needs == schedule.Change && len(s.edits) > 0 {
+			// A bypass does nothing for a link whose protection its switch may not have.
+			needs = min(needs, change.Damage(s.certain(s.stalled)))
+		}
 		if s.staged != nil && (needs == schedule.Repair || change.Spoils(s.staged.route)) {
 			r.abandon(s)
 		}
 		r.Need(s, needs)
 	}
+	r.followBypasses(change, toggled)
 }
 
 // Forget takes note of a switch whose table has been dropped. A stream that enters there starts afresh.
@@ -244,6 +262,7 @@ func (r *Rollout) Tick() {
 	for old := range r.retiring.Due() {
 		r.retireIfDrained(old)
 	}
+	r.reviewProtection()
 	for s := range r.retries.Due() {
 		if s.refusing = nil; s.Live == nil {
 			r.out.Rejected = append(r.out.Rejected, s)
@@ -268,7 +287,7 @@ func (r *Rollout) report(s *Stream, needs schedule.Urgency) {
 	unconfirmed := s.Unconfirmed()
 	include(r.unconfirmed, unconfirmed)
 	include(r.lacking, s.Demand != nil && s.Live.Lacking())
-	if unconfirmed {
+	if r.protectionConfirmed(s); unconfirmed {
 		return
 	}
 	if s.stalled = nil; s.Live != s.announced && !slices.ContainsFunc(s.edits, func(e edit) bool { return e.state == refused }) {

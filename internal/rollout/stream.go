@@ -35,7 +35,8 @@ type Stream struct {
 	// stalled are the switches that have kept the stream waiting since it was last confirmed.
 	stalled []openflow.DPID
 	// forgotten is Rollout.forgotten as it was when every hop of Live was last known to be in its table.
-	forgotten int
+	forgotten  int
+	protection protection
 }
 
 // edit is a change to one switch's hop that the switch has yet to take.
@@ -43,12 +44,16 @@ type edit struct {
 	dpid    openflow.DPID
 	version flows.Version
 	// before is what the switch may have instead, whose links are held in the ledger meanwhile.
-	before  *flows.Hop
+	before *flows.Hop
+	// pruned are the hops that were removed in the same change, and get packets until then.
+	pruned  []*flows.Hop
 	serial  uint32
 	state   Condition
 	urgency schedule.Urgency
 	// commit marks the edit that sends packets into a new version.
 	commit bool
+	// protected is set if the hop points to a failover group.
+	protected bool
 }
 
 // Condition says how a switch is doing with what it is sent.
@@ -110,7 +115,7 @@ func (s *Stream) certain(also []openflow.DPID) *route.Route {
 		if before == nil || before.In != h.In {
 			h.Via, before = 0, &flows.Hop{}
 		}
-		h.Children, h.Hosts = common(h.Children, before.Children), common(h.Hosts, before.Hosts)
+		h.Children, h.Hosts, h.Protected = common(h.Children, before.Children), common(h.Hosts, before.Hosts), common(h.Protected, before.Protected)
 		for i := 1; i < len(r.Tree.Hops); i++ {
 			if child := &r.Tree.Hops[i]; &r.Tree.Hops[child.Parent] == h && !slices.Contains(h.Children, child.Via) {
 				child.Via = 0

@@ -19,7 +19,9 @@ import (
 type Change struct {
 	After *Graph
 	// links has, by where they start, those that are gone, weigh differently or need another form, with what their users need.
-	links        map[topology.Endpoint]schedule.Urgency
+	links map[topology.Endpoint]schedule.Urgency
+	// reprotected has the links whose protection has changed.
+	reprotected  []topology.Endpoint
 	disconnected []openflow.DPID
 	gains        []gain
 	// opened is set if a link or a switch has come, and altered if there is any difference that might help.
@@ -48,6 +50,9 @@ func Compare(before, after *Graph, events []topology.Change) *Change {
 		}
 	}
 	olds, news := before.Net.Switches, after.Net.Switches
+	if before.Net == after.Net && before.caps == after.caps {
+		olds, news = nil, nil
+	}
 	for gone := new(topology.Switch); len(olds)+len(news) > 0; {
 		switch {
 		case len(news) == 0 || len(olds) > 0 && olds[0].DPID < news[0].DPID:
@@ -63,6 +68,14 @@ func Compare(before, after *Graph, events []topology.Change) *Change {
 				c.compareLinks(olds[0], news[0], absent)
 			}
 			olds, news = olds[1:], news[1:]
+		}
+	}
+	for from := range after.Bypasses.Differences(before.Bypasses) {
+		c.reprotected = append(c.reprotected, from)
+		if was := before.Bypasses.Carrying(from); was != nil && after.Bypasses.Carrying(from) == nil {
+			if l, back := after.Net.Link(from); !back || l.To != was.To {
+				c.links[from] = schedule.Repair
+			}
 		}
 	}
 	c.altered = c.opened || c.capRaised || len(c.links) > 0
@@ -99,6 +112,12 @@ func (c *Change) compareLinks(old, sw *topology.Switch, absent map[topology.Endp
 
 // Links returns where the links start whose users the change concerns.
 func (c *Change) Links() iter.Seq[topology.Endpoint] { return maps.Keys(c.links) }
+
+// Reprotected returns where the links start whose protection has changed.
+func (c *Change) Reprotected() []topology.Endpoint { return c.reprotected }
+
+// ChangesCap reports whether a switch has more or less room than it had.
+func (c *Change) ChangesCap() bool { return c.capLowered || c.capRaised }
 
 // MayHelp reports whether the change may help a lacking route.
 func (c *Change) MayHelp() bool { return c.altered }
@@ -156,7 +175,10 @@ func (c *Change) Damage(r *Route) schedule.Urgency {
 		h := &r.Tree.Hops[i]
 		if i > 0 {
 			from, _ := r.Tree.Link(h)
-			if need, changed := c.links[from]; changed {
+			if need, changed := c.links[from]; changed && c.After.Bypass(r.Tree, h) != nil {
+				// Its packets still flow, so it moves as it would for a reload.
+				u = min(u, schedule.Change)
+			} else if changed {
 				u = min(u, need)
 			}
 		}
@@ -183,7 +205,7 @@ func (c *Change) couldGain(r *Route) bool {
 	k *= 1 + tolerance
 
 	var terminals []dsmdst.Node
-	for i, cost := range PathCosts(g.Net, r.Tree) {
+	for i, cost := range g.PathCosts(r.Tree) {
 		h := &r.Tree.Hops[i]
 		if v, ok := g.node(h.Switch); ok && len(h.Hosts) > 0 {
 			if cost > k*shortest.Dist(v) {
@@ -210,11 +232,23 @@ func (c *Change) Foresee(ctx context.Context, r *Route, d *intent.Demand) (_ *Ro
 	if r != nil {
 		u = min(c.Concerns(r), d.After(r.Demand, schedule.Change))
 	}
+	old := r
 	for u < schedule.Polish {
 		if r, err = (Request{Demand: d, Graph: c.After, Previous: r, Urgency: u}).Solve(ctx); err != nil {
 			return nil, err
 		}
 		u = r.FollowUp
+	}
+	if !c.After.Protects() && r == old {
+		return r, ctx.Err()
+	}
+	var e Exposure
+	if old != nil && !c.After.Moves(old.Tree, r.Tree) {
+		e.Live = old.Tree
+	}
+	r = r.Clone()
+	if v := c.After.Protect(r.Tree, d, e); v.Provisional || v.Conflict {
+		c.After.Protect(r.Tree, d, Exposure{Live: r.Clone().Tree})
 	}
 	return r, ctx.Err()
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -33,8 +34,12 @@ func (c *Caps) of(sw *topology.Switch) int {
 // Graph is a topology as the solvers see it, a switch's index being its node.
 // Its parts are built when first needed, off the loop, and shared by all trees.
 type Graph struct {
-	Net  *topology.Snapshot
-	caps *Caps
+	Net *topology.Snapshot
+	// Bypasses is the protection that its links have in the switches.
+	Bypasses *bypass.Set
+	// lacksBypasses reports whether a link has none, for a reason that another link may not have.
+	lacksBypasses func() bool
+	caps          *Caps
 	// steady leaves out damped links, and all has them too. Neither has disconnected switches.
 	steady, all func() *arcs
 	limits      func() limits
@@ -58,11 +63,11 @@ type limits struct {
 // NewGraph returns the graph of a topology under some caps.
 func NewGraph(net *topology.Snapshot, caps *Caps) *Graph {
 	g := &Graph{Net: net, caps: caps}
-	g.steady = sync.OnceValue(func() *arcs { return g.arcs(false, nil, nil) })
+	g.steady = sync.OnceValue(func() *arcs { return g.arcs(choice(false), nil, nil) })
 	g.all = sync.OnceValue(func() *arcs {
 		for _, sw := range net.Switches {
 			if slices.ContainsFunc(sw.Links, func(l topology.Link) bool { return l.Damped }) {
-				return g.arcs(true, nil, nil)
+				return g.arcs(choice(true), nil, nil)
 			}
 		}
 		return g.steady()
@@ -88,8 +93,30 @@ func NewGraph(net *topology.Snapshot, caps *Caps) *Graph {
 	return g
 }
 
-// arcs leaves out the switches that take no entries, and the damped links unless asked for them, save for the arcs in keep.
-func (g *Graph) arcs(damped bool, avoid []openflow.DPID, keep []dsmdst.Arc) *arcs {
+// With returns the same graph with other bypasses.
+func (g *Graph) With(bypasses *bypass.Set) *Graph {
+	g = new(*g)
+	g.Bypasses, g.lacksBypasses = bypasses, sync.OnceValue(func() bool {
+		for l := range bypasses.All {
+			if l.Lack.Cause >= bypass.Disconnected {
+				return true
+			}
+		}
+		return false
+	})
+	return g
+}
+
+// Protects reports whether protection is on.
+func (g *Graph) Protects() bool { return g.Bypasses != nil && g.Bypasses.Enabled }
+
+// choice takes the damped links only if asked to.
+func choice(damped bool) func(topology.Link) bool {
+	return func(l topology.Link) bool { return damped || !l.Damped }
+}
+
+// arcs has the chosen links between switches that take entries, and the arcs in keep.
+func (g *Graph) arcs(chosen func(topology.Link) bool, avoid []openflow.DPID, keep []dsmdst.Arc) *arcs {
 	usable := make([]bool, len(g.Net.Switches))
 	size := len(keep)
 	for i, sw := range g.Net.Switches {
@@ -99,7 +126,7 @@ func (g *Graph) arcs(damped bool, avoid []openflow.DPID, keep []dsmdst.Arc) *arc
 	list := append(make([]dsmdst.Arc, 0, size), keep...)
 	for i, sw := range g.Net.Switches {
 		for _, l := range sw.Links {
-			if to, ok := g.node(l.To.Switch); ok && usable[i] && usable[to] && (damped || !l.Damped) {
+			if to, ok := g.node(l.To.Switch); ok && usable[i] && usable[to] && chosen(l) {
 				list = append(list, dsmdst.Arc{From: dsmdst.Node(i), To: to, Cost: min(l.Weight, MaxWeight)})
 			}
 		}
@@ -128,6 +155,11 @@ func (g *Graph) node(dpid openflow.DPID) (dsmdst.Node, bool) {
 
 func (g *Graph) cap(v dsmdst.Node, groupCap int) int {
 	return min(g.limits().of[v], cmp.Or(groupCap, math.MaxInt))
+}
+
+// configuredCap is math.MaxInt for a switch that only its ports limit.
+func (g *Graph) configuredCap(v dsmdst.Node, groupCap int) int {
+	return min(g.caps.of(g.Net.Switches[v]), cmp.Or(groupCap, math.MaxInt))
 }
 
 // Cap is the most copies that a switch may make for a group with that max_fanout, or 0 if the switch is gone.

@@ -30,6 +30,8 @@ type Request struct {
 	Certain *Route
 	// Loose lists the ports at which Previous leads on to switches that the graph lacks. They pin the route.
 	Loose []topology.Endpoint
+	// Protected lists the links that may be protected in the switches, whatever Previous says.
+	Protected []topology.Endpoint
 	// Hasty cuts a search short, because many others are waiting. Crowded says that there are many streams.
 	Hasty, Crowded bool
 }
@@ -42,7 +44,9 @@ func (q Request) Solve(ctx context.Context) (*Route, error) {
 	}
 	q.fit(r)
 	switch {
-	case r.Optimised && q.Hasty && (q.Previous != nil || r.Constrained() || q.Demand.Policy.Algorithm == dsmdst.Strict && r.LowerBound < r.Degree):
+	case r.Bypassed && !r.Pinned && q.Urgency.Quick():
+		r.Optimised, r.FollowUp = false, schedule.Review
+	case r.Optimised && q.Hasty && (q.Previous != nil || r.FollowUp == schedule.Polish || r.Constrained() || q.Demand.Policy.Algorithm == dsmdst.Strict && r.LowerBound < r.Degree):
 		r.FollowUp = schedule.Polish
 	case r.Optimised || r.Pinned:
 	case q.stillOptimal(r):
@@ -93,7 +97,14 @@ func (q Request) solve(ctx context.Context) (*Route, error) {
 			return nil, err
 		}
 	}
-	return s.route(best, true), nil
+	if q.Hasty || q.Urgency.Quick() || s.standIns != nil {
+		r := s.route(best, true)
+		if q.Hasty && q.Previous == nil && len(s.gaps(best)) > 0 {
+			r.FollowUp = schedule.Polish
+		}
+		return r, nil
+	}
+	return s.route(s.preferProtected(ctx, best), true), nil
 }
 
 // mend keeps what works of Previous, attaches the rest, and searches for nothing better.
@@ -133,6 +144,12 @@ func (q Request) goRound() (*Route, error) {
 		if parent := &tree.Hops[i]; !placed && hangs && parent.Copies() < q.Graph.Cap(parent.Switch, q.Demand.Policy.MaxFanout) {
 			parent.Children, index[h.Switch] = append(parent.Children, h.Via), int32(len(tree.Hops))
 			tree.Hops = append(tree.Hops, flows.Hop{Switch: h.Switch, In: h.In, Parent: i, Via: h.Via, Hosts: h.Hosts})
+		}
+	}
+	// That tells the next mending which failed links still have a bypass.
+	for _, h := range previous.Tree.Hops {
+		if i, placed := index[h.Switch]; placed {
+			tree.Hops[i].Protected = h.Protected
 		}
 	}
 	return r, nil

@@ -30,6 +30,8 @@ type Route struct {
 	Optimised bool
 	// Pinned is set if some switch of the tree takes no entries, so that it can only change in place.
 	Pinned bool
+	// Bypassed is set if it was computed with a failed link, whose bypass carries it.
+	Bypassed bool
 	// FollowUp is the search that might still improve it.
 	FollowUp schedule.Urgency
 }
@@ -82,7 +84,7 @@ func HopAt(tree *flows.Tree, dpid openflow.DPID) *flows.Hop {
 }
 
 // Lacking reports whether a better network could help a route, which is nil for a stream that has none.
-func (r *Route) Lacking() bool { return r == nil || r.Pinned || len(r.Shortfalls) > 0 }
+func (r *Route) Lacking() bool { return r == nil || r.Pinned || r.Bypassed || len(r.Shortfalls) > 0 }
 
 // CutOff reports whether a receiver is unserved for want of a path.
 func (r *Route) CutOff() bool {
@@ -99,6 +101,8 @@ func (r *Route) Explain(f Shortfall, names intent.Resolver, refusal string) stri
 	policy := r.Demand.Policy
 	why := "the fan-out caps leave no shorter one"
 	switch {
+	case r.Bypassed && !r.Pinned:
+		why = "a link has failed, and its bypass carries the stream"
 	case r.Pinned:
 		why = "the tree cannot move while one of its switches takes no entries"
 	case policy.Algorithm == dsmdst.SIM || policy.Algorithm == dsmdst.Approx:
@@ -130,12 +134,12 @@ func LinkTo(net *topology.Snapshot, tree *flows.Tree, h *flows.Hop) (topology.Li
 	return l, ok && l.To == to
 }
 
-// PathCosts gives each hop's distance along the tree. A link that is gone costs nothing.
-func PathCosts(net *topology.Snapshot, tree *flows.Tree) []float64 {
+// PathCosts gives each hop's distance along the tree. A link that is gone costs what its bypass does, or else nothing.
+func (g *Graph) PathCosts(tree *flows.Tree) []float64 {
 	costs := make([]float64, len(tree.Hops))
 	for i := 1; i < len(costs); i++ {
 		h := &tree.Hops[i]
-		l, _ := LinkTo(net, tree, h)
+		l, _ := g.Feed(tree, h)
 		costs[i] = costs[h.Parent] + min(l.Weight, MaxWeight)
 	}
 	return costs

@@ -77,7 +77,7 @@ func (s *solver) solve(ctx context.Context, reserved map[dsmdst.Node]int) (*cand
 func (s *solver) compact(ctx context.Context, c *candidate) (*candidate, error) {
 	s.kept, s.Hasty = nil, true
 	fresh, err := s.search(ctx)
-	if err != nil || s.better(c, fresh) || 20*len(fresh.tree.Edges) >= 19*len(c.tree.Edges) {
+	if err != nil || s.better(c, fresh) || 20*len(fresh.tree.Edges) >= 19*len(c.tree.Edges) || len(s.gaps(fresh)) > len(s.gaps(c)) {
 		return c, err
 	}
 	if fresh.served == c.served {

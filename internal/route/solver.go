@@ -11,6 +11,7 @@ import (
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
 )
 
 // tolerance absorbs rounding when costs are compared.
@@ -29,7 +30,10 @@ type solver struct {
 	before    map[dsmdst.Node]*flows.Hop
 	kept      []dsmdst.Arc
 	// frozen switches can keep what they do for this tree, but do no more.
-	frozen     map[dsmdst.Node]bool
+	frozen map[dsmdst.Node]bool
+	// spare has the copies that switches keep free for bypasses, and standIns, by where they end, the failed links that the tree keeps.
+	spare      map[dsmdst.Node]int
+	standIns   map[dsmdst.Node]topology.Link
 	damped     bool
 	shortfalls []Shortfall
 }
@@ -60,11 +64,15 @@ func newSolver(q Request) (*solver, error) {
 
 	fixed := s.recall()
 	s.gather()
+	// A stream leaves a bypass by a flip, for which a join does not wait, and which a pinned tree cannot make.
+	if q.Urgency.Quick() || len(s.frozen) > 0 {
+		fixed = s.keepBypasses(fixed)
+	}
 
 	choose := func(damped bool, shared func() *arcs) {
 		s.damped = damped
 		if len(s.frozen)+len(s.Refusing)+len(fixed) > 0 {
-			s.arcs = g.arcs(damped, s.Refusing, fixed)
+			s.arcs = g.arcs(choice(damped), s.Refusing, fixed)
 		} else {
 			s.arcs = shared()
 		}
@@ -78,8 +86,49 @@ func newSolver(q Request) (*solver, error) {
 		if choose(true, g.all); !slices.ContainsFunc(cutOff, reached) {
 			choose(false, g.steady)
 		}
+		// So is a bypass through switches that take no new entries.
+		if s.standIns == nil && slices.ContainsFunc(cutOff, func(v dsmdst.Node) bool { return !reached(v) && s.before[v] != nil }) {
+			if fixed = s.keepBypasses(fixed); s.standIns != nil {
+				choose(s.damped, nil)
+			}
+		}
 	}
+	s.reserve()
 	return s, nil
+}
+
+// keepBypasses adds an arc for each failed link whose bypass carries the previous tree.
+func (s *solver) keepBypasses(fixed []dsmdst.Arc) []dsmdst.Arc {
+	for i := 1; s.Previous != nil && i < len(s.Previous.Tree.Hops); i++ {
+		tree := s.Previous.Tree
+		if h := &tree.Hops[i]; s.Graph.Bypass(tree, h) != nil {
+			l, _ := s.Graph.Feed(tree, h)
+			from, ok1 := s.Graph.node(l.From.Switch)
+			if to, ok2 := s.Graph.node(l.To.Switch); ok1 && ok2 {
+				if s.standIns == nil {
+					s.standIns = map[dsmdst.Node]topology.Link{}
+				}
+				s.standIns[to], fixed = l, append(fixed, dsmdst.Arc{From: from, To: to, Cost: min(l.Weight, MaxWeight)})
+			}
+		}
+	}
+	return fixed
+}
+
+// reserve keeps room for the bypasses that the tree cannot give up.
+func (s *solver) reserve() {
+	links := slices.DeleteFunc(slices.Clone(s.Protected), func(from topology.Endpoint) bool {
+		v, ok := s.Graph.node(from.Switch)
+		return !ok || s.takesEntries(v) && (s.standIns == nil || s.Graph.Bypasses.Carrying(from) == nil)
+	})
+	for dpid, copies := range s.Graph.reservations(links, s.Demand.Policy.MaxFanout) {
+		if v, ok := s.Graph.node(dpid); ok {
+			if s.spare == nil {
+				s.spare = map[dsmdst.Node]int{}
+			}
+			s.spare[v] = copies
+		}
+	}
 }
 
 func (s *solver) takesEntries(v dsmdst.Node) bool {
@@ -161,7 +210,14 @@ func (s *solver) gather() {
 func (s *solver) cap(v dsmdst.Node) int {
 	most := s.Graph.cap(v, s.Demand.Policy.MaxFanout)
 	if s.Demand.Retag != nil {
-		return min(most, flows.MaxRetaggedCopies)
+		most = min(most, flows.MaxRetaggedCopies)
+	}
+	if spare := s.spare[v]; spare > 0 {
+		least := 0
+		if h := s.before[v]; h != nil && s.kept != nil {
+			least = h.Copies()
+		}
+		most = min(most, max(least, s.Graph.configuredCap(v, s.Demand.Policy.MaxFanout)-spare))
 	}
 	return most
 }
@@ -172,7 +228,7 @@ func (s *solver) problem(reserved map[dsmdst.Node]int) dsmdst.Problem {
 		Graph: s.arcs.graph, Source: s.source, Paths: s.paths, Terminals: s.terminals, Previous: s.kept,
 		Stretch: s.Demand.Policy.Stretch,
 	}
-	if s.Graph.limits().binding || s.Demand.Policy.MaxFanout > 0 {
+	if s.Graph.limits().binding || s.Demand.Policy.MaxFanout > 0 || s.spare != nil {
 		p.Cap = func(v dsmdst.Node) int { return s.cap(v) - reserved[v] }
 		p.Weight = func(v dsmdst.Node) int { return min(len(s.locals[v]), s.cap(v)) }
 	}

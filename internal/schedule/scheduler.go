@@ -35,8 +35,13 @@ func (s *Scheduler[K]) Unsettle() {
 
 // Settle ends the wait if discovery is quiet or has taken too long, and reports whether it has.
 func (s *Scheduler[K]) Settle(quiet bool) bool {
-	s.settled = s.settled || quiet || s.clock.Since(s.unsettledAt) >= MaxSettling
+	s.settled = s.settled || quiet || s.Overdue()
 	return s.settled
+}
+
+// Overdue reports whether the wait has taken too long.
+func (s *Scheduler[K]) Overdue() bool {
+	return !s.settled && s.clock.Since(s.unsettledAt) >= MaxSettling
 }
 
 // Ready reports whether the work that Next would hand out may start.

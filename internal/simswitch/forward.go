@@ -225,7 +225,7 @@ func (w *walk) group(p *packet, g *group) {
 
 func (s *Switch) isLive(no openflow.PortNo) bool {
 	p := s.port(no)
-	return p != nil && p.up
+	return p != nil && p.live()
 }
 
 // bucket runs actions as a set: a pop, a push and the rewrites, in whatever order

@@ -83,13 +83,18 @@ func (w *world) live(events int) {
 	w.comeToRest()
 	for events > 0 {
 		w.history = nil
-		kind := pick(w, onlyPlanned, onlyPlanned, withFaults, withFaults, withFaults, withFaults, aroundStalls)
+		kind := pick(w, onlyPlanned, onlyPlanned, withFaults, withFaults, withFaults, withFaults, aroundStalls, afterCut, afterDeath)
 		// A switch that has lost its entry for reports cannot show a join in time.
 		for kind == aroundStalls && time.Now().Before(w.auditedBy) {
 			w.chatter()
 			time.Sleep(time.Second)
 		}
 		w.promise(kind == onlyPlanned)
+		if cables := w.soundCables(); kind == afterDeath && !time.Now().Before(w.auditedBy) {
+			w.withoutDaemon()
+		} else if kind == afterCut && len(cables) > 0 && !time.Now().Before(w.auditedBy) {
+			w.cutProtected(w.edgesByFlow(), pick(w, cables...))
+		}
 		var stalled []string
 		for n := 1 + w.rand.IntN(2); kind == aroundStalls && n > 0; n-- {
 			s := pick(w, w.net.Switches()...)
@@ -101,11 +106,12 @@ func (w *world) live(events int) {
 			switch {
 			case kind == aroundStalls:
 				w.demandOrCut()
-			case kind == onlyPlanned || w.rand.IntN(2) == 0:
+			case kind != withFaults || w.rand.IntN(2) == 0:
 				w.plannedEvent()
 			default:
 				w.fault()
 			}
+			w.checkSafe()
 			w.chatter()
 			w.c.Status()
 			time.Sleep(pick[time.Duration](w, 0, 0, 1, 1, 3, 10, 30, 60, 150, 600) * time.Millisecond)
@@ -131,6 +137,9 @@ const (
 	onlyPlanned roundKind = iota
 	withFaults
 	aroundStalls
+	// These two go on with planned changes.
+	afterCut
+	afterDeath
 )
 
 // servedAround checks that every receiver that has a path through none of the stalled switches gets its stream.
@@ -243,7 +252,7 @@ func (w *world) sound() error {
 			return err
 		}
 	}
-	return errors.Join(w.countsAgree(), w.tidy())
+	return errors.Join(w.countsAgree(), w.tidy(), w.protected(topology))
 }
 
 // countsAgree holds Status, which counts only what has changed, against a snapshot, which counts afresh.
@@ -252,7 +261,7 @@ func (w *world) countsAgree() error {
 		// A read wakes the loop, which may then find work due.
 		revision := w.c.Revision()
 		quick, full := w.c.Status(), w.c.Snapshot().Status
-		if quick.Groups == full.Groups && quick.Trees == full.Trees && quick.UnservedReceivers == full.UnservedReceivers {
+		if quick.Groups == full.Groups && quick.Trees == full.Trees && quick.UnservedReceivers == full.UnservedReceivers && quick.Protection == full.Protection {
 			return nil
 		}
 		if w.c.Revision() == revision {

@@ -417,6 +417,8 @@ func (r *rig) tidy() error {
 	return errors.Join(sameSet("flows", flows, wantFlows), sameSet("groups", groups, wantGroups))
 }
 
+const withoutProtection = "[protection]\nenabled = false\n"
+
 // declare writes a [[group]] table. Further keys may follow it.
 func declare(name, address string, source host, receivers ...string) string {
 	quoted := make([]string, len(receivers))

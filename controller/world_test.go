@@ -23,9 +23,10 @@ type world struct {
 	groups  []*wish
 	weights map[[2]int]int
 	// caps are the switches' own, in worlds that have them.
-	caps    map[int]int
-	dead    map[*simswitch.Switch]bool
-	history []string
+	caps          map[int]int
+	dead          map[*simswitch.Switch]bool
+	history       []string
+	protectionOff bool
 	// lan is nil in a world without unicast.
 	lan *lan
 	// auditedBy is when the entries that were deleted by hand must be back.
@@ -44,14 +45,15 @@ type world struct {
 type wish struct {
 	address netip.Addr
 	// sources may send; those in sending do.
-	sources   []host
-	sending   []host
-	receivers []string
-	learned   bool
-	capped    bool
-	cap       int
-	stretch   float64
-	algorithm string
+	sources     []host
+	sending     []host
+	receivers   []string
+	learned     bool
+	capped      bool
+	cap         int
+	stretch     float64
+	algorithm   string
+	unprotected bool
 }
 
 type flow struct {
@@ -174,6 +176,9 @@ func (w *world) toml() string {
 	if w.lan != nil {
 		b.WriteString(withUnicast)
 	}
+	if w.protectionOff {
+		b.WriteString(withoutProtection)
+	}
 	if w.cluster != nil {
 		b.WriteString(clusterTable)
 	}
@@ -195,7 +200,7 @@ func (w *world) toml() string {
 		if len(g.sending) > 1 {
 			table = strings.Replace(table, fmt.Sprintf("source = %q", g.sending[0]), fmt.Sprintf("source = [%q, %q]", g.sending[0], g.sending[1]), 1)
 		}
-		fmt.Fprintf(&b, "%sstretch = %.1f\nalgorithm = %q\n", table, g.stretch, g.algorithm)
+		fmt.Fprintf(&b, "%sstretch = %.1f\nalgorithm = %q\nprotect = %t\n", table, g.stretch, g.algorithm, !g.unprotected)
 		if g.cap > 0 {
 			fmt.Fprintf(&b, "max_fanout = %d\n", g.cap)
 		}
@@ -265,7 +270,9 @@ func (w *world) did(format string, args ...any) {
 // edit changes one thing in the configuration.
 func (w *world) edit() {
 	g := pick(w, w.groups[:len(w.groups)-1]...)
-	switch n := w.rand.IntN(10); {
+	switch n := w.rand.IntN(11); {
+	case n == 10:
+		g.unprotected, w.protectionOff = w.rand.IntN(3) == 0, w.rand.IntN(8) == 0
 	case n < 4:
 		g.receivers = toggle(g.receivers, string(w.anyHost()))
 	case n == 4:
@@ -283,7 +290,8 @@ func (w *world) edit() {
 		l := w.anyLink()
 		w.weights[[2]int{int(l.A.DPID()), int(l.B.DPID())}] = pick(w, 1, 1, 2, 5, 20)
 	}
-	w.did("edit: %s from %v to %v, %s %g, cap %d; caps %v, weights %v", g.address, g.sending, g.receivers, g.algorithm, g.stretch, g.cap, w.caps, w.weights)
+	w.did("edit: %s from %v to %v, %s %g, cap %d, protect %v; protection %v, caps %v, weights %v",
+		g.address, g.sending, g.receivers, g.algorithm, g.stretch, g.cap, !g.unprotected, !w.protectionOff, w.caps, w.weights)
 	w.expectChange()
 }
 

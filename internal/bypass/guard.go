@@ -188,7 +188,7 @@ func (k *Keeper) writeFailover(g *guard) {
 }
 
 func (k *Keeper) describe(g *guard) *Link {
-	l := &Link{Step: g.Step, Offered: g.offered, Lack: g.lack, Carrying: k.carrying[g]}
+	l := &Link{Step: g.Step, Offered: g.offered, Lack: g.lack, Carrying: k.carrying[g], Untraced: k.legacy.heads[g] != nil}
 	for _, p := range slices.Concat(g.former, []*path{g.path, g.next, k.legacy.heads[g]}) {
 		if p != nil && (p != g.next || p.unconfirmed == 0) {
 			l.Paths = append(l.Paths, p.Path)

@@ -61,11 +61,13 @@ type Link struct {
 	Paths []*Path
 	// Carrying is set if the link has failed, and Path takes its packets.
 	Carrying bool
+	// Untraced is set while its bypass from before a restart is not known yet. Trees then keep what protection they have.
+	Untraced bool
 }
 
 func (l *Link) equal(o *Link) bool {
 	return l == o || l != nil && o != nil && l.Step == o.Step && l.Offered == o.Offered && l.Path == o.Path &&
-		l.Lack == o.Lack && l.Carrying == o.Carrying && slices.Equal(l.Paths, o.Paths)
+		l.Lack == o.Lack && l.Carrying == o.Carrying && l.Untraced == o.Untraced && slices.Equal(l.Paths, o.Paths)
 }
 
 // Lack is why a link has no bypass.

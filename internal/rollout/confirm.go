@@ -102,7 +102,7 @@ func (r *Rollout) Confirmed(dpid openflow.DPID, n int) {
 			}
 			r.advance(s)
 		}
-		if !s.Underway() || e.commit || e.state != Answering {
+		if !s.Underway() || e.commit || e.state != Answering || e.protected && !s.stages(e) {
 			r.report(s, schedule.None)
 		}
 	}

@@ -94,16 +94,26 @@ func (r *Rollout) protectionConfirmed(s *Stream) {
 }
 
 func (r *Rollout) followBypasses(change *route.Change, all bool) {
+	review := func(s *Stream) {
+		r.reviews.Add(s, schedule.Change)
+		r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: schedule.None})
+	}
 	if all || change.ChangesCap() {
 		for s := range r.Streams() {
-			r.reviews.Add(s, schedule.Change)
+			review(s)
 		}
 		return
+	}
+	if change.Opens() {
+		// A switch that is back can be told what it has missed.
+		for s := range r.provisional {
+			review(s)
+		}
 	}
 	for _, from := range change.Reprotected() {
 		if b := r.ledger.links[from]; b != nil {
 			for s := range b.users {
-				r.reviews.Add(s, schedule.Change)
+				review(s)
 			}
 		}
 	}

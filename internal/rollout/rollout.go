@@ -79,7 +79,9 @@ type Rollout struct {
 	streams map[flows.Stream]*Stream
 	// unconfirmed has the streams that wait for a connected switch, and lacking those that a better network would help.
 	unconfirmed, lacking map[*Stream]bool
-	switches             map[openflow.DPID]*target
+	// provisional has those whose protection is.
+	provisional map[*Stream]bool
+	switches    map[openflow.DPID]*target
 	// forgotten counts the switches whose tables have been dropped.
 	forgotten int
 	ledger    ledger
@@ -97,11 +99,12 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.
 	return &Rollout{
 		Grace: grace, clock: clock, journal: j, tables: tables, graph: graph,
 		streams: map[flows.Stream]*Stream{}, unconfirmed: map[*Stream]bool{}, lacking: map[*Stream]bool{},
-		switches:  map[openflow.DPID]*target{},
-		ledger:    ledger{links: map[topology.Endpoint]*booking{}},
-		versions:  versions{taken: map[flows.Version]bool{}},
-		inherited: map[flows.Stream]*inheritedTree{},
-		pauses:    schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[*retirement](clock),
+		provisional: map[*Stream]bool{},
+		switches:    map[openflow.DPID]*target{},
+		ledger:      ledger{links: map[topology.Endpoint]*booking{}},
+		versions:    versions{taken: map[flows.Version]bool{}},
+		inherited:   map[flows.Stream]*inheritedTree{},
+		pauses:      schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[*retirement](clock),
 		reviews: schedule.NewQueue[*Stream](clock),
 	}
 }
@@ -286,6 +289,7 @@ func (r *Rollout) report(s *Stream, needs schedule.Urgency) {
 	}
 	unconfirmed := s.Unconfirmed()
 	include(r.unconfirmed, unconfirmed)
+	include(r.provisional, s.Live != nil && s.protection.provisional)
 	include(r.lacking, s.Demand != nil && s.Live.Lacking())
 	if r.protectionConfirmed(s); unconfirmed {
 		return

@@ -56,8 +56,8 @@ type branch struct {
 	hop  *flows.Hop
 	port openflow.PortNo
 	link *bypass.Link
-	// was is set if the link is protected now, and fixed if that cannot change. protect is the outcome.
-	was, fixed, protect bool
+	// was is set if the link is protected now, and fixed if that cannot change, as on a frozen switch. protect is the outcome.
+	was, fixed, frozen, protect bool
 }
 
 func (b *branch) from() topology.Endpoint {
@@ -94,7 +94,8 @@ func (g *Graph) branches(tree *flows.Tree, e Exposure) []branch {
 			b := branch{hop: h, port: port, was: was != nil && was.Protects(port)}
 			b.link = g.Bypasses.Link(b.from())
 			carried := b.link != nil && b.link.Carrying && (b.was || e.Live == nil)
-			b.fixed, b.protect = frozen || carried, carried || frozen && b.was
+			b.fixed = frozen || carried || b.link != nil && b.link.Untraced
+			b.protect, b.frozen = carried || b.fixed && b.was, frozen
 			all = append(all, b)
 		}
 	}
@@ -106,8 +107,11 @@ func (g *Graph) branches(tree *flows.Tree, e Exposure) []branch {
 func (g *Graph) Protect(tree *flows.Tree, d *intent.Demand, e Exposure) (v Verdict) {
 	branches := g.branches(tree, e)
 	for i := range branches {
-		if b := &branches[i]; !b.fixed {
-			b.protect = b.wanted() && !d.Unprotected && g.Protects() && (b.was || !e.Sparing)
+		b := &branches[i]
+		if protect := b.wanted() && !d.Unprotected && g.Protects() && (b.was || !e.Sparing); !b.fixed {
+			b.protect = protect
+		} else if b.frozen && protect != b.protect {
+			v.Provisional = true
 		}
 	}
 	if dropped := g.fitDepth(tree, branches); dropped {

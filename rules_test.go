@@ -35,9 +35,10 @@ func TestImportRules(t *testing.T) {
 		"internal/rollout":  {own: append(stageBasics, "internal/intent", "internal/route", "internal/bypass"), never: stateMachine},
 		"internal/bypass":   {own: stageBasics, never: stateMachine},
 		"internal/segment":  {own: stageBasics, never: stateMachine},
+		"internal/bfd":      {own: stageBasics, never: stateMachine},
 		"internal/unicast":  {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
 		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast", "internal/segment"), never: process},
-		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb"), never: process},
+		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb", "internal/bfd"), never: process},
 		"internal/labcheck": {own: []string{"config", "controller", "dsmdst", "lab"}},
 		"lab":               {own: []string{"internal/graphfile"}},
 	} {
@@ -64,8 +65,8 @@ var (
 
 func TestStagesLeaveTimeToSchedule(t *testing.T) {
 	for rule, dirs := range map[*regexp.Regexp][]string{
-		readsTheClock: {"internal/intent", "internal/schedule", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast"},
-		setsAPace:     {"internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast", "internal/fabric", "controller"},
+		readsTheClock: {"internal/bfd", "internal/intent", "internal/schedule", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast"},
+		setsAPace:     {"internal/bfd", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast", "internal/fabric", "controller"},
 	} {
 		for _, dir := range dirs {
 			pkg, err := build.ImportDir(dir, 0)

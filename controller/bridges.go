@@ -42,11 +42,16 @@ func newBridges(next fabric.Handler, tracker *topology.Tracker, clock *schedule.
 	}
 }
 
-func (b *bridges) SwitchUp(sw fabric.Switch) {
-	br := &bridge{dpid: sw.DPID, ports: make(map[openflow.PortNo]openflow.Port, len(sw.Ports)), connected: true}
-	for _, p := range sw.Ports {
+func newBridge(dpid openflow.DPID, ports []openflow.Port) *bridge {
+	br := &bridge{dpid: dpid, ports: make(map[openflow.PortNo]openflow.Port, len(ports)), connected: true}
+	for _, p := range ports {
 		br.ports[p.No] = p
 	}
+	return br
+}
+
+func (b *bridges) SwitchUp(sw fabric.Switch) {
+	br := newBridge(sw.DPID, sw.Ports)
 	if old := b.switches[sw.DPID]; old != nil {
 		for no, p := range old.ports {
 			if br.ports[no].Name != p.Name {

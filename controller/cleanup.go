@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -15,24 +16,27 @@ type Cleaned struct {
 	DPID   string `json:"dpid"`
 	Flows  int    `json:"flows"`
 	Groups int    `json:"groups"`
+	// BFDPorts counts the ports on which BFD that mcastd had turned on was turned off.
+	BFDPorts int `json:"bfd_ports,omitempty"`
 	// Error says why entries may be left.
 	Error string `json:"error,omitempty"`
 }
 
 // Cleanup stands in for a stopped controller until ctx ends, and removes every
-// entry of that controller's from each switch that connects. It returns the switches by name.
+// entry of that controller's from each switch that connects, and its BFD. It returns the switches by name.
 func Cleanup(ctx context.Context, cfg *config.Config, options ...Option) ([]Cleaned, error) {
 	c, err := New(cfg, options...)
 	if err != nil {
 		return nil, err
 	}
 	done, err := c.server.Cleanup(ctx, c.listener)
+	removals := c.removeBFD(context.WithoutCancel(ctx), done)
 	set, cleaned := c.current.Load(), []Cleaned{}
 	missing, given := set.index.Switches(), set.discovery().Names
 	for dpid, result := range done {
-		sw := Cleaned{Switch: result.Name, DPID: dpid.String(), Flows: result.Flows, Groups: result.Groups}
-		if result.Err != nil {
-			sw.Error = result.Err.Error()
+		sw := Cleaned{Switch: result.Name, DPID: dpid.String(), Flows: result.Flows, Groups: result.Groups, BFDPorts: removals[dpid].ports}
+		if err := cmp.Or(result.Err, removals[dpid].err); err != nil {
+			sw.Error = err.Error()
 		}
 		cleaned = append(cleaned, sw)
 		for _, name := range []string{sw.Switch, sw.DPID, given[dpid]} {

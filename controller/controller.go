@@ -97,7 +97,7 @@ func New(cfg *config.Config, options ...Option) (*Controller, error) {
 		c.machine.watch = watchFor(c.listener)
 	}
 	if isSocket(c.listener) {
-		c.databases.watcher = ovsdb.NewWatcher(set.ovsdb)
+		c.databases.watcher, c.databases.writes = ovsdb.NewWatcher(set.ovsdb), make(chan func(context.Context), maxWaitingWrites)
 	}
 	c.current.Store(set)
 	c.beginTerm(set)

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"net"
 	"slices"
+	"sync"
 
 	"github.com/mcastd/mcastd/internal/fabric"
 	"github.com/mcastd/mcastd/internal/ovsdb"
@@ -18,7 +19,13 @@ type databases struct {
 	bridges *bridges
 	// warnings are those that are raised.
 	warnings []string
+	// writes leads to the goroutine that makes them. bfdWasSet is set once a configuration has asked for BFD.
+	writes    chan func(context.Context)
+	bfdWasSet bool
 }
+
+// maxWaitingWrites is far more than a look at the links makes: one for each database.
+const maxWaitingWrites = 1024
 
 // withDatabase gives each port its setup before next hears of the port.
 func (p *pipeline) withDatabase(next fabric.Handler) fabric.Handler {
@@ -27,7 +34,24 @@ func (p *pipeline) withDatabase(next fabric.Handler) fabric.Handler {
 }
 
 func (c *Controller) followDatabases(ctx context.Context) {
+	var writing sync.WaitGroup
+	defer writing.Wait()
+	writing.Go(func() { c.databases.makeWrites(ctx) })
 	c.databases.watcher.Run(ctx, func(all []ovsdb.Database) { c.call(func() { c.setDatabases(all) }) })
+}
+
+// makeWrites gives each its own goroutine, so that a database that hangs holds up no other.
+func (d *databases) makeWrites(ctx context.Context) {
+	var writing sync.WaitGroup
+	defer writing.Wait()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case write := <-d.writes:
+			writing.Go(func() { write(ctx) })
+		}
+	}
 }
 
 func (c *Controller) setDatabases(all []ovsdb.Database) {
@@ -43,6 +67,7 @@ func (c *Controller) setDatabases(all []ovsdb.Database) {
 	}
 	d.known = all
 	d.bridges.follow(all)
+	c.pipeline.bfd.Reread()
 	c.journal.Changed()
 }
 

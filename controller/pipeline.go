@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/bfd"
 	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/internal/fabric"
 	"github.com/mcastd/mcastd/internal/intent"
@@ -38,6 +39,7 @@ type pipeline struct {
 	adopter  *rollout.Adopter
 	bypasses *bypass.Keeper
 	fabric   *fabric.Fabric
+	bfd      *bfd.Manager
 	// unicast is nil while that is off, and survey is then at work.
 	unicast *unicast.Forwarder
 	survey  unicast.Survey
@@ -67,6 +69,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.adopter.Bypassing = p.bypasses.Inheriting
 	p.configureProtection()
 	p.configureUnicast()
+	p.startBFD()
 	return p
 }
 
@@ -81,6 +84,7 @@ func (p *pipeline) tick() {
 	p.tracker.Tick(p.clock.Wall())
 	p.followTopology()
 	p.settle()
+	p.tickBFD()
 	p.intent.Tick(p.schedule.Settled())
 	p.pass()
 	if p.schedule.Settled() {

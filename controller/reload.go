@@ -100,4 +100,5 @@ func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 	}
 	p.configureProtection()
 	p.configureUnicast()
+	p.configureBFD()
 }

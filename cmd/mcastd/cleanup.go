@@ -85,6 +85,9 @@ func printCleaned(cmd *cobra.Command, cleaned []controller.Cleaned, asJSON bool)
 		} else {
 			s.linef(toneNone, "%s: removed %s and %s", c.Switch, quantity(c.Flows, "flow", "flows"), quantity(c.Groups, "group", "groups"))
 		}
+		if c.BFDPorts > 0 {
+			s.linef(toneNone, "%s: turned BFD off on %s", c.Switch, quantity(c.BFDPorts, "port", "ports"))
+		}
 	}
 	return s.flush()
 }

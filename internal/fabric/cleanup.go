@@ -13,6 +13,7 @@ import (
 // Cleaned is what Cleanup removed from one switch. After an error, entries may be left.
 type Cleaned struct {
 	Name          string
+	Ports         []openflow.Port
 	Flows, Groups int
 	Err           error
 }
@@ -31,7 +32,7 @@ func (srv *Server) Cleanup(ctx context.Context, l net.Listener) (map[openflow.DP
 		}
 		var serving sync.WaitGroup
 		serving.Go(func() { _ = conn.Serve(func(openflow.Message) {}) })
-		result := Cleaned{Name: (&session{conn: conn}).name()}
+		result := Cleaned{Name: (&session{conn: conn}).name(), Ports: conn.Ports()}
 		// A switch that has begun is finished, even past the deadline; its connection's own time-outs bound that.
 		if result.Flows, result.Groups, result.Err = clean(context.WithoutCancel(ctx), conn, settings.Layout); result.Err != nil {
 			log.Warn(fmt.Sprintf("switch %s may keep entries: %v", result.Name, result.Err))

@@ -112,7 +112,7 @@ func TestCleanupRemovesOnlyOurEntries(t *testing.T) {
 		ctx, cancel := context.WithTimeout(r.t.Context(), reconnected)
 		defer cancel()
 		done, err := newDaemon(false).server.Cleanup(ctx, r.listen("a"))
-		r.equal("cleaned", []any{done[1], err}, []any{fabric.Cleaned{Name: "s1", Flows: ours, Groups: 1}, nil})
+		r.equal("cleaned", []any{done[1], err}, []any{fabric.Cleaned{Name: "s1", Ports: done[1].Ports, Flows: ours, Groups: 1}, nil})
 		r.equal("flows and groups left", []int{r.sw(1).Stats().Flows, r.sw(1).Stats().Groups}, "[1 1]")
 	})
 }

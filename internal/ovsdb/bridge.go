@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcastd/mcastd/internal/bfd"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -39,6 +40,10 @@ type Interface struct {
 	Number openflow.PortNo
 	MAC    openflow.MAC
 	Setup  *topology.PortSetup
+	BFD    bfd.State
+
+	uuid      string
+	bfdColumn map[string]string
 }
 
 const (
@@ -164,7 +169,8 @@ func (r rows) interfacesOf(port *portRow, shared topology.PortSetup) (all []Inte
 		if row == nil {
 			continue
 		}
-		i := Interface{Name: asReported(row.Name), MAC: parseMAC(value(row.MAC)), Setup: new(shared)}
+		i := Interface{Name: asReported(row.Name), MAC: parseMAC(value(row.MAC)), Setup: new(shared), BFD: bfdOf(port, row), uuid: uuid, bfdColumn: row.BFD}
+		i.Setup.LivenessPending = i.BFD.Mark == bfd.Changing
 		switch n := value(row.Number); {
 		case n == localNumber:
 			i.Number = openflow.PortLocal

@@ -12,13 +12,14 @@ import (
 // Setup returns a port's setup, or nil. It goes by the name, which the database has before the switch has the port.
 // The number, which is written afterwards, only tells apart the names that OpenFlow cuts to the same.
 func (b *Bridge) Setup(p openflow.Port) *topology.PortSetup {
-	if i := b.find(p); i != nil {
+	if i := b.Interface(p); i != nil {
 		return i.Setup
 	}
 	return nil
 }
 
-func (b *Bridge) find(p openflow.Port) *Interface {
+// Interface finds a port in the same way, or returns nil.
+func (b *Bridge) Interface(p openflow.Port) *Interface {
 	first, _ := slices.BinarySearchFunc(b.Interfaces, p.Name, func(i Interface, name string) int { return strings.Compare(i.Name, name) })
 	var unnumbered *Interface
 	count := 0
@@ -74,7 +75,7 @@ func (b *Bridge) compare(dpid openflow.DPID, ports iter.Seq[openflow.Port]) Like
 	}
 	var agree, differ, missing int
 	for p := range ports {
-		switch i := b.find(p); {
+		switch i := b.Interface(p); {
 		case i == nil:
 			missing++
 		case i.MAC == openflow.MAC{} || p.MAC == openflow.MAC{}:

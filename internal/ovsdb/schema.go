@@ -1,5 +1,5 @@
 // Package ovsdb reads what OpenFlow hides from Open vSwitch's databases: fail modes, bonds, VLANs and
-// the reasons for which a port drops packets. It never writes. See ovs-vswitchd.conf.db(5).
+// the reasons for which a port drops packets. It writes only BFD settings. See ovs-vswitchd.conf.db(5).
 package ovsdb
 
 import (
@@ -47,6 +47,9 @@ type interfaceRow struct {
 	LinkState   *string           `ovsdb:"link_state"`
 	LACPCurrent *bool             `ovsdb:"lacp_current"`
 	Error       *string           `ovsdb:"error"`
+	BFD         map[string]string `ovsdb:"bfd"`
+	BFDStatus   map[string]string `ovsdb:"bfd_status"`
+	ExternalIDs map[string]string `ovsdb:"external_ids"`
 }
 
 type mirrorRow struct {

@@ -28,6 +28,9 @@ var (
 	errTooLong = errors.New("it sends too long a message")
 )
 
+// errDone ends a connection that has served its purpose.
+var errDone = errors.New("done")
+
 // maxMessage has room for the first reading of some 100,000 ports.
 const maxMessage = 64 << 20
 
@@ -62,9 +65,10 @@ type message struct {
 
 // The ids of our requests.
 const (
-	schemaID  = "1"
-	monitorID = "2"
-	echoID    = "3"
+	schemaID   = "1"
+	monitorID  = "2"
+	echoID     = "3"
+	transactID = "4"
 )
 
 // connection uses libovsdb's schemas, requests and values, but not its client. That one's cache takes
@@ -77,6 +81,24 @@ type connection struct {
 
 // session reports a database's contents, and every change, until the connection fails or ctx ends. It returns why.
 func session(ctx context.Context, address string, secure *tls.Config, report func(Reading)) error {
+	return exchange(ctx, address, secure, func(ctx context.Context, c *connection, messages <-chan message) error {
+		return c.serve(ctx, messages, report)
+	})
+}
+
+// Read reads a database once.
+func Read(ctx context.Context, address string, secure *tls.Config) Database {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	db := Database{Address: locate(address)}
+	if err := session(ctx, db.Address, secure, func(r Reading) { db.Reading = r; cancel() }); db.Reading == nil {
+		db.Err = err
+	}
+	return db
+}
+
+// exchange connects, and gives talk the server's messages until it returns. It returns why the connection has ended.
+func exchange(ctx context.Context, address string, secure *tls.Config, talk func(context.Context, *connection, <-chan message) error) error {
 	conn, err := dial(ctx, address, secure)
 	if err != nil {
 		return cause(err)
@@ -87,7 +109,7 @@ func session(ctx context.Context, address string, secure *tls.Config, report fun
 	var receiving sync.WaitGroup
 	messages := make(chan message)
 	receiving.Go(func() { cancel(c.receive(ctx, messages, maxMessage)) })
-	cancel(c.serve(ctx, messages, report))
+	cancel(talk(ctx, c, messages))
 	receiving.Wait()
 	return cause(context.Cause(ctx))
 }

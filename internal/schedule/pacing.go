@@ -243,6 +243,20 @@ const (
 	DatabaseMaxRest    = 100 * time.Millisecond
 )
 
+// Turning BFD on and off.
+const (
+	// BFDLookEvery is how often at most the links are compared with the configuration.
+	BFDLookEvery = 100 * time.Millisecond
+	// BFDSteady is how long a port must stay as it is before a change counts as over. A new session's frames are that far apart.
+	BFDSteady = time.Second
+	// BFDPatience is how long a session has to come up, and BFDWriteWait how long a write has to show in its database.
+	BFDPatience  = 10 * time.Second
+	BFDWriteWait = 2 * DatabaseTimeout
+	// A link is tried again BFDRetryWrite after a write has failed. It waits BFDRetrySession after a session has, since it is unprotected while one is tried.
+	BFDRetryWrite   = 30 * time.Second
+	BFDRetrySession = 10 * time.Minute
+)
+
 // The search for others' flows that take a tree's packets.
 const (
 	// RivalStep is the pause between two switches, and RivalPerFlow what each flow that one has listed adds to it.

@@ -14,7 +14,7 @@ import (
 )
 
 func (p *pipeline) startBFD() {
-	p.bfd = bfd.New(p.clock, p.journal, p.tracker, p.databases.bridges, p.bypasses)
+	p.bfd = bfd.New(p.clock, p.journal, p.tracker, bfdDatabases{p}, p.bypasses)
 	p.configureBFD()
 }
 
@@ -48,13 +48,16 @@ func (p *pipeline) addBFD(s *Status) {
 	s.Busy = max(s.Busy, p.bfd.Busy())
 }
 
-// Interface implements bfd.Databases.
-func (b *bridges) Interface(at topology.Endpoint) (bfd.Interface, bool) {
+// bfdDatabases is the bfd.Databases.
+type bfdDatabases struct{ *pipeline }
+
+func (p bfdDatabases) Interface(at topology.Endpoint) (bfd.Interface, bool) {
+	b := p.databases.bridges
 	br, row := b.interfaceAt(at)
 	if row == nil {
 		return bfd.Interface{}, false
 	}
-	return bfd.Interface{State: row.BFD, Database: br.address, Away: !isRead(b.database(br.address))}, true
+	return bfd.Interface{State: row.BFD, Database: br.address, Away: !isRead(b.database(br.address)) || !p.set.ovsdb.Lists(br.address)}, true
 }
 
 // interfaceAt finds none on a bridge that only may be the switch, since writing there could harm somebody else's.

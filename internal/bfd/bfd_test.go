@@ -187,3 +187,15 @@ func TestOneEndIsClearedByHand(t *testing.T) {
 	w.store(i, bfd.State{Setting: bfd.Setting{Mark: bfd.Running, Peer: i.far.at}})
 	w.want(interval, allLinks...)
 }
+
+func TestSomebodyElseConfiguresAMarkedLink(t *testing.T) {
+	w := newWorld(t, 1)
+	w.Configure(on)
+	w.run(time.Second)
+	for _, e := range firstLink {
+		i := w.iface(e)
+		w.store(i, bfd.State{Setting: bfd.Setting{Mark: i.stored.Mark, Peer: i.far.at}, Foreign: true, Enabled: true})
+	}
+	w.want(interval, otherLinks...)
+	w.wantWarning()
+}

@@ -115,11 +115,13 @@ func (m *Manager) finish(l link) {
 		return
 	}
 	for _, p := range l {
-		if p.changing() {
+		if p.Foreign {
+			m.write(p, Setting{})
+		} else if p.changing() {
 			m.write(p, Setting{Running, p.far, p.Interval})
 		}
 	}
-	if l.both(m.writing) {
+	if l.both(func(p *port) bool { return m.writing(p) && !p.Foreign }) {
 		m.found.started = append(m.found.started, l.name())
 	}
 }

@@ -153,7 +153,7 @@ func farEnds(lost topology.Losses) map[topology.Endpoint]topology.Endpoint {
 }
 
 func (m *Manager) update(p *port, o observation) {
-	if o.Setting != p.Setting {
+	if o.Setting != p.Setting || o.Database != p.Database {
 		p.writtenAt, p.writingUntil = m.clock.Now(), 0
 	}
 	if o != p.observation {

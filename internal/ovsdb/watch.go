@@ -70,6 +70,11 @@ func (w *Watcher) Configure(s Settings) {
 	signal(w.configured)
 }
 
+// Lists reports whether the settings name a database. One that a reload has removed is still reported for a moment.
+func (s Settings) Lists(address string) bool {
+	return slices.ContainsFunc(s.Addresses, func(a string) bool { return locate(a) == address })
+}
+
 // CatchUp tries at once the databases that are away, since a switch that connects may have started with its own.
 // It returns when the outcome has been reported, or after schedule.DatabaseWait.
 func (w *Watcher) CatchUp() {

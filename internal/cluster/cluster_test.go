@@ -205,7 +205,7 @@ func standbyWarnsOncePerDifference(t *testing.T, cfg config.Cluster) {
 
 func TestLossOfOneEtcdMemberChangesNothing(t *testing.T) {
 	t.Parallel()
-	servers := etcdtest.NewCluster(t, 3)
+	servers := etcdtest.NewCluster(t, 3, etcdtest.Options{})
 	cfg := *config.DefaultCluster(servers[0].URL, servers[1].URL, servers[2].URL)
 	cfg.TTL = 4 * time.Second
 	a, b, generation := pair(t, cfg, cfg)

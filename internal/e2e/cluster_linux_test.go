@@ -1,9 +1,11 @@
 package e2e
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"os/exec"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -16,9 +18,13 @@ import (
 	"github.com/mcastd/mcastd/lab/labtest"
 )
 
-// clusterMember is a daemon that reaches etcd, outside the lab, through a valve.
+// withoutBypasses leaves a cut link to the daemon. It goes at the end of a configuration.
+const withoutBypasses = "\n[protection]\nenabled = false\n"
+
+// clusterMember is a daemon that reaches etcd, outside the lab, through a valve for each of etcd's members.
 type clusterMember struct {
 	*daemon
+	// etcd is the valve to the first member.
 	etcd *valve
 	// own is the part of the configuration that differs between members.
 	own, target string
@@ -32,12 +38,22 @@ type clusterPair struct {
 // startClusterPair returns once the switches are connected to both daemons, and to any other controllers.
 func startClusterPair(t testing.TB, l *lab.Lab, etcd *etcdtest.Server, toml string, others ...string) *clusterPair {
 	t.Helper()
+	return startClusterPairOn(t, l, etcdtest.Cluster{etcd}, toml, others...)
+}
+
+func startClusterPairOn(t testing.TB, l *lab.Lab, etcd etcdtest.Cluster, toml string, others ...string) *clusterPair {
+	t.Helper()
 	start := func(n int) *clusterMember {
 		cfg := etcd.Config()
-		scheme, address, _ := strings.Cut(etcd.URL, "://")
-		m := &clusterMember{etcd: newValve(t, l, new(net.Dialer).DialContext, address), target: fmt.Sprint("tcp:127.0.0.1:", 6653+n)}
-		m.own = fmt.Sprintf("[openflow]\nlisten = \"127.0.0.1:%d\"\n[api]\nlisten = \"127.0.0.1:%d\"\n[cluster]\nname = \"member%d\"\netcd = \"%s://%s\"\n",
-			6653+n, 8653+n, n, scheme, m.etcd.address)
+		m := &clusterMember{target: fmt.Sprint("tcp:127.0.0.1:", 6653+n)}
+		var endpoints []string
+		for _, url := range cfg.Etcd {
+			scheme, address, _ := strings.Cut(url, "://")
+			v := newValve(t, l, new(net.Dialer).DialContext, address)
+			m.etcd, endpoints = cmp.Or(m.etcd, v), append(endpoints, strconv.Quote(scheme+"://"+v.address))
+		}
+		m.own = fmt.Sprintf("[openflow]\nlisten = \"127.0.0.1:%d\"\n[api]\nlisten = \"127.0.0.1:%d\"\n[cluster]\nname = \"member%d\"\netcd = [%s]\n",
+			6653+n, 8653+n, n, strings.Join(endpoints, ", "))
 		if cfg.TLSCA != "" {
 			m.own += fmt.Sprintf("tls_ca = %q\ntls_cert = %q\ntls_key = %q\n", cfg.TLSCA, cfg.TLSCert, cfg.TLSKey)
 		}
@@ -89,7 +105,7 @@ func TestClusterTakesOver(t *testing.T) {
 	program(t)
 	l := labtest.Up(t, kiteSpec())
 	etcd := etcdtest.New(t, etcdtest.Options{})
-	p := startClusterPair(t, l, etcd, kiteConfig("s2"))
+	p := startClusterPair(t, l, etcd, kiteConfig("s2")+withoutBypasses)
 	k := flyKite(t, l, p.active.daemon)
 	step := func(name string, f func(*testing.T)) {
 		k.step(name, func(sub *testing.T) {
@@ -119,9 +135,9 @@ func TestClusterTakesOver(t *testing.T) {
 
 	step("a standby writes nothing, and warns that its configuration differs", func(t *testing.T) {
 		before := k.entries()
-		p.standby.reload(p.standby.own + kiteConfig("s3", "s2:1"))
+		p.standby.reload(p.standby.own + kiteConfig("s3", "s2:1") + withoutBypasses)
 		p.standby.awaitWarningWith("configuration differs", "member0")
-		p.standby.reload(p.standby.own + kiteConfig("s2"))
+		p.standby.reload(p.standby.own + kiteConfig("s2") + withoutBypasses)
 		p.standby.await("the warning to go", func(s controller.Status) bool { return len(s.Warnings) == 0 })
 		if c := p.standby.status().Counters; c.EntriesSent+c.ProbesSent+c.OpenFlowErrors > 0 {
 			t.Errorf("the standby's counters are %+v", c)
@@ -148,7 +164,7 @@ func TestClusterTakesOver(t *testing.T) {
 		old.signal(syscall.SIGSTOP)
 		old.etcd.shut()
 		defer old.etcd.open()
-		old.write(old.own + kiteConfig("s3", "s2:1"))
+		old.write(old.own + kiteConfig("s3", "s2:1") + withoutBypasses)
 		takeOver()
 		before := k.entries()
 		old.signal(syscall.SIGCONT)
@@ -156,7 +172,7 @@ func TestClusterTakesOver(t *testing.T) {
 		k.keepSending(time.Second)
 		unchanged(t, before)
 		old.etcd.open()
-		old.reload(old.own + kiteConfig("s2"))
+		old.reload(old.own + kiteConfig("s2") + withoutBypasses)
 		p.awaitRoles(l)
 		unchanged(t, before)
 	})

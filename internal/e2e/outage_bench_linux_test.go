@@ -131,7 +131,7 @@ func BenchmarkTakeover(b *testing.B) {
 	const trials, target = 7, 5 * time.Second
 	program(b)
 	l := labtest.Up(b, kiteSpec())
-	p := startClusterPair(b, l, etcdtest.New(b, etcdtest.Options{}), kiteConfig("s2"))
+	p := startClusterPair(b, l, etcdtest.New(b, etcdtest.Options{}), kiteConfig("s2")+withoutBypasses)
 	var ours outages
 	for b.Loop() {
 		for range trials {

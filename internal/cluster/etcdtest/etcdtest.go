@@ -48,23 +48,22 @@ const user, password = "mcastd", "a test's password"
 // New starts a lone etcd and waits until it serves. Without etcd on the PATH the test is skipped, or fails in CI.
 func New(t testing.TB, options Options) *Server {
 	t.Helper()
-	return start(t, 1, options)[0]
+	return NewCluster(t, 1, options)[0]
 }
 
 // NewCluster starts an etcd cluster of that many members.
-func NewCluster(t testing.TB, size int) []*Server {
-	t.Helper()
-	return start(t, size, Options{})
-}
-
-func start(t testing.TB, size int, options Options) []*Server {
+func NewCluster(t testing.TB, size int, options Options) Cluster {
 	t.Helper()
 	testenv.NeedProgram(t, "etcd")
+	var certs Certificates
+	if options.TLS {
+		certs = NewCertificates(t)
+	}
 	servers, members := make([]*Server, size), make([]string, size)
 	for i := range servers {
 		s := &Server{t: t, options: options, dir: t.TempDir(), peerURL: "http://" + freeAddress(t), URL: "http://" + freeAddress(t)}
 		if options.TLS {
-			s.URL, s.certs = "https"+strings.TrimPrefix(s.URL, "http"), NewCertificates(t)
+			s.URL, s.certs = "https"+strings.TrimPrefix(s.URL, "http"), certs
 		}
 		t.Cleanup(s.Stop)
 		servers[i], members[i] = s, s.name()+"="+s.peerURL

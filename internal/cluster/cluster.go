@@ -2,10 +2,10 @@
 //
 // The active member holds PREFIX/leader under a lease, and PREFIX/generation
 // counts the terms. Every member reads both several times a second, and acts on
-// what it finds, so no event can be missed. The lease only decides when a
-// standby may take over: safety comes from the switches, which refuse a
-// generation older than the newest that they have seen. That is why the active
-// member can stay active while etcd is away.
+// what it finds, so no event can be missed. The lease, and the roll call after
+// an election in etcd, only decide when a standby may take over: safety comes
+// from the switches, which refuse a generation older than the newest that they
+// have seen. That is why the active member can stay active while etcd is away.
 package cluster
 
 import (
@@ -33,8 +33,10 @@ type State struct {
 }
 
 const (
-	tick       = 200 * time.Millisecond // between looks at etcd
-	retryPause = 500 * time.Millisecond // once every endpoint has failed
+	tick          = 200 * time.Millisecond // between looks at etcd
+	retryPause    = 500 * time.Millisecond // from the start of a try that failed to the next
+	electionPause = 50 * time.Millisecond  // between reads while etcd has no leader
+	shortestTTL   = 2 * time.Second        // that etcd grants by default
 	// headStart is how long standbys leave a vacant leader key to its last holder
 	// after trouble with etcd, which may have cost that one its lease.
 	headStart = 2 * time.Second
@@ -71,16 +73,11 @@ func Run(ctx context.Context, cfg config.Cluster, log *slog.Logger, digest func(
 		if time.Since(digestAt) >= time.Second {
 			m.digest, digestAt = digest(), time.Now()
 		}
-		pause := tick
+		began, pause := time.Now(), tick
 		if !m.round(ctx) {
-			pause = retryPause
+			pause = retryPause - time.Since(began)
 		}
-		m.await(func() {
-			select {
-			case <-ctx.Done():
-			case <-time.After(pause):
-			}
-		})
+		m.await(func() { sleep(ctx, pause) })
 	}
 	return nil
 }

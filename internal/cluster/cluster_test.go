@@ -203,20 +203,6 @@ func standbyWarnsOncePerDifference(t *testing.T, cfg config.Cluster) {
 	a.wantTerms(generation)
 }
 
-func TestLossOfOneEtcdMemberChangesNothing(t *testing.T) {
-	t.Parallel()
-	servers := etcdtest.NewCluster(t, 3, etcdtest.Options{})
-	cfg := *config.DefaultCluster(servers[0].URL, servers[1].URL, servers[2].URL)
-	cfg.TTL = 4 * time.Second
-	a, b, generation := pair(t, cfg, cfg)
-	servers[0].Freeze()
-	a.setDigest("written through another endpoint")
-	b.until(func(s State) bool { return s.ConfigDiffers })
-	a.until(active)
-	a.wantTerms(generation)
-	b.wantTerms()
-}
-
 func TestCredentials(t *testing.T) {
 	t.Parallel()
 	server := etcdtest.New(t, etcdtest.Options{TLS: true, Auth: true})

@@ -18,9 +18,9 @@ type member struct {
 	digest          string
 	warnedOf        [2]string // the digests last found to differ
 	failureLoggedAt time.Time // zero while etcd answers
-	etcdFailed      bool      // etcd has failed or gone back in time since the last look
 	stored          uint64    // etcd's generation at the last look
 	holdUntil       time.Time
+	rollCall        rollCall
 }
 
 // await runs work, which must leave the member alone, and heeds the switches meanwhile.
@@ -64,8 +64,8 @@ func (m *member) stepDown(why string) {
 func (m *member) round(ctx context.Context) bool {
 	defer m.publish()
 	var err error
-	// A lone endpoint gets a second try, since its connection may be merely stale.
-	for range max(2, len(m.store.cfg.Etcd)) {
+	// There is a second try, since a connection may be merely stale.
+	for range 2 {
 		if err = m.step(ctx); err == nil {
 			if !m.failureLoggedAt.IsZero() {
 				m.log.Info("etcd answers again")
@@ -76,8 +76,10 @@ func (m *member) round(ctx context.Context) bool {
 		if ctx.Err() != nil {
 			return false
 		}
-		m.etcdFailed = true
-		m.store.nextEndpoint()
+		m.store.etcd.faltered = true
+	}
+	if unreachable(err) {
+		m.rollCall = rollCall{} // etcd is down, not electing
 	}
 	m.state.EtcdReachable = false
 	if time.Since(m.failureLoggedAt) >= time.Minute {
@@ -92,15 +94,17 @@ func (m *member) step(ctx context.Context) (err error) {
 	if m.await(func() { v, err = m.store.read(ctx) }); err != nil {
 		return err
 	}
-	if m.etcdFailed || newer(m.stored, v.generation) {
-		m.etcdFailed, m.holdUntil = false, time.Now().Add(headStart)
+	if m.store.etcd.faltered || newer(m.stored, v.generation) {
+		m.store.etcd.faltered, m.holdUntil = false, time.Now().Add(headStart)
 	}
 	m.stored = v.generation
 
 	switch {
 	case v.leader != nil && v.leader.ID != m.id:
-		m.follow(*v.leader)
-		return nil
+		if m.follow(*v.leader); !m.rollCall.missed(v, time.Now()) {
+			return nil
+		}
+		m.log.Warn("the active member has not been heard from since etcd elected a leader", "active_member", v.leader.Name)
 	case m.state.Active && !newer(v.generation, m.state.Generation):
 		return m.renewLeadership(ctx, v)
 	}
@@ -113,8 +117,8 @@ func (m *member) step(ctx context.Context) (err error) {
 	return m.campaign(ctx, v)
 }
 
-func (m *member) leaderRecord(generation uint64) leaderRecord {
-	return leaderRecord{ID: m.id, Name: m.state.Name, Generation: generation, Digest: m.digest}
+func (m *member) leaderRecord(v view, generation uint64) leaderRecord {
+	return leaderRecord{ID: m.id, Name: m.state.Name, Generation: generation, Digest: m.digest, RaftTerm: v.raftTerm}
 }
 
 func (m *member) follow(leader leaderRecord) {
@@ -133,13 +137,15 @@ func (m *member) follow(leader leaderRecord) {
 }
 
 // renewLeadership renews the lease. If that was lost and nobody has had a term since,
-// or the digest is new, it writes the leader key again and the same term goes on.
+// or the digest or etcd's Raft term is new, it writes the leader key again and the same term goes on.
 func (m *member) renewLeadership(ctx context.Context, v view) (err error) {
-	mine := m.leaderRecord(m.state.Generation)
+	mine := m.leaderRecord(v, m.state.Generation)
 	m.await(func() {
-		if v.leader != nil && *v.leader == mine && v.generation == mine.Generation {
-			err = m.store.renew(ctx, v.lease)
-		} else {
+		if v.leader != nil {
+			// Renewing comes first, since it works even when etcd is too slow or too full to write.
+			mine.TTL, err = v.leader.TTL, m.store.renew(ctx, v.lease)
+		}
+		if err == nil && (v.leader == nil || *v.leader != mine || v.generation != mine.Generation) {
 			_, err = m.store.claim(ctx, v, mine)
 		}
 	})
@@ -153,7 +159,7 @@ func (m *member) campaign(ctx context.Context, v view) (err error) {
 		// so the clock is ahead of any that the switches remember.
 		last = newest(last, uint64(time.Now().UnixMilli()))
 	}
-	mine := m.leaderRecord(max(last+1, 1))
+	mine := m.leaderRecord(v, max(last+1, 1))
 	var won bool
 	m.await(func() { won, err = m.store.claim(ctx, v, mine) })
 	// A switch may have told of a yet newer generation meanwhile.

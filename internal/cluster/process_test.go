@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"os/exec"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -20,8 +21,8 @@ const childEtcd = "MCASTD_TEST_MEMBER_ETCD"
 
 // TestMain doubles as a member in a process of its own, which prints its states until its input ends.
 func TestMain(m *testing.M) {
-	url := os.Getenv(childEtcd)
-	if url == "" {
+	urls := os.Getenv(childEtcd)
+	if urls == "" {
 		os.Exit(m.Run())
 	}
 	ctx, cancel := context.WithCancel(context.Background())
@@ -29,7 +30,7 @@ func TestMain(m *testing.M) {
 		defer cancel()
 		_, _ = io.Copy(io.Discard, os.Stdin)
 	}()
-	cfg, out := config.DefaultCluster(url), json.NewEncoder(os.Stdout)
+	cfg, out := config.DefaultCluster(strings.Fields(urls)...), json.NewEncoder(os.Stdout)
 	cfg.Name = "child"
 	err := Run(ctx, *cfg, slog.New(slog.DiscardHandler), func() string { return "same" }, nil, func(s State) { _ = out.Encode(s) })
 	if err != nil {
@@ -38,7 +39,7 @@ func TestMain(m *testing.M) {
 }
 
 // spawn starts a member as a process, which must write nothing to stderr.
-func spawn(t testing.TB, server *etcdtest.Server) (w *witness, signal func(syscall.Signal)) {
+func spawn(t testing.TB, urls ...string) (w *witness, signal func(syscall.Signal)) {
 	must := func(err error) {
 		if err != nil {
 			t.Fatal(err)
@@ -46,7 +47,7 @@ func spawn(t testing.TB, server *etcdtest.Server) (w *witness, signal func(sysca
 	}
 	var stderr bytes.Buffer
 	cmd := exec.CommandContext(t.Context(), os.Args[0])
-	cmd.Env, cmd.Stderr = append(os.Environ(), childEtcd+"="+server.URL), &stderr
+	cmd.Env, cmd.Stderr = append(os.Environ(), childEtcd+"="+strings.Join(urls, " ")), &stderr
 	_, err := cmd.StdinPipe()
 	must(err)
 	stdout, err := cmd.StdoutPipe()
@@ -69,7 +70,7 @@ func spawn(t testing.TB, server *etcdtest.Server) (w *witness, signal func(sysca
 
 func TestFrozenMemberWakesAsAStandby(t *testing.T) {
 	server, cfg := plainEtcd(t)
-	child, signal := spawn(t, server)
+	child, signal := spawn(t, server.URL)
 	generation := child.until(active).Generation
 	b := join(t, steady(cfg), "b")
 	b.until(follows("child"))
@@ -86,7 +87,7 @@ func TestFrozenMemberWakesAsAStandby(t *testing.T) {
 
 // takeover kills an active process, and returns how long the standby took.
 func takeover(t testing.TB, server *etcdtest.Server) time.Duration {
-	child, signal := spawn(t, server)
+	child, signal := spawn(t, server.URL)
 	generation := child.until(active).Generation
 	b := join(t, server.Config(), "b")
 	defer b.stop()

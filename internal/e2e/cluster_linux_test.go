@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/cluster/etcdtest"
+	"github.com/mcastd/mcastd/internal/release"
 	"github.com/mcastd/mcastd/internal/testenv"
 	"github.com/mcastd/mcastd/lab"
 	"github.com/mcastd/mcastd/lab/labtest"
@@ -253,4 +254,51 @@ func TestClusterBesideAUnicastController(t *testing.T) {
 		t.Errorf("ping across the takeover: %v\n%s", err, &summary)
 	}
 	must(t, stream.Stop().Check("h3", "h4"))
+}
+
+// Either daemon must leave the other in place through an election in etcd, and replace it when it dies with etcd's leader.
+func TestClusterWithARelease(t *testing.T) {
+	t.Parallel()
+	release.Each(t, func(t *testing.T, released release.Version) {
+		today, etcd := program(t), etcdtest.NewCluster(t, 3, etcdtest.Options{})
+		etcd.Lead(etcd[0])
+		start := func(path string, role controller.Role) *clusterMember {
+			toml := fmt.Sprintf("[openflow]\nlisten = %q\n[api]\nlisten = %q\n[cluster]\nttl = \"3s\"\netcd = [%q, %q, %q]\n",
+				unusedAddress(t), unusedAddress(t), etcd[0].URL, etcd[1].URL, etcd[2].URL)
+			m := &clusterMember{daemon: startDaemon(t, programOnLoopback{path: path}, toml)}
+			m.wantProgram(path)
+			m.awaitRole(role)
+			return m
+		}
+		active := start(released.Program, controller.Active)
+		for _, path := range []string{today, released.Program} {
+			standby := start(path, controller.Standby)
+			generation := active.status().Cluster.Generation
+			etcd.Lead(etcd[1])
+			etcd.Lead(etcd[0])
+			time.Sleep(4 * time.Second) // in which the standby must not take over
+			if s := standby.status(); s.Role != controller.Standby || s.Cluster.Generation != generation {
+				t.Fatalf("%s took over from a healthy daemon: %+v", path, s.Cluster)
+			}
+			active.stop(syscall.SIGKILL)
+			etcd[0].Stop()
+			standby.awaitRole(controller.Active)
+			if now := standby.status().Cluster.Generation; now != generation+1 {
+				t.Errorf("the generation went from %d to %d", generation, now)
+			}
+			etcd[0].Start()
+			active = standby
+		}
+	})
+}
+
+// programOnLoopback runs a given build of mcastd outside any lab.
+type programOnLoopback struct {
+	onLoopback
+	path string
+}
+
+func (p programOnLoopback) Start(cmd *exec.Cmd) error {
+	cmd.Path = p.path
+	return p.onLoopback.Start(cmd)
 }

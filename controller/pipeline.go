@@ -200,8 +200,8 @@ func (p *pipeline) followRollout() bool {
 		p.intent.Restore(tree)
 		p.followIntent()
 	}
-	for _, refusal := range out.Refusals {
-		p.bypasses.TreeRefused(refusal.Switch, refusal.Protected, refusal.Err)
+	for dpid, err := range out.OutOfIDs {
+		p.bypasses.MakeRoom(dpid, err)
 		p.followBypasses()
 	}
 	for _, s := range out.Rejected {

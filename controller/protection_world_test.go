@@ -13,6 +13,8 @@ import (
 
 var capReason = regexp.MustCompile(`^s\d+ would need \d+ copies, and its max_fanout is \d+$`)
 
+func isLeg(m openflow.Match) bool { return m.InPort != 0 && m.EthDstMask == openflow.MAC{0xff} }
+
 func onCable(e controller.Link, l simswitch.Link) bool {
 	return e.From == l.A.Name() && e.FromPort == uint32(l.APort) || e.From == l.B.Name() && e.FromPort == uint32(l.BPort)
 }
@@ -137,7 +139,7 @@ func (w *world) protected(topology controller.Topology) error {
 	legs, failovers := 0, 0
 	for _, s := range w.net.Switches() {
 		for _, f := range s.Flows() {
-			if !w.dead[s] && f.Match.InPort != 0 && f.Match.EthDstMask == (openflow.MAC{0xff}) {
+			if !w.dead[s] && isLeg(f.Match) {
 				legs++
 			}
 		}

@@ -163,6 +163,26 @@ func (t *Table) FailoverRefusal(port openflow.PortNo) error {
 	return nil
 }
 
+// OtherRefusals yields the switch's reasons for refusing entries that are no part of a bypass, and whether each points to a Failover.
+func (t *Table) OtherRefusals(yield func(err error, protected bool) bool) {
+	for id, err := range t.groups.refused {
+		m, _ := t.groups.all[id].want.Decode()
+		if g, ok := m.(openflow.GroupMod); ok && g.Type == openflow.GroupTypeAll {
+			var h Hop
+			if readBuckets(g, &h, &Form{}, t.failovers); !yield(err, len(h.Protected) > 0) {
+				return
+			}
+		}
+	}
+	for key, err := range t.flows.refused {
+		m, _ := t.flows.all[key].want.Decode()
+		f, _ := m.(openflow.FlowMod)
+		if _, leg := t.layout.readLeg(f); !leg && !yield(err, false) {
+			return
+		}
+	}
+}
+
 // AdoptBypasses puts the failovers and the legs that the switch holds, and returns them. It comes before Adopt.
 func (t *Table) AdoptBypasses(c *Contents) (found []Failover, legs []Leg) {
 	for _, id := range slices.Sorted(maps.Keys(c.groupMods)) {

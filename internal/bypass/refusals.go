@@ -45,6 +45,16 @@ func (k *Keeper) Refused(dpid openflow.DPID) {
 			k.advance(g)
 		}
 	}
+	for err, protected := range table.OtherRefusals {
+		if full(err) {
+			k.MakeRoom(dpid, err)
+			return
+		} else if protected && k.enabled {
+			k.evict(dpid, Lack{Cause: Refused, At: dpid, Refusal: fmt.Sprintf("refused a tree that points to a fast-failover group: %v", err)})
+			k.switches.retries.Remove(dpid)
+			return
+		}
+	}
 }
 
 func (k *Keeper) refuseFailover(g *guard, err error) {
@@ -74,20 +84,12 @@ func (k *Keeper) noteRefusal(dpid openflow.DPID, what string, err error) *Lack {
 	return &Lack{Cause: Refused, At: dpid, Refusal: fmt.Sprintf("refused %s: %v", what, err)}
 }
 
-// TreeRefused hears that a switch would not take a tree's hop, which is protected or not. Serving
-// receivers comes first, so bypasses leave a switch that is full, or that may be objecting to them.
-func (k *Keeper) TreeRefused(dpid openflow.DPID, protected bool, err error) {
-	switch {
-	case !k.enabled:
-	case k.switches.shuns(dpid) && k.switches.retries.Asked(dpid) == 0:
-		// It gets no bypass on this connection anyway.
-	case full(err):
+// MakeRoom takes the bypasses off a switch that is too full for another entry, since serving receivers comes first.
+func (k *Keeper) MakeRoom(dpid openflow.DPID, err error) {
+	if forGood := k.switches.shuns(dpid) && k.switches.retries.Asked(dpid) == 0; k.enabled && !forGood {
 		k.evict(dpid, Lack{Cause: Refused, At: dpid, Refusal: fmt.Sprintf("needs all its room for trees: %v", err)})
 		k.switches.retries.Remove(dpid)
 		k.switches.retries.At(dpid, k.clock.In(schedule.EvictBypassesFor))
-	case protected:
-		k.evict(dpid, Lack{Cause: Refused, At: dpid, Refusal: fmt.Sprintf("refused a tree that points to a fast-failover group: %v", err)})
-		k.switches.retries.Remove(dpid)
 	}
 }
 

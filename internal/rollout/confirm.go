@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -161,7 +162,12 @@ func (r *Rollout) refuse(s *Stream, i int, err error) {
 	e := s.edits[i]
 	s.refusal = r.refusalText(e.dpid, err)
 	r.journal.Warn("%s", s.refusal)
-	r.out.Refusals = append(r.out.Refusals, Refusal{e.dpid, e.protected, err})
+	if _, noID := errors.AsType[flows.NoGroupIDError](err); noID {
+		if r.out.OutOfIDs == nil {
+			r.out.OutOfIDs = map[openflow.DPID]error{}
+		}
+		r.out.OutOfIDs[e.dpid] = err
+	}
 	switch {
 	case s.stages(e):
 		r.unstage(s)

@@ -43,17 +43,10 @@ type Output struct {
 	Found []*flows.Tree
 	// Rejected lists the streams that a refusal has left with no route.
 	Rejected []*Stream
-	// Refusals lists the hops that switches would not take.
-	Refusals []Refusal
+	// OutOfIDs has the switches on which a hop has found no group id.
+	OutOfIDs map[openflow.DPID]error
 	// TreeChanges counts the routes that changed a switch.
 	TreeChanges uint64
-}
-
-// Refusal is a switch's answer to a hop, which may have been Protected.
-type Refusal struct {
-	Switch    openflow.DPID
-	Protected bool
-	Err       error
 }
 
 // Progress is news of a stream. Unless Needs is None its route must be computed again: now, or Later.

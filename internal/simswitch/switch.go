@@ -31,6 +31,7 @@ type Switch struct {
 	groups    map[openflow.GroupID]*group
 	maxFlows  int
 	maxGroups int
+	refuse    func(openflow.Message) error
 	// listings has replies to repeat until an entry changes: see Options.StaleCounters.
 	listings map[openflow.Message][]byte
 
@@ -81,6 +82,11 @@ func (s *Switch) DPID() openflow.DPID { return s.config.DPID }
 // SetLimits sets how many flows and groups the switch holds, or NoLimit. Entries past a new limit stay.
 func (s *Switch) SetLimits(flows, groups int) {
 	s.net.change(func() { s.maxFlows, s.maxGroups = flows, groups })
+}
+
+// Refuse has the switch answer each flow or group message with the openflow.ErrorCode that a function returns, if any. nil ends that.
+func (s *Switch) Refuse(verdict func(openflow.Message) error) {
+	s.net.change(func() { s.refuse = verdict })
 }
 
 // Connect gives the switch one more controller, which it dials until the network is closed.
@@ -159,6 +165,11 @@ func (s *Switch) Edit(m openflow.Message) error {
 }
 
 func (s *Switch) modify(m openflow.Message) error {
+	if s.refuse != nil {
+		if err := s.refuse(m); err != nil {
+			return err
+		}
+	}
 	switch m := m.(type) {
 	case openflow.FlowMod:
 		return s.modifyFlows(&m)

@@ -103,7 +103,7 @@ func (n *Network) SetPort(sw, port int, up bool) {
 }
 
 func (n *Network) setPort(sw, port int, up bool) {
-	info := openflow.Port{No: openflow.PortNo(port), Name: fmt.Sprintf("s%d-eth%d", sw, port)}
+	info := openflow.Port{No: openflow.PortNo(port), Name: fmt.Sprintf("s%d-eth%d", sw, port), State: openflow.PortStateLive}
 	if !up {
 		info.State = openflow.PortStateLinkDown
 	}

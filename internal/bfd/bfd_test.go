@@ -199,3 +199,9 @@ func TestSomebodyElseConfiguresAMarkedLink(t *testing.T) {
 	w.want(interval, otherLinks...)
 	w.wantWarning()
 }
+
+func TestSlowSessionHasLongerToComeUp(t *testing.T) {
+	w := newWorld(t, 1)
+	w.Configure(bfd.Config{Interval: 10 * time.Second})
+	w.want(10*time.Second, allLinks...)
+}

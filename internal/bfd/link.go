@@ -140,4 +140,7 @@ func (m *Manager) safe(l link) bool {
 
 func (m *Manager) crossed(p *port) bool { return m.failover.Crosses(p.at) }
 
-func (m *Manager) overdue(p *port) bool { return m.clock.Since(p.writtenAt) >= schedule.BFDPatience }
+// overdue allows for a handshake of three frames, which Open vSwitch sends an interval apart if that is over a second.
+func (m *Manager) overdue(p *port) bool {
+	return m.clock.Since(p.writtenAt) >= schedule.BFDPatience+3*p.Interval
+}

@@ -199,7 +199,7 @@ func (w *world) runSessions() {
 			i.bothOnSince = w.now
 		}
 		s := i.stored
-		s.Up = w.now.Sub(i.bothOnSince) > 1500*time.Millisecond
+		s.Up = w.now.Sub(i.bothOnSince) > 2*max(s.Interval, 750*time.Millisecond)
 		w.store(i, s)
 		if live := !s.Enabled || s.Up; live != i.live {
 			i.live = live

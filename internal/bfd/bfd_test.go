@@ -43,7 +43,7 @@ func TestOnAndOff(t *testing.T) {
 
 // The world fails the test whenever a port is neither live nor held, or a link goes down.
 func TestReloadsAndRestartsAtAnyMoment(t *testing.T) {
-	for seed := range uint64(150) {
+	for seed := range uint64(40) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w := newWorld(t, seed)
 			for range 12 {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -123,4 +124,54 @@ func TestPlanShowsProtection(t *testing.T) {
 			t.Errorf("with %d reasons, %d lines, and it should say %q:\n%s", reasons, n, want, got[len(got)-1000:])
 		}
 	}
+}
+
+func TestOperatorSeesProtection(t *testing.T) {
+	// The tree is s1 -> s2 -> s8 and s1 -> s5. The weights leave one best way round s1 -> s2.
+	const text = `
+[discovery]
+interval = "1m"
+fast_interval = "1m"
+
+[[link]]
+from = "s1"
+to = "s7"
+weight = 2
+
+[[group]]
+name = "video"
+address = "239.1.1.1"
+source = "s1:1"
+receivers = ["s5:1", "s8:1"]
+stretch = 1.2
+`
+	const why = "why --interval 100ms video s8:1"
+	d := startOperatorDesk(t, text)
+	d.plugIn()
+	d.send("239.1.1.1")
+	d.expect("status", 0, "Protection  24 of 26 links, and 2 of the trees' 3\n")
+	d.expect("topology", 0, "BYPASS", "via s3", "no bypass: ")
+	d.expect("topology --dot", 0, `port 2 to port 2, protected via s3"`, "color=orange")
+	d.expect("groups", 0, "1.00 of 1.2  2 of 3\n")
+	d.expect("groups video", 0, "s1:2 -> s2:2, weight 1  protected via s3", "s2:3 -> s8:2, weight 1  unprotected: ")
+	d.await(why, "s8:1 gets video")
+	d.expect(why, 0, "protected via s3", "unprotected: ")
+
+	next := filepath.Join(t.TempDir(), "new.toml")
+	for more, reason := range map[string]string{"protect = false": "protect = false", "[protection]\nenabled = false": "protection would be off"} {
+		d.save(next, text+more)
+		d.expect("plan --config "+next, 0, "~ video would change only in protection", "! s1:2 -> s2:2 would be unprotected for video: ", reason)
+	}
+	d.expect("plan --without s2:4 --without s2:5", 0, "! s1:2 -> s2:2 would be unprotected for video: ")
+
+	// A switch without its controller pins the tree, which therefore stays on the bypass.
+	d.network.Switch("s5").Disconnect()
+	d.awaitLog("s5 disconnected")
+	d.links[0].SetCarrier(false)
+	d.await("status", "1 bypass carries traffic")
+	d.expect("topology", 0, "carries traffic via s3")
+	d.expect("topology --dot", 0, `"s1" -> "s2" [label="down, bypassed via s3"`)
+	d.expect("groups", 0, "1 bypassed", "Link s1:2 -> s2:2 has failed, and its bypass via s3 carries video, at a stretch of up to ")
+	d.expect("groups video", 0, "failed, and bypassed via s3 at cost 2", "behind a bypass")
+	d.expect(why, 0, "s8:1 gets video", "they bypass the failed link s1:2 -> s2:2 via s3, at stretch ")
 }

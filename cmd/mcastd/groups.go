@@ -246,7 +246,11 @@ func showGroupTree(s *screen, group controller.Group, tree controller.Tree) {
 		}
 		for _, edge := range below[sw] {
 			lead, indent := branch()
-			draw(edge.To, lead, indent, fmt.Sprintf("%s, weight %s", linkTitle(edge), shortFloat(edge.Weight)), edge.Protection)
+			via := linkTitle(edge)
+			if api.StateOf(edge.Protection) != controller.Bypassed {
+				via += ", weight " + shortFloat(edge.Weight)
+			}
+			draw(edge.To, lead, indent, via, edge.Protection)
 		}
 	}
 	root := tree.Nodes[0]

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/api"
@@ -81,8 +82,10 @@ func cableBypass(out, back *controller.LinkProtection) (way, note string) {
 	if same, _ := describe(&mirrored); same != way {
 		way += "; back: " + backWay
 	}
+	// A reason that only swaps the two ends is no second one.
+	words := func(text string) []string { return slices.Sorted(strings.FieldsSeq(text)) }
 	switch {
-	case backReason == "" || backReason == reason:
+	case backReason == "" || slices.Equal(words(backReason), words(reason)):
 	case reason == "":
 		note = "no bypass back: " + backReason
 	default:

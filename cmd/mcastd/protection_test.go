@@ -40,7 +40,7 @@ func TestGroupsShowsProtection(t *testing.T) {
 	expectScreen(t, func(s *screen) { showGroupTree(s, *video, video.Trees[0]) }, `
 Source s1:1: out-degree 2 (lower bound 1), stretch 1.25, cost 3.5
 s1                       copies 2 of 3  in at s1:1
-├─ s2                    copies 1 of 4  s1:2 -> s2:2, weight 1    failed, and bypassed via s4, s5 at cost 3
+├─ s2                    copies 1 of 4  s1:2 -> s2:2              failed, and bypassed via s4, s5 at cost 3
 │  └─ receiver 10.0.0.2  stretch 1.10   out of s2:1               behind a bypass
 └─ s3                    copies 1 of 4  s1:3 -> s3:2, weight 2.5  unprotected: `+noRoom+`
    └─ receiver s3:1      stretch 1.25   out of s3:1
@@ -66,7 +66,7 @@ func TestCableBypass(t *testing.T) {
 		{protectedVia("a", "b"), nil, "via a parallel link", ""},
 		{protectedVia("a", "x", "b"), unprotectedFor("two"), "via x; back: none", "no bypass back: two"},
 		{unprotectedFor("one"), protectedVia("b", "y", "a"), "none; back: via y", "no bypass: one"},
-		{unprotectedFor("one"), unprotectedFor("one"), "none", "no bypass: one"},
+		{unprotectedFor("from a to b"), unprotectedFor("from b to a"), "none", "no bypass: from a to b"},
 		{unprotectedFor("one"), unprotectedFor("two"), "none", "no bypass: one; back: two"},
 	} {
 		if way, note := cableBypass(c.out, c.back); way != c.way || note != c.note {
@@ -150,10 +150,10 @@ stretch = 1.2
 	d.plugIn()
 	d.send("239.1.1.1")
 	d.expect("status", 0, "Protection  24 of 26 links, and 2 of the trees' 3\n")
-	d.expect("topology", 0, "BYPASS", "via s3", "no bypass: ")
+	d.expect("topology", 0, "BYPASS", "via s3", "no bypass: no other way leads from s2 to s8\n")
 	d.expect("topology --dot", 0, `port 2 to port 2, protected via s3"`, "color=orange")
 	d.expect("groups", 0, "1.00 of 1.2  2 of 3\n")
-	d.expect("groups video", 0, "s1:2 -> s2:2, weight 1  protected via s3", "s2:3 -> s8:2, weight 1  unprotected: ")
+	d.expect("groups video", 0, "s1:2 -> s2:2, weight 1  protected via s3", "s2:3 -> s8:2, weight 1  unprotected: no other way leads from s2 to s8")
 	d.await(why, "s8:1 gets video")
 	d.expect(why, 0, "protected via s3", "unprotected: ")
 
@@ -173,5 +173,12 @@ stretch = 1.2
 	d.expect("topology --dot", 0, `"s1" -> "s2" [label="down, bypassed via s3"`)
 	d.expect("groups", 0, "1 bypassed", "Link s1:2 -> s2:2 has failed, and its bypass via s3 carries video, at a stretch of up to ")
 	d.expect("groups video", 0, "failed, and bypassed via s3 at cost 2", "behind a bypass")
-	d.expect(why, 0, "s8:1 gets video", "they bypass the failed link s1:2 -> s2:2 via s3, at stretch ")
+	d.expect(why, 0, "s8:1 gets video", "they bypass the failed link s1:2 -> s2:2 via s3, at stretch 1.00")
+	d.expect("plan --config "+d.path, 0, "No group would change")
+
+	// The stretch is measured against the shortest path that is left, so a cheaper way round raises it.
+	d.reload(strings.Replace(text, "weight = 2", "weight = 0.25", 1))
+	d.await(why, "via s3, at stretch 1.33")
+	d.await("status", "worst stretch 1.33")
+	d.expect("groups", 0, "at a stretch of up to 1.33", "s8:1 is over the stretch")
 }

@@ -316,9 +316,11 @@ func TestOperatorPage(t *testing.T) {
 	b.AwaitText("#detail .gauge", "/ 3")
 	b.AwaitText("#detail .gauge", "1.00 / 2")
 	b.Await(`[...document.querySelectorAll(".rate")].filter(e => parseFloat(e.textContent) > 0).length`, "14")
+	b.AwaitText("#summary", "26 link directions, 24 protected")
+	b.AwaitText("#detail td", "protected via s")
+	b.Screenshot("page")
 	b.Type("#why-receiver", "s4:1\r")
 	b.AwaitText("#why-answer", "reach s4")
-	b.Screenshot("page")
 
 	// Cut s7 off. The page follows, and nothing moves.
 	view := `JSON.stringify([` + cy + `.pan(), ` + cy + `.zoom(), ` + cy + `.nodes().map(n => [n.id(), n.position()]).sort()])`

@@ -108,5 +108,11 @@ func (s *Set) Foresee(net *topology.Snapshot, unable Abilities, enabled bool) *S
 			links[l.From] = link
 		}
 	}
+	// A tree that cannot move stays on its bypass.
+	for l := range s.All {
+		if l.Carrying && links[l.From] == nil && l.Path.exists(net) {
+			links[l.From] = l
+		}
+	}
 	return new(Set).With(enabled, links)
 }

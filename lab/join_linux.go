@@ -80,7 +80,7 @@ func (h *Host) join(group netip.Addr, subscribe func(groupOptions, *net.Interfac
 			conn.Close()
 			return err
 		}
-		h.joined[group], err = readSocket(conn, func(payload []byte, _ time.Time) { h.lab.meter.accepted(h, payload) })
+		h.joined[group], err = readSocket(conn, func(payload []byte, _ time.Time, _ unix.Sockaddr) { h.lab.meter.accepted(h, payload) })
 		return err
 	})
 	if err != nil {

@@ -3,6 +3,7 @@ package lab_test
 import (
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/netip"
 	"os/exec"
@@ -297,5 +298,25 @@ func BenchmarkUp(b *testing.B) {
 				b.StartTimer()
 			}
 		})
+	}
+}
+
+func TestCopiesAreCountedAtEachSwitch(t *testing.T) {
+	t.Parallel()
+	l := labtest.Up(t, lab.Network(3, [2]int{1, 2}, [2]int{2, 3}))
+	forward(t, l, "s1", "in_port=1,actions=2")
+	forward(t, l, "s2", "in_port=2,actions=1,3,3,in_port")
+	for _, group := range []netip.Addr{netip.MustParseAddr(group4), netip.MustParseAddr(group6)} {
+		s, err := l.Stream(lab.Traffic{From: "h1", Group: group, Size: lab.FullSize(group), CountCopies: true})
+		must(t, err)
+		must(t, s.AwaitOn(t.Context(), 10*time.Second, lab.Port{Switch: "s2", Number: 3}))
+		if s.AwaitOn(t.Context(), 50*time.Millisecond, lab.Port{Switch: "s3", Number: 1}) == nil {
+			t.Error("a packet was seen to leave s3, which drops all")
+		}
+		report := s.Stop()
+		must(t, report.Check("h2"))
+		if want := map[string]int{"s1": 1, "s2": 4}; !maps.Equal(report.Copies, want) {
+			t.Errorf("%v: got %v, want %v", group, report.Copies, want)
+		}
 	}
 }

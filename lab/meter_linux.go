@@ -13,6 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// allProtocols is ETH_P_ALL in network order.
+var allProtocols = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
+
 // meter watches every host's wire, where a packet shows whether or not the host
 // wants it, and hands the lab's numbered packets to their streams.
 type meter struct {
@@ -20,17 +23,17 @@ type meter struct {
 	overruns atomic.Int64
 
 	mu    sync.Mutex
-	wires map[*Host]*socket
+	wires map[*Namespace]*socket // one for each host, and one for the switches once a stream counts their copies
 }
 
 func (m *meter) watch(hosts []*Host) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.wires == nil {
-		m.wires = map[*Host]*socket{}
+		m.wires = map[*Namespace]*socket{}
 	}
 	for _, h := range hosts {
-		if m.wires[h] != nil {
+		if m.wires[h.Namespace] != nil {
 			continue
 		}
 		if err := h.Do(func() error { return m.watchHost(h) }); err != nil {
@@ -45,21 +48,20 @@ func (m *meter) watchHost(h *Host) error {
 	if err != nil {
 		return err
 	}
-	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	file, err := openSocket(unix.AF_PACKET, unix.SOCK_RAW, func(fd int) error {
 		return errors.Join(unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
-			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: index}))
+			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: allProtocols, Ifindex: index}))
 	})
 	if err != nil {
 		return err
 	}
-	wire, err := readSocket(file, func(frame []byte, at time.Time) {
+	wire, err := readSocket(file, func(frame []byte, at time.Time, _ unix.Sockaddr) {
 		if s, number := m.find(udpPayload(frame)); s != nil {
 			s.arrived(h.Name, number, [6]byte(frame), at)
 		}
 	})
 	if err == nil {
-		m.wires[h] = wire
+		m.wires[h.Namespace] = wire
 	}
 	return err
 }

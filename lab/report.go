@@ -16,6 +16,8 @@ type Report struct {
 	Sent  int
 	// Hosts has every host of the lab, the sender too.
 	Hosts map[string]Reception
+	// Copies has the most copies that each switch sent of any one packet, if the Traffic asked for that.
+	Copies map[string]int
 	// Err is set when the measurement itself failed: the sender could not send,
 	// or a host's capture overflowed.
 	Err error

@@ -12,11 +12,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// socket hands each packet, with the kernel's time of arrival, to a function.
+// socket hands each packet, with the kernel's time of arrival and its origin, to a function.
 type socket struct {
 	conn    io.Closer
 	raw     syscall.RawConn
-	deliver func([]byte, time.Time)
+	deliver func([]byte, time.Time, unix.Sockaddr)
 	done    chan struct{}
 
 	mu       sync.Mutex
@@ -41,7 +41,7 @@ type rawCloser interface {
 	syscall.Conn
 }
 
-func readSocket(conn rawCloser, deliver func([]byte, time.Time)) (*socket, error) {
+func readSocket(conn rawCloser, deliver func([]byte, time.Time, unix.Sockaddr)) (*socket, error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
@@ -62,12 +62,12 @@ func (s *socket) drain(fd uintptr) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for range 1 << 15 {
-		n, oobn, _, _, err := unix.Recvmsg(int(fd), s.buf, s.oob, 0)
+		n, oobn, _, from, err := unix.Recvmsg(int(fd), s.buf, s.oob, 0)
 		if errors.Is(err, unix.EAGAIN) {
 			return false
 		}
 		if err == nil { // an error, such as the interface going down, is reported once
-			s.deliver(s.buf[:n], arrival(s.oob[:oobn]))
+			s.deliver(s.buf[:n], arrival(s.oob[:oobn]), from)
 		}
 	}
 	return true

@@ -21,7 +21,6 @@ import (
 const (
 	streamPort = 5999
 	headerSize = len(streamID{}) + 4 // then comes the packet's number
-	maxSize    = 1452                // unfragmented over IPv6
 	maxRate    = 1_000_000
 	maxCount   = 10_000_000
 	// maxBurst is how many packets a sender that fell behind may make up for.
@@ -37,8 +36,19 @@ type Traffic struct {
 	Rate  int           // packets a second; default 1,000
 	Count int           // stop after so many; default and at most 10 million
 	Limit time.Duration // stop after so long; default 2 minutes
-	Size  int           // of the UDP payload; default 64
+	Size  int           // of the UDP payload; default 64, and at most FullSize
 	TTL   int           // default 32
+	// CountCopies also watches what every switch sends, for Report.Copies and AwaitOn.
+	// Patch ports cannot be watched.
+	CountCopies bool
+}
+
+// FullSize returns the UDP payload that makes a packet to a group 1,500 bytes long.
+func FullSize(group netip.Addr) int {
+	if group.Is4() {
+		return 1472
+	}
+	return 1452
 }
 
 // Stream is traffic under way, measured on the wire of every host. Its reports
@@ -56,6 +66,7 @@ type Stream struct {
 	from     int // the first packet of the next report
 	records  map[string][]packetRecord
 	newest   map[string]int // one more than the highest number received
+	copies   *copyCount     // nil unless they are counted
 	overruns int
 	err      error
 }
@@ -69,12 +80,18 @@ func (l *Lab) Stream(t Traffic) (*Stream, error) {
 		err = errors.Join(err, fmt.Errorf("%v is not a multicast address", t.Group))
 	}
 	err = errors.Join(err, inRange("rate", t.Rate, 1, maxRate), inRange("count", t.Count, 1, maxCount),
-		inRange("size", t.Size, headerSize, maxSize), inRange("TTL", t.TTL, 1, 255))
+		inRange("size", t.Size, headerSize, FullSize(t.Group)), inRange("TTL", t.TTL, 1, 255))
 	if err != nil {
 		return nil, err
 	}
 	if err := l.meter.watch(l.hosts); err != nil {
 		return nil, err
+	}
+	var copies *copyCount
+	if t.CountCopies {
+		if copies, err = l.countCopies(); err != nil {
+			return nil, err
+		}
 	}
 	conn, err := h.openSender(t)
 	if err != nil {
@@ -83,7 +100,7 @@ func (l *Lab) Stream(t Traffic) (*Stream, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), t.Limit)
 	s := &Stream{
 		lab: l, traffic: t, cancel: cancel, done: make(chan struct{}),
-		records: map[string][]packetRecord{}, newest: map[string]int{}, overruns: l.meter.flush(),
+		records: map[string][]packetRecord{}, newest: map[string]int{}, copies: copies, overruns: l.meter.flush(),
 	}
 	_, _ = rand.Read(s.id[:]) // never fails
 	s.final = sync.OnceValue(func() Report {
@@ -259,6 +276,9 @@ func (s *Stream) Checkpoint() Report {
 	for _, h := range s.lab.hosts {
 		records := s.records[h.Name]
 		r.Hosts[h.Name] = summarise(s.sent[from:to], records[min(from, len(records)):], s.interval())
+	}
+	if s.copies != nil {
+		r.Copies = s.copies.most(from, to)
 	}
 	return r
 }

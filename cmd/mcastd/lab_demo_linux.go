@@ -18,8 +18,9 @@ func newLabDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Show mcastd at work on a looped network, in a few seconds",
-		Long: "Demo builds a looped network, runs the daemon on the shipped configuration, sends traffic, cuts a\n" +
-			"link in use and measures the outage. It exits 1 if delivery was wrong. All of it happens in private\n" +
+		Long: "Demo builds a looped network, runs the daemon on the shipped configuration, and sends traffic.\n" +
+			"It kills the daemon and cuts each protected link, and then cuts one more with the daemon back.\n" +
+			"It measures the outages, and exits 1 if delivery was wrong. All of it happens in private\n" +
 			"namespaces, so it disturbs no other lab or daemon, and nothing is left afterwards.",
 		Example: "  sudo mcastd lab demo\n  sudo mcastd lab demo --json",
 		Args:    cobra.NoArgs,
@@ -71,8 +72,11 @@ func showDemoStep(s *screen, step labcheck.DemoStep, r labcheck.DemoResult) {
 	case labcheck.Measured:
 		heading("Numbered packets, counted on the wire of every host:")
 		showLabDeliveries(s, r.Before)
+	case labcheck.FailedOver:
+		heading("Killed the daemon, and cut each protected link in turn, under %d packets a second from each source:", labcheck.DemoRate)
+		showLabCuts(s, r.Failovers)
 	case labcheck.Repaired:
-		heading("Cut the link %s under %d packets a second. The outage was %.0f ms.", linkTitle(r.Cut), labcheck.DemoRate, r.OutageMS)
+		heading("Started the daemon again, and cut the link %s under %d packets a second. The outage was %.0f ms.", linkTitle(r.Cut), labcheck.DemoRate, r.OutageMS)
 		showDemoLoss(s, r)
 		heading("The new tree:")
 		showGroupTree(s, r.Group, r.NewTree)

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -25,9 +26,12 @@ func labDemoDelivers(u labUser) {
 		u.Errorf("got %+v", r)
 	}
 	for _, edge := range r.NewTree.Edges {
-		if edge == r.Cut {
+		if edge.From == r.Cut.From && edge.To == r.Cut.To {
 			u.Errorf("the new tree uses the cut link %+v", edge)
 		}
+	}
+	if len(r.Failovers) == 0 || slices.ContainsFunc(r.Failovers, func(c labcheck.Cut) bool { return c.Protected == 0 || c.Sent == 0 || c.MostCopies != 3 }) {
+		u.Errorf("with the daemon killed: %+v", r.Failovers)
 	}
 }
 

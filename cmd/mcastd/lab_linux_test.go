@@ -116,7 +116,7 @@ func (u labUser) leftovers() error {
 
 func TestLabCommands(t *testing.T) {
 	runAsLabUsers(t, map[string]func(labUser){
-		"session": labSession, "relay": labRelay, "interrupted": labInterrupted, "without root": labNeedsRoot,
+		"session": labSession, "failover": labFailover, "relay": labRelay, "interrupted": labInterrupted, "without root": labNeedsRoot,
 		"demo": labDemoDelivers, "demo with strays": labDemoSeesStrays, "demo interrupted": labDemoInterrupted,
 	})
 }
@@ -166,6 +166,27 @@ func labSession(u labUser) {
 	u.says(fmt.Sprint(guest.Wait()), "terminated")
 	u.must(u.leftovers())
 	u.says(u.lab(1, "verify"), "is not up")
+}
+
+func labFailover(u labUser) {
+	first, second := u.listen("127.0.0.1:0"), u.listen("127.0.0.1:0")
+	openflow, api := first.Addr().String(), second.Addr().String()
+	u.must(errors.Join(first.Close(), second.Close()))
+	u.must(os.WriteFile(filepath.Join(u.dir, "config.toml"), fmt.Appendf(nil, "[openflow]\nlisten=%q\n[api]\nlisten=%q\n[[switch]]\nname='hub'\ndpid=1\n"+
+		"[[group]]\nname='g'\naddress='239.1.1.1'\nsource='hub:1'\nreceivers='s2:1'\n"+
+		"[[group]]\nname='bare'\naddress='239.1.1.2'\nsource='hub:1'\nreceivers='s2:1'\nprotect=false\n", openflow, api), 0o600))
+	daemon := u.command("run")
+	u.must(daemon.Start())
+	u.Cleanup(func() { _, _ = daemon.Process.Kill(), daemon.Wait() })
+	u.lab(0, "up", "ring", "3", "--controller", openflow)
+
+	u.says(u.lab(1, "verify", "bare", "--failover", "--api", api, "--wait", "30s"), "no tree has a protected link")
+	var result struct{ Failovers labcheck.Cuts }
+	u.must(json.Unmarshal([]byte(u.lab(0, "verify", "--failover", "--api", api, "--wait", "30s", "--json")), &result))
+	if cuts := result.Failovers; len(cuts) != 1 || cuts[0].Protected != 1 || cuts[0].Unprotected != 1 || cuts[0].Sent < 400 {
+		u.Errorf("got %+v", cuts)
+	}
+	u.says(u.lab(0, "exec", "--", "ovs-vsctl", "get-controller", "s1"), openflow[strings.LastIndex(openflow, ":"):])
 }
 
 func labRelay(u labUser) {

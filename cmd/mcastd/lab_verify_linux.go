@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strconv"
 	"time"
 
@@ -20,6 +21,7 @@ type labVerifyOptions struct {
 	name, config string
 	count, rate  int
 	wait         time.Duration
+	failover     bool
 }
 
 func newLabVerifyCommand() *cobra.Command {
@@ -29,8 +31,10 @@ func newLabVerifyCommand() *cobra.Command {
 		Short: "Send numbered packets, and count those that are lost, duplicated or misdelivered",
 		Long: "Verify sends numbered UDP packets from each source of each group, and watches the wire of every\n" +
 			"host. It exits 1 unless every receiver gets each packet exactly once and no other host gets any.\n" +
-			"The groups are those of the running daemon, learned ones included, or those of --config.",
-		Example: "  sudo mcastd lab verify\n  sudo mcastd lab verify video --count 5000\n  sudo mcastd lab verify --config config.toml --json",
+			"The groups are those of the running daemon, learned ones included, or those of --config.\n\n" +
+			"With --failover it then keeps the switches from the daemon, and cuts each protected link in turn.\n" +
+			"Delivery must be as right over each bypass, and no switch may make more copies than its cap.",
+		Example: "  sudo mcastd lab verify\n  sudo mcastd lab verify video --count 5000\n  sudo mcastd lab verify --failover\n  sudo mcastd lab verify --config config.toml --json",
 		RunE:    func(cmd *cobra.Command, args []string) error { return labInterruption(cmd, o.run(cmd, args)) },
 	}
 	addLabName(cmd, &o.name)
@@ -39,7 +43,9 @@ func newLabVerifyCommand() *cobra.Command {
 	cmd.Flags().IntVar(&o.count, "count", 200, "packets from each source")
 	cmd.Flags().IntVar(&o.rate, "rate", 1000, "packets a second from each source")
 	cmd.Flags().DurationVar(&o.wait, "wait", 10*time.Second, "how long to wait for delivery to start before counting")
+	cmd.Flags().BoolVar(&o.failover, "failover", false, "also cut each protected link, with the switches on their own")
 	cmd.MarkFlagsMutuallyExclusive("config", "api")
+	cmd.MarkFlagsMutuallyExclusive("config", "failover")
 	return cmd
 }
 
@@ -63,21 +69,40 @@ func (o labVerifyOptions) run(cmd *cobra.Command, groups []string) error {
 	if err := deliveries.Measure(cmd.Context(), l, o.count, o.rate, ready); err != nil {
 		return err
 	}
-	ok := deliveries.OK()
+	var cuts labcheck.Cuts
+	if o.failover && deliveries.OK() {
+		if cuts, err = o.cutProtectedLinks(cmd.Context(), l, deliveries); err != nil {
+			return err
+		}
+	}
+	ok := deliveries.OK() && cuts.OK()
 	if o.daemon.json {
 		err = writeJSON(cmd.OutOrStdout(), struct {
-			OK     bool                `json:"ok"`
-			Groups labcheck.Deliveries `json:"groups"`
-		}{ok, deliveries})
+			OK        bool                `json:"ok"`
+			Groups    labcheck.Deliveries `json:"groups"`
+			Failovers labcheck.Cuts       `json:"failovers,omitempty"`
+		}{ok, deliveries, cuts})
 	} else {
 		s := newScreen(cmd.OutOrStdout())
 		showLabDeliveries(s, deliveries)
+		if len(cuts) > 0 {
+			s.blank()
+			showLabCuts(s, cuts)
+		}
 		err = s.flush()
 	}
 	if err == nil && !ok {
 		return exitCode(1)
 	}
 	return err
+}
+
+func (o labVerifyOptions) cutProtectedLinks(ctx context.Context, l *lab.Lab, deliveries labcheck.Deliveries) (_ labcheck.Cuts, err error) {
+	defer func() { err = errors.Join(err, l.RestoreControl()) }()
+	if err := l.CutControl(); err != nil {
+		return nil, err
+	}
+	return deliveries.CutProtectedLinks(ctx, l, labcheck.Failover{Count: o.count, Rate: o.rate, Wait: max(o.wait, time.Second)})
 }
 
 func (o labVerifyOptions) expected(ctx context.Context, spec lab.Spec, ready time.Time) (labcheck.Deliveries, error) {
@@ -114,13 +139,7 @@ func showLabDeliveries(s *screen, deliveries labcheck.Deliveries) {
 		for _, n := range []int{len(d.Receivers), d.Sent, d.Lost, d.Doubled, d.Stray} {
 			texts = append(texts, strconv.Itoa(n))
 		}
-		result, state := "ok", toneGood
-		if len(d.Problems) > 0 {
-			result, state = "WRONG", toneBad
-		}
-		row := screenRow(append(texts, result)...)
-		row[len(row)-1].tone = state
-		rows = append(rows, row)
+		rows = append(rows, labResultRow(texts, d.Problems))
 	}
 	s.table("", rows)
 	if !deliveries.OK() {
@@ -131,4 +150,36 @@ func showLabDeliveries(s *screen, deliveries labcheck.Deliveries) {
 			s.linef(toneBad, "%s: %s", d.Group, problem)
 		}
 	}
+}
+
+func showLabCuts(s *screen, cuts labcheck.Cuts) {
+	rows := [][]screenCell{screenHeading("CUT", "PROTECTED", "OUTAGE", "THEN SENT", "LOST", "DOUBLED", "STRAY", "MOST COPIES", "RESULT")}
+	title := func(c labcheck.Cut) string { return fmt.Sprintf("%v - %v", c.Link.A, c.Link.B) }
+	for _, c := range cuts {
+		trees := fmt.Sprintf("%d of %s", c.Protected, quantity(c.Protected+c.Unprotected, "tree", "trees"))
+		texts := []string{title(c), trees, fmt.Sprintf("%.0f ms", c.OutageMS)}
+		for _, n := range []int{c.Sent, c.Lost, c.Doubled, c.Stray, c.MostCopies} {
+			texts = append(texts, strconv.Itoa(n))
+		}
+		rows = append(rows, labResultRow(texts, c.Problems))
+	}
+	s.table("", rows)
+	if !cuts.OK() {
+		s.blank()
+	}
+	for _, c := range cuts {
+		for _, problem := range c.Problems {
+			s.linef(toneBad, "%s: %s", title(c), problem)
+		}
+	}
+}
+
+func labResultRow(texts, problems []string) []screenCell {
+	result, state := "ok", toneGood
+	if len(problems) > 0 {
+		result, state = "WRONG", toneBad
+	}
+	row := screenRow(append(texts, result)...)
+	row[len(row)-1].tone = state
+	return row
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/lab"
 )
 
@@ -21,6 +22,8 @@ type Delivery struct {
 	Doubled   int        `json:"doubled"`
 	Stray     int        `json:"stray"`
 	Problems  []string   `json:"problems"`
+
+	tree *controller.Tree // with the lab's names for its switches; nil unless a daemon told of it
 }
 
 // Deliveries has one Delivery for each source of each group.

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -17,32 +18,42 @@ import (
 	"github.com/mcastd/mcastd/controller"
 )
 
-// startDaemon runs mcastd in the lab. Stop ends it, and returns its log.
-func (d *demo) startDaemon(program string, died context.CancelCauseFunc) (stop func() string, err error) {
+// demoDaemon is one run of mcastd in the demo's lab.
+type demoDaemon struct {
+	cmd      *exec.Cmd
+	log      bytes.Buffer
+	stopping atomic.Bool
+	done     chan struct{}
+}
+
+// startDaemon runs mcastd in the lab. If that ends unasked, so does the demo.
+func (d *demo) startDaemon() error {
 	path := filepath.Join(d.lab.Dir(), "config.toml")
 	if err := os.WriteFile(path, []byte(mcastd.ExampleConfig), 0o600); err != nil {
-		return nil, err
+		return err
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	var log bytes.Buffer
-	daemon := exec.CommandContext(ctx, program, "run", "--config", path)
-	daemon.Stderr, daemon.WaitDelay = &log, 2*time.Second
-	daemon.Cancel = func() error { return daemon.Process.Signal(syscall.SIGTERM) }
-	if err := d.lab.Start(daemon); err != nil {
-		cancel()
-		return nil, err
+	daemon := &demoDaemon{cmd: exec.Command(d.program, "run", "--config", path), done: make(chan struct{})}
+	daemon.cmd.Stderr = &daemon.log
+	if err := d.lab.Start(daemon.cmd); err != nil {
+		return err
 	}
-	done := make(chan struct{})
+	d.daemon = daemon
 	go func() {
-		defer close(done)
-		_ = daemon.Wait()
-		died(fmt.Errorf("the daemon ended: %v", daemon.ProcessState))
+		defer close(daemon.done)
+		if _ = daemon.cmd.Wait(); !daemon.stopping.Load() {
+			d.fail(fmt.Errorf("the daemon ended: %v", daemon.cmd.ProcessState))
+		}
 	}()
-	return func() string {
-		cancel()
-		<-done
-		return strings.TrimSpace(log.String())
-	}, nil
+	return nil
+}
+
+// stop ends the daemon, if it still runs, and returns its log.
+func (d *demoDaemon) stop(sig syscall.Signal) string {
+	d.stopping.Store(true)
+	_ = d.cmd.Process.Signal(sig)
+	defer time.AfterFunc(2*time.Second, func() { _ = d.cmd.Process.Kill() }).Stop()
+	<-d.done
+	return strings.TrimSpace(d.log.String())
 }
 
 // ask reads a route of the API, which listens in the lab's namespace.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/mcastd/mcastd"
@@ -27,6 +28,7 @@ const (
 	Discovered    DemoStep = "discovered"     // Topology
 	Routed        DemoStep = "routed"         // Group, Tree, SPTFanout
 	Measured      DemoStep = "measured"       // Before
+	FailedOver    DemoStep = "failed over"    // Failovers
 	Repaired      DemoStep = "repaired"       // Cut, During, CutReport, OutageMS, NewTree
 	MeasuredAgain DemoStep = "measured again" // After, OK
 )
@@ -40,6 +42,7 @@ type DemoResult struct {
 	Tree      controller.Tree     `json:"tree"`
 	SPTFanout int                 `json:"spt_fanout"` // Tree.MaxFanout, were it a shortest-path tree
 	Before    Deliveries          `json:"before"`
+	Failovers Cuts                `json:"failovers"` // with the daemon killed
 	Cut       controller.Link     `json:"cut"`
 	During    Delivery            `json:"during"` // loss is no problem here
 	CutReport lab.Report          `json:"-"`      // During, host by host
@@ -49,23 +52,30 @@ type DemoResult struct {
 }
 
 type demo struct {
-	lab    *lab.Lab
-	cfg    *config.Config
+	lab     *lab.Lab
+	cfg     *config.Config
+	program string
+	daemon  *demoDaemon
+	// fail ends the demo.
+	fail   context.CancelCauseFunc
 	result DemoResult
 }
 
 // Demo builds [lab.Demo], runs the mcastd at the path program in it on the
-// shipped configuration, sends traffic, cuts a link in use and measures the
-// outage. Nothing is left afterwards. It calls progress after each step with
+// shipped configuration, and sends traffic. It kills the daemon and cuts each
+// protected link. Then it starts the daemon again, cuts a link in use and
+// measures the outage.
+//
+// Nothing is left afterwards. It calls progress after each step with
 // the result so far, and stops if that fails. Wrong delivery is not an error:
 // the result's OK tells.
 func Demo(ctx context.Context, program string, progress func(DemoStep, DemoResult) error) (DemoResult, error) {
-	var d demo
-	err := d.run(ctx, program, progress)
+	d := demo{program: program}
+	err := d.run(ctx, progress)
 	return d.result, err
 }
 
-func (d *demo) run(ctx context.Context, program string, progress func(DemoStep, DemoResult) error) (err error) {
+func (d *demo) run(ctx context.Context, progress func(DemoStep, DemoResult) error) (err error) {
 	if d.cfg, err = config.Parse("config.toml", []byte(mcastd.ExampleConfig)); err != nil {
 		return err
 	}
@@ -78,21 +88,23 @@ func (d *demo) run(ctx context.Context, program string, progress func(DemoStep, 
 		return err
 	}
 
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	stop, err := d.startDaemon(program, cancel)
-	if err != nil {
+	ctx, d.fail = context.WithCancelCause(ctx)
+	defer d.fail(nil)
+	if err := d.startDaemon(); err != nil {
 		return err
 	}
 	defer func() {
-		if log := stop(); err != nil && log != "" {
+		if log := d.daemon.stop(syscall.SIGTERM); err != nil && log != "" {
 			err = fmt.Errorf("%w\nThe daemon's log:\n%s", err, log)
 		}
 	}()
 	for _, step := range []struct {
 		name DemoStep
 		run  func(context.Context) error
-	}{{Discovered, d.discover}, {Routed, d.readTree}, {Measured, d.measureBefore}, {Repaired, d.cut}, {MeasuredAgain, d.measureAfter}} {
+	}{
+		{Discovered, d.discover}, {Routed, d.readTree}, {Measured, d.measureBefore},
+		{FailedOver, d.failOver}, {Repaired, d.cut}, {MeasuredAgain, d.measureAfter},
+	} {
 		if err := step.run(ctx); err != nil {
 			return err
 		}
@@ -141,13 +153,33 @@ func (d *demo) measureBefore(ctx context.Context) (err error) {
 func (d *demo) measureAfter(ctx context.Context) (err error) {
 	r := &d.result
 	r.After, err = d.measure(ctx)
-	r.OK = err == nil && slices.Concat(r.Before, Deliveries{r.During}, r.After).OK()
+	r.OK = err == nil && slices.Concat(r.Before, Deliveries{r.During}, r.After).OK() && r.Failovers.OK()
+	return err
+}
+
+func (d *demo) failOver(ctx context.Context) (err error) {
+	r := &d.result
+	groups := make([]controller.Group, len(d.cfg.Groups))
+	for i, g := range d.cfg.Groups {
+		if err := ask(ctx, d, "groups/"+g.Name, &groups[i]); err != nil {
+			return err
+		}
+	}
+	d.daemon.stop(syscall.SIGKILL)
+	r.Failovers, err = fromGroups(r.Spec, r.Topology, groups).CutProtectedLinks(ctx, d.lab, Failover{Count: 100, Rate: DemoRate, Wait: stepTimeout})
 	return err
 }
 
 func (d *demo) cut(ctx context.Context) error {
 	r := &d.result
-	r.Cut, r.During = r.Tree.Edges[0], FromConfig(d.lab.Spec(), d.cfg)[0]
+	if err := d.startDaemon(); err != nil {
+		return err
+	}
+	adopted, err := d.settled(ctx, len(r.Topology.Links))
+	if err != nil {
+		return err
+	}
+	r.Cut, r.During = adopted.Trees[0].Edges[0], FromConfig(d.lab.Spec(), d.cfg)[0]
 	stream, err := d.lab.Stream(lab.Traffic{From: r.During.Source, Group: r.During.Address, Rate: DemoRate})
 	if err != nil {
 		return err
@@ -171,7 +203,7 @@ func (d *demo) cut(ctx context.Context) error {
 	r.During.record(r.CutReport, r.CutReport.CheckAllowingLoss(r.During.Receivers...))
 	for _, name := range r.During.Receivers {
 		if got := r.CutReport.Hosts[name]; got.Lost > 0 {
-			r.OutageMS = max(r.OutageMS, float64(got.Outage.Microseconds())/1000)
+			r.OutageMS = max(r.OutageMS, milliseconds(got.Outage))
 		}
 	}
 	return nil

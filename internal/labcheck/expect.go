@@ -40,6 +40,18 @@ func (f hostFinder) hostsAt(e config.Endpoint) []lab.HostSpec {
 	return nil
 }
 
+// inLabNames returns a tree's nodes and edges, with the switches called as in the lab.
+func (f hostFinder) inLabNames(tree controller.Tree) *controller.Tree {
+	nodes, edges := slices.Clone(tree.Nodes), slices.Clone(tree.Edges)
+	for i, n := range nodes {
+		nodes[i].Switch = f.bridges[n.Switch]
+	}
+	for i, e := range edges {
+		edges[i].From, edges[i].To = f.bridges[e.From], f.bridges[e.To]
+	}
+	return &controller.Tree{Nodes: nodes, Edges: edges}
+}
+
 func hasAddress(h lab.HostSpec, addr netip.Addr) bool {
 	return addr.IsValid() && (h.IPv4 == addr || h.IPv6 == addr)
 }
@@ -120,6 +132,7 @@ func fromGroups(spec lab.Spec, topology controller.Topology, groups []controller
 					receivers = append(receivers, endpoint(u.Receiver))
 				}
 			}
+			d.tree = f.inLabNames(tree)
 			deliveries = append(deliveries, f.expect(d, endpoint(tree.Source), tree.SourceIP, receivers))
 		}
 	}

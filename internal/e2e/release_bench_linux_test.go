@@ -17,16 +17,23 @@ import (
 // BenchmarkBesideRelease runs the latest release and today's build in turns on
 // the same switches. Run it with -benchtime 1x, and without -race.
 func BenchmarkBesideRelease(b *testing.B) {
-	builds := contestants{theRelease: copyOf(b, release.Latest().Need(b).Program), todaysBuild: copyOf(b, program(b))}
-	b.Run("carrier", builds.carrierLoss)
-	b.Run("join", builds.join)
-	b.Run("install", builds.install)
+	released, today := copyOf(b, release.Latest().Need(b).Program), copyOf(b, program(b))
+	b.Run("carrier", contestants{theRelease: released, todaysBuild: today, todayUnprotected: today}.carrierLoss)
+	b.Run("join", contestants{theRelease: released, todaysBuild: today}.join)
+	// What protection adds has a target of its own, in BenchmarkProtectedInstall.
+	b.Run("install", func(b *testing.B) {
+		took, peak := contestants{theRelease: released, todayUnprotected: today}.installs(b, trialsOr(30))
+		took.compare(b, "install-s", todayUnprotected, theRelease, releaseLimit)
+		peak.compare(b, "peak-MB", todayUnprotected, theRelease, releaseLimit)
+	})
 }
+
+// releaseLimit is what today's build may take, over what the release takes.
+const releaseLimit = 1.1
 
 // carrierLoss widens the kite to six ways from s1 to s4, so that a daemon can mend
 // five cuts, each of a link that it has no earlier failure to hold against.
 func (c contestants) carrierLoss(b *testing.B) {
-	const rounds = 30
 	ways := []int{2, 3, 7, 8, 9, 10}
 	cables := [][2]int{{4, 5}, {1, 6}}
 	for _, via := range ways {
@@ -35,7 +42,7 @@ func (c contestants) carrierLoss(b *testing.B) {
 	l := labtest.Up(b, lab.Network(10, cables...))
 	video := fmt.Sprintf("[[group]]\nname = \"video\"\naddress = \"%v\"\nsource = \"s1:1\"\nreceivers = [\"s4:1\", \"s5:1\", \"s6:1\"]\n", kiteVideo)
 	outage := samples{}
-	c.alternate(b, l, rounds, video, func(who contestant, d *daemon) {
+	c.alternate(b, l, trialsOr(30), video, func(who contestant, d *daemon) {
 		var cut []string
 		for range len(ways) - 1 {
 			d.await("rest", atRest)
@@ -48,16 +55,17 @@ func (c contestants) carrierLoss(b *testing.B) {
 			must(b, l.LinkUp("s1", via))
 		}
 	})
-	outage.compare(b, "outage-ms")
+	outage.compare(b, "outage-ms", todaysBuild, theRelease, releaseLimit)
+	outage.compare(b, "outage-ms", todayUnprotected, theRelease, releaseLimit)
 }
 
 // join times a new branch of two links, from the host's report on the wire to its first packet.
 func (c contestants) join(b *testing.B) {
-	const rounds, joins = 30, 12
+	const joins = 12
 	l := labtest.Up(b, lab.Network(3, [2]int{1, 2}, [2]int{2, 3}).WithHost("h4", "s1", 4))
 	group, h := netip.MustParseAddr("239.1.1.1"), l.Host("h3")
 	wire, delay := tapHost(b, h), samples{}
-	c.alternate(b, l, rounds, "[snooping]\nfast_leave = true\n", func(who contestant, d *daemon) {
+	c.alternate(b, l, trialsOr(30), "[snooping]\nfast_leave = true\n", func(who contestant, d *daemon) {
 		joinGroup(b, l, group.String(), "h4")
 		for range joins {
 			stream, err := l.Stream(lab.Traffic{From: "h1", Group: group, Rate: outageRate})
@@ -80,27 +88,27 @@ func (c contestants) join(b *testing.B) {
 		}
 		leaveGroup(b, l, group.String(), "h4")
 	})
-	delay.compare(b, "join-ms")
+	delay.compare(b, "join-ms", todaysBuild, theRelease, releaseLimit)
 }
 
-// install times 2,000 groups on 200 bridges from the write of the file, and takes the daemon's peak memory by then.
-func (c contestants) install(b *testing.B) {
-	const rounds = 30
+// installs times 2,000 groups on 200 bridges from the write of the file, and takes the daemon's peak memory by then.
+func (c contestants) installs(b *testing.B, rounds int) (took, peak samples) {
 	random := rand.New(rand.NewPCG(7, 7))
 	mesh := meshLayout(200, 1, random)
 	spec := lab.Network(len(mesh.hosts), mesh.cables...)
 	spec.Patch = true
 	l, groups := labtest.Up(b, spec), mesh.groups(2000, 1, random)
-	toml, took, peak := groupTables(groups), samples{}, samples{}
+	toml := groupTables(groups)
+	took, peak = samples{}, samples{}
 	c.alternate(b, l, rounds, "# no groups yet\n", func(who contestant, d *daemon) {
 		start := time.Now()
-		d.write(toml)
+		d.write(who.settings() + toml)
 		d.poll("the groups", 50*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(groups) })
 		took.add(who, time.Since(start).Seconds())
 		peak.add(who, d.peakMegabytes())
+		d.wantProtection(who)
 	})
-	took.compare(b, "install-s")
-	peak.compare(b, "peak-MB")
+	return took, peak
 }
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }

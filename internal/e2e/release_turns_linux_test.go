@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -10,13 +12,30 @@ import (
 	"github.com/mcastd/mcastd/lab"
 )
 
-// contestant is one of the two builds that a benchmark compares.
+// contestant is a build that a benchmark compares with another, and its settings.
 type contestant string
 
 const (
-	theRelease  contestant = "release"
-	todaysBuild contestant = "today"
+	theRelease       contestant = "release"
+	todaysBuild      contestant = "today"
+	todayUnprotected contestant = "unprotected"
 )
+
+// settings goes before the rest of the configuration.
+func (c contestant) settings() string {
+	if c == todayUnprotected {
+		return withoutBypasses
+	}
+	return ""
+}
+
+// wantProtection guards against comparing a setting with itself.
+func (d *daemon) wantProtection(who contestant) {
+	d.t.Helper()
+	if got := d.status().Protection.TreeLinks; (got.Protected > 0) != (who == todaysBuild) {
+		d.t.Fatalf("the trees' links of %s are %+v", who, got)
+	}
+}
 
 // contestants holds the path of each one's program.
 type contestants map[contestant]string
@@ -34,11 +53,11 @@ func copyOf(b *testing.B, program string) string {
 // alternate gives each contestant so many turns, each with a new daemon on empty
 // switches. Who goes first alternates too, so that a drift favours neither.
 func (c contestants) alternate(b *testing.B, l *lab.Lab, rounds int, toml string, turn func(contestant, *daemon)) {
-	order := []contestant{theRelease, todaysBuild}
+	order := slices.Sorted(maps.Keys(c))
 	for b.Loop() {
 		for range rounds {
 			for _, who := range order {
-				d := startDaemon(b, withProgram{l, c[who]}, toml)
+				d := startDaemon(b, withProgram{l, c[who]}, who.settings()+toml)
 				d.wantProgram(c[who])
 				must(b, l.SetControllers([]string{defaultTarget}))
 				d.awaitNetwork(l.Spec())
@@ -69,18 +88,15 @@ type samples map[contestant][]float64
 
 func (s samples) add(who contestant, figure float64) { s[who] = append(s[who], figure) }
 
-// compare fails the benchmark if today's median is over 10% above the release's.
-func (s samples) compare(b *testing.B, unit string) {
-	const limit = 1.1
+// compare fails the benchmark if one contestant's median is over a multiple of another's.
+func (s samples) compare(b *testing.B, unit string, ours, base contestant, limit float64) {
 	medians := map[contestant]float64{}
-	for _, who := range []contestant{theRelease, todaysBuild} {
+	for _, who := range []contestant{base, ours} {
 		sorted, n := slices.Sorted(slices.Values(s[who])), len(s[who])
 		medians[who] = (sorted[(n-1)/2] + sorted[n/2]) / 2
 		b.Logf("%s of %s: median %.4g of %d, quartiles %.4g and %.4g", unit, who, medians[who], n, sorted[n/4], sorted[3*n/4])
 		b.ReportMetric(medians[who], string(who)+"-"+unit)
 	}
 	b.ReportMetric(0, "ns/op")
-	if ratio := medians[todaysBuild] / medians[theRelease]; !(ratio <= limit) {
-		b.Errorf("%s is %.2f times the release's; the target is %v", unit, ratio, limit)
-	}
+	target(b, fmt.Sprintf("%s, %s over %s", unit, ours, base), medians[ours]/medians[base], limit)
 }

@@ -15,17 +15,23 @@ import (
 
 var scaleRounds = flag.Int("rounds", 3, "how many times BenchmarkScaleSimulated measures each figure")
 
+type scaleShape struct {
+	name         string
+	small, large layout
+}
+
+func scaleShapes() []scaleShape {
+	random := rand.New(rand.NewPCG(7, 7))
+	return []scaleShape{
+		{"fattree", fatTreeLayout(10), fatTreeLayout(30)},
+		{"mesh", meshLayout(100, 4, random), meshLayout(1000, 4, random)},
+	}
+}
+
 // BenchmarkScaleSimulated runs the daemon against simulated switches over TCP, at two
 // sizes, and fails if the median of the rounds misses a target. Run it with -benchtime 1x.
 func BenchmarkScaleSimulated(b *testing.B) {
-	random := rand.New(rand.NewPCG(7, 7))
-	for _, shape := range []struct {
-		name         string
-		small, large layout
-	}{
-		{"fattree", fatTreeLayout(10), fatTreeLayout(30)},
-		{"mesh", meshLayout(100, 4, random), meshLayout(1000, 4, random)},
-	} {
+	for _, shape := range scaleShapes() {
 		b.Run(shape.name, func(b *testing.B) {
 			var all figures
 			var large *fleet
@@ -115,7 +121,8 @@ func (f *fleet) spread(figures *figures) {
 	all := f.net.Switches()
 	most, total := 0, 0
 	for _, s := range all[len(all)-f.layout.cores:] {
-		most, total = max(most, s.Stats().Groups), total+s.Stats().Groups
+		trees := f.treeGroups(s)
+		most, total = max(most, trees), total+trees
 	}
 	figures.median("trees on the busiest core switch, over the mean", float64(most*f.layout.cores)/float64(total), 2)
 }

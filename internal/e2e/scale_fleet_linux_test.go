@@ -32,13 +32,17 @@ type fleet struct {
 	wires  wires
 	// discovery is how long the daemon took to find every link.
 	discovery time.Duration
+	// failoverGroups counts the group entries that each switch has without any tree.
+	failoverGroups map[*simswitch.Switch]int
 	// arrived and applied, if set, hear of flow and group messages.
 	arrived, applied atomic.Pointer[hook]
 }
 
 type hook = func(*simswitch.Switch, openflow.Message)
 
-func newFleet(b *testing.B, l layout, groups int) *fleet {
+func newFleet(b *testing.B, l layout, groups int) *fleet { return newFleetWith(b, l, groups, "") }
+
+func newFleetWith(b *testing.B, l layout, groups int, settings string) *fleet {
 	f := &fleet{b: b, layout: l, random: rand.New(rand.NewPCG(1, 2)), wasCut: map[simswitch.Link]bool{}}
 	through := func(p *atomic.Pointer[hook]) hook {
 		return func(s *simswitch.Switch, m openflow.Message) {
@@ -61,12 +65,16 @@ func newFleet(b *testing.B, l layout, groups int) *fleet {
 	f.groups = l.groups(groups, 1, f.random)
 
 	listen := unusedAddress(b)
-	f.head = fmt.Sprintf("[openflow]\nlisten = %q\n[api]\nlisten = %q\n[snooping]\nfast_leave = true\n", listen, unusedAddress(b))
+	f.head = settings + fmt.Sprintf("[openflow]\nlisten = %q\n[api]\nlisten = %q\n[snooping]\nfast_leave = true\n", listen, unusedAddress(b))
 	f.d = startDaemon(b, onLoopback{}, f.head)
 	start := time.Now()
 	f.net.Connect(listen)
 	f.d.poll("discovery", 50*time.Millisecond, func(s controller.Status) bool { return s.Links == 2*len(f.links) && atRest(s) })
 	f.discovery = time.Since(start)
+	f.failoverGroups = map[*simswitch.Switch]int{}
+	for _, s := range all {
+		f.failoverGroups[s] = s.Stats().Groups
+	}
 	return f
 }
 
@@ -79,6 +87,8 @@ func (f *fleet) entries() int {
 	s := f.net.Stats()
 	return s.Flows + s.Groups
 }
+
+func (f *fleet) treeGroups(s *simswitch.Switch) int { return s.Stats().Groups - f.failoverGroups[s] }
 
 func (f *fleet) settle() {
 	// What has just been done must reach the daemon before its rest means anything.
@@ -115,7 +125,10 @@ func (f *fleet) verify() {
 		used += len(f.trace(g).Copies)
 	}
 	// Polishing may have changed some trees meanwhile.
-	held := f.net.Stats().Groups
+	held := 0
+	for _, s := range f.net.Switches() {
+		held += f.treeGroups(s)
+	}
 	if sent := f.d.status().Counters.EntriesSent - rest.Counters.EntriesSent; uint64(max(held-used, used-held)) > sent {
 		f.b.Errorf("the switches hold %d groups, and the trees use %d", held, used)
 	}
@@ -169,6 +182,20 @@ type victim struct {
 	groups map[netip.Addr]bool
 }
 
+// isMendedBy recognises a new entry for one of the groups, and the change that puts the link's bypass first.
+func (v victim) isMendedBy(s *simswitch.Switch, m openflow.Message) bool {
+	switch mod := m.(type) {
+	case openflow.FlowMod:
+		return mod.Command == openflow.FlowAdd && v.groups[mod.Match.IPDst]
+	case openflow.GroupMod:
+		if mod.Type == openflow.GroupTypeFastFailover && len(mod.Buckets) == 2 {
+			last := mod.Buckets[1].WatchPort
+			return s == v.link.A && last == v.link.APort || s == v.link.B && last == v.link.BPort
+		}
+	}
+	return false
+}
+
 // victims picks links that have never failed, no two on one switch, that carry at least one of the first so many groups.
 func (f *fleet) victims(count, first int) (victims []victim) {
 	users := map[simswitch.Link][]int{}
@@ -193,13 +220,12 @@ func (f *fleet) victims(count, first int) (victims []victim) {
 	return victims
 }
 
-// cut returns the time on the wire from a link's first port event to the first new entry for one of its groups.
+// cut returns the time on the wire from a link's first port event to the first entry that mends one of its groups.
 func (f *fleet) cut(v victim) time.Duration {
 	f.wasCut[v.link] = true
 	stamps := make(chan time.Time, 1<<16)
 	hear := func(s *simswitch.Switch, m openflow.Message) {
-		mod, ok := m.(openflow.FlowMod)
-		if !ok || mod.Command != openflow.FlowAdd || !v.groups[mod.Match.IPDst] {
+		if !v.isMendedBy(s, m) {
 			return
 		}
 		if event, at := f.wires.portEvent.Load(), f.wires.arrival(s.DPID()); event != nil && at.After(*event) {

@@ -216,6 +216,11 @@ func (w *world) comeToRest() {
 		s.Reconnect()
 	}
 	w.did("rest")
+	for w.lacksFailover && time.Now().Before(w.auditedBy) {
+		w.chatter()
+		time.Sleep(time.Second)
+	}
+	w.lacksFailover = false
 	// One good look is not enough: a change that came last may not have been noticed yet.
 	calm := 0
 	w.within(patience, func() error {

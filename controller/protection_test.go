@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/simswitch"
 	"github.com/mcastd/mcastd/openflow"
 )
@@ -326,6 +327,19 @@ func TestRestartWhileABypassCarriesThroughALateSwitch(t *testing.T) {
 			r.must(r.tidy())
 		})
 	}
+}
+
+func TestStrayMarkedPacketIsNoSender(t *testing.T) {
+	simulate(t, 2, [][2]int{{1, 2}}, func(r *rig) {
+		r.start("")
+		group := netip.MustParseAddr(video)
+		r.igmp("s2:1", igmpReport, group)
+		stray := hostframe.Data(r.address("s1:1", group), group, nil)
+		stray[0] = 0x73
+		r.sw(1).Inject(1, stray)
+		time.Sleep(time.Second)
+		r.delivers("s1:1", video)
+	})
 }
 
 func TestProtectionIsTurnedOnAndOffWithoutLoss(t *testing.T) {

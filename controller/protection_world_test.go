@@ -58,7 +58,8 @@ func (w *world) expect(staying map[flow][]string) {
 func (w *world) checkSafe() {
 	for _, f := range w.flows() {
 		if err := w.safe(f); err != nil {
-			w.t.Fatalf("%s from %s: %v", f.group.address, f.from, err)
+			g, _ := w.c.Group(f.group.address.String())
+			w.t.Fatalf("%s from %s: %v\n%+v", f.group.address, f.from, err, g)
 		}
 	}
 }

@@ -31,6 +31,8 @@ type world struct {
 	lan *lan
 	// auditedBy is when the entries that were deleted by hand must be back.
 	auditedBy time.Time
+	// lacksFailover is set if one of them is a failover group, whose absence shows only once a tree points to it.
+	lacksFailover bool
 
 	// mu guards what follows, which the switches' goroutines read.
 	mu     sync.Mutex
@@ -433,7 +435,9 @@ func (w *world) fault() {
 func (w *world) vandalise(s *simswitch.Switch) {
 	w.auditedBy = time.Now().Add(10 * time.Second)
 	if groups := s.Groups(); len(groups) > 0 && w.rand.IntN(2) == 0 {
-		id := pick(w, groups...).ID
+		g := pick(w, groups...)
+		id := g.ID
+		w.lacksFailover = w.lacksFailover || g.Type != openflow.GroupTypeAll
 		w.did("delete group %#x of %s", id, s)
 		w.must(s.Edit(openflow.GroupMod{Command: openflow.GroupDelete, ID: id}))
 	} else if flows := s.Flows(); len(flows) > 0 {

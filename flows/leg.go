@@ -15,6 +15,9 @@ func (l Label) valid() bool {
 	return l&locallyAdministered != 0 && l != ipv6Multicast && l != everybody && l != versionPrefix && l != twinPrefix
 }
 
+// Marked reports whether a frame has a label that no host would send to. Such a frame is a stray from a bypass that has lost a leg.
+func Marked(frame []byte) bool { return len(frame) > 0 && frame[0]&1 != 0 && Label(frame[0]).valid() }
+
 // Labels yields every Label, first those that leave the address a multicast one.
 func Labels(yield func(Label) bool) {
 	for _, first := range []Label{versionPrefix, twinPrefix} {

@@ -167,6 +167,15 @@ func (t *Table) Entrance(v Version) []openflow.Action {
 	return []openflow.Action{openflow.SetEthDst{MAC: v.MAC()}, openflow.ToGroup{ID: p.group}}
 }
 
+// Group returns the id of the group entry of a version's hop, if it has one.
+func (t *Table) Group(v Version) (openflow.GroupID, bool) {
+	r, packed := t.packedRecipe(v)
+	if !packed {
+		r = t.hops[v].recipe
+	}
+	return r.group, r.grouped
+}
+
 // Close undoes Admit.
 func (t *Table) Close(s Stream) { t.flows.want(t.ingressKey(s), "") }
 

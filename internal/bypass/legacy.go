@@ -1,6 +1,8 @@
 package bypass
 
 import (
+	"slices"
+
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -86,7 +88,8 @@ func (k *Keeper) adopt() {
 				continue
 			}
 		case end.Port != 0 && awaits(end), !g.linked && len(steps) == 0 && g.failover.Via == 0 && awaits(g.From):
-			if len(steps) != len(head.Steps) {
+			// Trees keep room for as much of it as is known.
+			if steps = append(steps, Step{From: end}); !slices.Equal(steps, head.Steps) {
 				head.Path = &Path{Label: head.Label, Steps: steps}
 				k.advance(g)
 			}

@@ -1,49 +1,45 @@
 package fabric
 
 import (
-	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/openflow"
 )
 
-// AskInForce asks a tree's first switch whether packets take the tree's version by now. They count as doing so if none has ever come.
-// If the switch answers, the loop runs answer with that and with the packets that the source's port has received.
+// AskInForce asks a tree's first switch whether packets take the tree's version by now, and no longer an old one. They count as
+// doing so if none has taken that, unless old is 0. If the switch answers, the loop runs answer with that and with the packets that the source's port has received.
 //
-// Open vSwitch confirms an entry before its datapath's cached flows follow it. It credits
-// their packets to a group only once it has revalidated them and found that they go there.
-func (f *Fabric) AskInForce(tree *flows.Tree, answer func(inForce bool, received uint64)) {
+// Open vSwitch confirms an entry before its datapath's cached flows follow it. It credits their packets to a group only
+// once it has revalidated them and found that they go there. A flow's counter would cost it a search of its whole table.
+func (f *Fabric) AskInForce(tree *flows.Tree, old flows.Version, answer func(inForce bool, received uint64)) {
 	d := f.devices[tree.In.Switch]
 	if !d.ready() {
 		return
 	}
-	var group *openflow.ToGroup
-	for _, action := range d.table.Entrance(tree.Version) {
-		if to, ok := action.(openflow.ToGroup); ok {
-			group = &to
-		}
-	}
-	if !d.extensions || group == nil {
+	after, grouped := d.table.Group(tree.Version)
+	before, counted := d.table.Group(old)
+	if !d.extensions || !grouped || old != 0 && !counted {
 		answer(true, 0)
 		return
 	}
-	entering := f.layout.Flows()
-	entering.Table, entering.Match = f.layout.Table, tree.Match(&tree.Hops[0])
-	requests := []openflow.Message{openflow.AggregateRequest(entering), openflow.GroupStatsRequest{ID: group.ID}, openflow.PortStatsRequest{Port: tree.In.Port}}
+	requests := []openflow.Message{openflow.GroupStatsRequest{ID: after}, openflow.PortStatsRequest{Port: tree.In.Port}}
+	if counted {
+		requests = append(requests, openflow.GroupStatsRequest{ID: before})
+	}
 	f.Ask(d.dpid, requests, func(replies []openflow.Message, _ time.Time) {
-		var entered, took bool
+		entered, took := !counted, false
 		var received uint64
 		for _, reply := range replies {
 			switch m := reply.(type) {
-			case openflow.AggregateReply:
-				entered = m.Packets > 0
 			case openflow.PortStatsReply:
 				for _, port := range m.Ports {
 					received = port.RxPackets
 				}
 			case openflow.GroupStatsReply:
-				took = slices.ContainsFunc(m.Groups, func(g openflow.GroupStats) bool { return g.Packets > 0 })
+				for _, g := range m.Groups {
+					entered, took = entered || g.ID == before && g.Packets > 0, took || g.ID == after && g.Packets > 0
+				}
 			}
 		}
 		answer(took || !entered, received)

@@ -93,7 +93,7 @@ func (in *Intent) age(t time.Time) time.Duration { return in.clock.Wall().Sub(t)
 // FirstPacket takes a packet that no tree has claimed.
 func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 	source, group, _ := hostframe.Flow(frame)
-	if !in.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
+	if flows.Marked(frame) || !in.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
 		return
 	}
 	in.overhearSource(source, at, frame)

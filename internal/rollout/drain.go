@@ -22,6 +22,8 @@ type retirement struct {
 	urgency schedule.Urgency
 	// cached is set while the first switch's datapath may still send packets into it.
 	cached bool
+	// counted is its version, or 0 if its counter may not show yet that packets have taken it.
+	counted flows.Version
 	// answers counts that switch's answers. The last few, quiet in number, have all said that the source's port has received so many packets.
 	answers, quiet uint8
 	received       uint64
@@ -33,6 +35,9 @@ type retirement struct {
 func (r *Rollout) retireLater(s *Stream, tree *flows.Tree, u schedule.Urgency) {
 	// With no demand the stream is being removed, and has no new version whose packets could be counted.
 	old := &retirement{stream: s, tree: tree, urgency: u, cached: s.Demand != nil, since: r.clock.Now(), drain: r.drainTime(tree)}
+	if r.clock.Now() >= s.countsFrom {
+		old.counted = tree.Version
+	}
 	if old.cached {
 		r.retiring.At(old, r.clock.In(schedule.FirstCacheCheck))
 	} else {
@@ -48,7 +53,7 @@ func (r *Rollout) retireIfDrained(old *retirement) {
 	age := r.clock.Since(old.since)
 	if old.cached = old.cached && old.stream.Live != nil && age < schedule.MaxCacheAge; old.cached {
 		r.retiring.At(old, r.clock.In(schedule.CacheCheck))
-		r.tables.AskInForce(old.stream.Live.Tree, func(inForce bool, received uint64) { r.checked(old, inForce, received) })
+		r.tables.AskInForce(old.stream.Live.Tree, old.counted, func(inForce bool, received uint64) { r.checked(old, inForce, received) })
 		return
 	}
 	// A queue may have grown just before the flip, which its probes show only afterwards.

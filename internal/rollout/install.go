@@ -120,7 +120,9 @@ func (r *Rollout) patch(s *Stream, next *route.Route, u schedule.Urgency) (chang
 		pruned = append(pruned, route.HopAt(old, dpid))
 	}
 	for _, step := range slices.Concat(plan.Prepare, plan.Commit) {
-		r.ledger.hold(s, step.Hop)
+		if r.ledger.hold(s, step.Hop); step.Hop.Parent < 0 {
+			s.countsFrom = r.clock.In(schedule.MaxCacheAge)
+		}
 		r.take(s, plan, step, edit{before: route.HopAt(old, step.Hop.Switch), pruned: pruned, urgency: u})
 	}
 	for _, h := range pruned {

@@ -78,7 +78,7 @@ func (r *rig) Edit(dpid openflow.DPID, _ schedule.Urgency) *flows.Table {
 	return r.Table(dpid)
 }
 
-func (r *rig) AskInForce(_ *flows.Tree, answer func(bool, uint64)) {
+func (r *rig) AskInForce(_ *flows.Tree, _ flows.Version, answer func(bool, uint64)) {
 	if r.sending {
 		r.received++
 	}

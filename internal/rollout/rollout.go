@@ -28,9 +28,9 @@ type Tables interface {
 	Table(openflow.DPID) *flows.Table
 	// Edit is for one change. Each is reported to Confirmed once the switch has taken or refused it.
 	Edit(openflow.DPID, schedule.Urgency) *flows.Table
-	// AskInForce asks whether the packets that enter a tree take its version by now, and how many the
-	// source's port has received. The answer may come later, or never.
-	AskInForce(tree *flows.Tree, answer func(inForce bool, received uint64))
+	// AskInForce asks whether the packets that enter a tree take its version by now rather than old, and how many
+	// the source's port has received. The answer may come later, or never.
+	AskInForce(tree *flows.Tree, old flows.Version, answer func(inForce bool, received uint64))
 }
 
 // Output is what the caller must do and know.

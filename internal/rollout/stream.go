@@ -35,7 +35,9 @@ type Stream struct {
 	// stalled are the switches that have kept the stream waiting since it was last confirmed.
 	stalled []openflow.DPID
 	// forgotten is Rollout.forgotten as it was when every hop of Live was last known to be in its table.
-	forgotten  int
+	forgotten int
+	// countsFrom is when the first hop has counted its packets again. A change of its group entry resets the counter.
+	countsFrom schedule.Instant
 	protection protection
 }
 

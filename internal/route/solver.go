@@ -119,7 +119,8 @@ func (s *solver) keepBypasses(fixed []dsmdst.Arc) []dsmdst.Arc {
 func (s *solver) reserve() {
 	links := slices.DeleteFunc(slices.Clone(s.Protected), func(from topology.Endpoint) bool {
 		v, ok := s.Graph.node(from.Switch)
-		return !ok || s.takesEntries(v) && (s.standIns == nil || s.Graph.Bypasses.Carrying(from) == nil)
+		l := s.Graph.Bypasses.Link(from)
+		return !ok || l == nil || s.takesEntries(v) && !l.Untraced && (s.standIns == nil || !l.Carrying)
 	})
 	for dpid, copies := range s.Graph.reservations(links, s.Demand.Policy.MaxFanout) {
 		if v, ok := s.Graph.node(dpid); ok {

@@ -30,7 +30,7 @@ func TestTreeThatLeavesADisconnectedSwitchMovesAgain(t *testing.T) {
 }
 
 func TestUnreachableReceiverLeavesDampingOn(t *testing.T) {
-	simulate(t, 4, ring(3), func(r *rig) {
+	simulateFailures(t, 4, ring(3), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1", "s4:1"))
 		before := r.c.Status().Counters.TreeChanges
 		for range 30 {
@@ -46,7 +46,7 @@ func TestUnreachableReceiverLeavesDampingOn(t *testing.T) {
 }
 
 func TestRepairDoesNotWaitForAJoinOnAStalledSwitch(t *testing.T) {
-	simulate(t, 4, append(ring(3), [2]int{1, 4}), func(r *rig) {
+	simulateFailures(t, 4, append(ring(3), [2]int{1, 4}), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1", "s4:1"))
 		r.sw(4).Stall(true)
 		r.must(r.c.Apply(r.parse(declare("video", video, "s1:1", "s2:1", "s4:1", "s4:2"))))
@@ -62,7 +62,7 @@ func TestRepairDoesNotWaitForAJoinOnAStalledSwitch(t *testing.T) {
 
 // The source's switch has no room for a second version, but its group can still be changed.
 func TestRefusedRerouteHoldsUpNoRepairOrJoin(t *testing.T) {
-	simulate(t, 5, [][2]int{{1, 2}, {1, 3}, {3, 2}, {1, 4}, {1, 5}, {5, 4}}, func(r *rig) {
+	simulateFailures(t, 5, [][2]int{{1, 2}, {1, 3}, {3, 2}, {1, 4}, {1, 5}, {5, 4}}, func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1", "s4:1"))
 		r.sw(1).SetLimits(simswitch.NoLimit, 1)
 		r.reload(weigh(1, 2, 10) + declare("video", video, "s1:1", "s2:1", "s4:1"))

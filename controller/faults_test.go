@@ -28,7 +28,7 @@ func TestStatusFollowsADisconnectionThatChangesNoStream(t *testing.T) {
 }
 
 func TestForgetLetsALostLinksEndHaveAHost(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
+	simulateFailures(t, 3, ring(3), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:3"))
 		r.link(1, 2).Silence(true)
 		r.link(2, 1).Silence(true)

@@ -30,7 +30,7 @@ func (r *rig) repairsPromptly() {
 }
 
 func TestSecondSwitchWithAKnownDPID(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
+	simulateFailures(t, 3, ring(3), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1"))
 		twin := r.net.AddSwitch(simswitch.SwitchConfig{Name: "twin", DPID: 2})
 		r.warns("refused switch twin at memory: its datapath id 0000000000000002 is that of s2")
@@ -43,8 +43,8 @@ func TestSecondSwitchWithAKnownDPID(t *testing.T) {
 }
 
 func TestStalledSwitchDelaysNoOther(t *testing.T) {
-	toml := declare("video", video, "s1:1", "s2:1")
-	simulate(t, 4, append(ring(3), [2]int{1, 4}), func(r *rig) {
+	simulateFailures(t, 4, append(ring(3), [2]int{1, 4}), func(r *rig) {
+		toml := declare("video", video, "s1:1", "s2:1")
 		r.start(toml)
 		r.sw(4).Stall(true)
 		for i := range 2000 {
@@ -72,7 +72,7 @@ func TestConnectionsThatAreNoSwitch(t *testing.T) {
 		"OpenFlow 1.0": {"\x01\x00\x00\x08\x00\x00\x00\x01", "protocols=OpenFlow13"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, 3, ring(3), func(r *rig) {
+			simulateFailures(t, 3, ring(3), func(r *rig) {
 				r.start(declare("video", video, "s1:1", "s2:1"))
 				conn, err := (*r.dial.Load())(context.Background())
 				r.must(err)
@@ -91,7 +91,7 @@ func TestConnectionsThatAreNoSwitch(t *testing.T) {
 }
 
 func TestFloodOfPacketIns(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
+	simulateFailures(t, 3, ring(3), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1"))
 		for i := range 5000 {
 			r.igmp("s3:2", igmpReport, netip.AddrFrom4([4]byte{239, 9, 0, byte(i)}))
@@ -100,6 +100,7 @@ func TestFloodOfPacketIns(t *testing.T) {
 			}
 		}
 		r.repairsPromptly()
+		r.rest()
 		r.warns("port s3:2 sends the controller more than 1000 packets a second")
 		if n := r.c.Status().Counters; n.DroppedPacketIns < 3000 || n.LinkFailures != 2 {
 			r.t.Errorf("counters: %+v", n)

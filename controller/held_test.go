@@ -58,7 +58,7 @@ var chain = [][2]int{{1, 2}, {2, 3}, {3, 4}}
 
 func TestHeldTreeIsRepairedForThoseBeyondTheAbsentSwitchToo(t *testing.T) {
 	toml := declare("video", video, "s1:1", "s2:1", "s4:1") + "stretch = 1\nover_stretch = \"drop\"\n"
-	simulate(t, 5, append(chain[:3:3], [2]int{1, 5}, [2]int{5, 2}), func(r *rig) {
+	simulateFailures(t, 5, append(chain[:3:3], [2]int{1, 5}, [2]int{5, 2}), func(r *rig) {
 		r.start(toml)
 		r.restartWithout(3, toml)
 		r.link(1, 2).SetCarrier(false)
@@ -74,7 +74,7 @@ func TestHeldTreeIsRepairedForThoseBeyondTheAbsentSwitchToo(t *testing.T) {
 
 func TestHeldTreeGivesWayToARepairThatNeedsItsFarSwitches(t *testing.T) {
 	toml := weigh(1, 4, 50) + declare("video", video, "s1:1", "s4:1", "s5:1")
-	simulate(t, 5, append(chain[:3:3], [2]int{1, 5}, [2]int{1, 4}, [2]int{4, 5}), func(r *rig) {
+	simulateFailures(t, 5, append(chain[:3:3], [2]int{1, 5}, [2]int{1, 4}, [2]int{4, 5}), func(r *rig) {
 		r.start(weigh(5, 4, 50) + weigh(4, 5, 50) + toml)
 		r.must(sameSet("edges", r.edges("video"), []string{"s1>s2", "s2>s3", "s3>s4", "s1>s5"}))
 		r.restartWithout(3, toml)

@@ -65,7 +65,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.rollout.Links = p.tracker
 	p.adopter = rollout.NewAdopter(p.rollout, p.tracker, p.intent.Locating)
 	p.bypasses = bypass.New(p.clock, p.journal, p.fabric, p.graph.Net)
-	p.bypasses.Surroundings = bypass.Surroundings{Room: p.rollout.Room, MayBeBeyond: p.adopter.MayBeBeyond, Transit: p.tracker.Transit}
+	p.bypasses.Surroundings = bypass.Surroundings{Room: p.rollout.Room, MayBeLinked: p.adopter.MayBeLinked, Transit: p.tracker.Transit}
 	p.adopter.Bypassing = p.bypasses.Inheriting
 	p.configureProtection()
 	p.configureUnicast()

@@ -116,3 +116,17 @@ func (p *picture) protection(s streamPicture) func(topology.Endpoint) *LinkProte
 		return &LinkProtection{State: Unprotected, Reason: gap.Explain(p.Resolver)}
 	}
 }
+
+// stretch returns a tree's greatest. It is worked out afresh only if a bypass may have lengthened a path.
+func (p *picture) stretch(s streamPicture, bypassed bool) float64 {
+	if !bypassed {
+		return s.live.MaxStretch
+	}
+	most := 1.0
+	for i, cost := range p.graph.PathCosts(s.live.Tree) {
+		if h := &s.live.Tree.Hops[i]; len(h.Hosts) > 0 {
+			most = max(most, route.Stretch(cost, p.graph.Distance(s.Stream.In.Switch, h.Switch)))
+		}
+	}
+	return most
+}

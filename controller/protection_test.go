@@ -310,6 +310,19 @@ func TestPinnedTreeStaysOnItsBypassAndShowsIt(t *testing.T) {
 	})
 }
 
+func TestStretchIncludesABypassInUse(t *testing.T) {
+	simulate(t, 4, [][2]int{{1, 2}, {2, 3}, {1, 3}, {3, 4}}, func(r *rig) {
+		r.start(weigh(1, 3, 3) + declare("video", video, "s1:1", "s4:1") + "stretch = 1\n")
+		r.sw(4).Stall(true)
+		r.link(2, 3).SetCarrier(false)
+		time.Sleep(time.Second)
+		// s1 s2 s1 s3 s4 costs 6, and the shortest way that is left 4.
+		if tree, status := r.group("video").Trees[0], r.c.Status(); tree.MaxStretch != 1.5 || status.MaxStretch != 1.5 || status.Protection.TreeLinks.Bypassed != 1 {
+			r.t.Errorf("the tree is %+v, and the status %+v", tree, status)
+		}
+	})
+}
+
 func TestRestartWhileABypassCarriesThroughALateSwitch(t *testing.T) {
 	for late := 1; late <= 4; late++ {
 		simulate(t, 4, ring(4), func(r *rig) {
@@ -386,5 +399,78 @@ func TestPlanShowsWhatBecomesUnprotected(t *testing.T) {
 		if plan, err := r.c.Plan(t.Context(), nil, nil); err != nil || plan.Unchanged != 1 {
 			r.t.Errorf("with no change the plan is %+v, %v", plan, err)
 		}
+	})
+}
+
+func TestRepairThatNeedsABypassesCopyWaitsForNoOtherSwitch(t *testing.T) {
+	for _, cut := range [][2]int{{1, 2}, {1, 3}, {2, 5}, {3, 5}} {
+		simulate(t, 5, [][2]int{{1, 2}, {1, 3}, {2, 3}, {2, 4}, {3, 5}, {2, 5}}, func(r *rig) {
+			toml := func(more ...string) string {
+				return declare("video", video, "s1:1", append(more, "s4:1", "s3:1", "s5:1")...) + "max_fanout = 2\n"
+			}
+			r.start(toml())
+			r.sw(4).Stall(true)
+			r.must(r.c.Apply(r.parse(toml("s4:2"))))
+			time.Sleep(time.Second)
+			r.link(cut[0], cut[1]).SetCarrier(false)
+			r.within(100*time.Millisecond, func() error { return r.reaches("s1:1", video, "s4:1", "s3:1", "s5:1") })
+		})
+	}
+}
+
+func TestFailureThatADisconnectedSwitchCannotSeeIsRepaired(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1", "s4:1") + "stretch = 1\n")
+		r.sw(1).Disconnect()
+		time.Sleep(2 * time.Second)
+		l := r.link(1, 2)
+		l.Silence(true)
+		l.B.SetLive(l.BPort, false)
+		r.within(100*time.Millisecond, func() error { return r.reaches("s1:1", video, "s2:1", "s4:1") })
+	})
+}
+
+func TestFailoverGroupOutlivesAHopThatCannotBeChanged(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		r.start(declare("video", video, "s1:1", "s2:1"))
+		r.keepsDelivering("s1:1", video, "s2:1")
+		r.sw(1).Refuse(refusing(openflow.ErrOutOfBuckets, func(m openflow.Message) bool {
+			g, ok := m.(openflow.GroupMod)
+			return ok && g.Command != openflow.GroupDelete
+		}))
+		r.must(r.c.Apply(r.parse(declare("video", video, "s1:1", "s2:1", "s1:2"))))
+		time.Sleep(70 * time.Second)
+		r.delivers("s1:1", video, "s2:1")
+	})
+}
+
+func TestBypassOverASlowLinkOutlivesARestart(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		slow, toml := r.link(3, 4), declare("video", video, "s1:1", "s2:1")
+		slow.A.SetDelay(slow.APort, 600*time.Millisecond)
+		slow.B.SetDelay(slow.BPort, 600*time.Millisecond)
+		r.start(toml)
+		writes := r.writes()
+		if r.start(toml); r.writes() != writes {
+			r.t.Errorf("a restart cost %d messages", r.writes()-writes)
+		}
+		r.stop()
+		r.link(1, 2).SetCarrier(false)
+		r.keepsDelivering("s1:1", video, "s2:1")
+		r.start(toml)
+		r.must(sameSet("links", r.edges("video"), []string{"s1>s4", "s4>s3", "s3>s2"}))
+	})
+}
+
+func TestStalledSwitchHoldsUpNoOtherLinksBypass(t *testing.T) {
+	simulate(t, 6, append(wheel(4), [2]int{1, 6}), func(r *rig) {
+		toml := declare("video", video, "s2:1", "s3:1") + "stretch = 1\n"
+		r.start(toml + manyGroups(400, "s1:1", "s6:1"))
+		r.sw(6).Stall(true)
+		r.must(r.c.Apply(r.parse(toml + manyGroups(400, "s1:1", "s6:1", "s6:2"))))
+		time.Sleep(2 * time.Second)
+		r.link(2, 1).SetCarrier(false)
+		time.Sleep(time.Second)
+		r.protects("video", "s2>s3 protected")
 	})
 }

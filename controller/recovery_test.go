@@ -101,7 +101,7 @@ func TestDisconnectedSwitchKeepsForwarding(t *testing.T) {
 
 func TestLostSwitch(t *testing.T) {
 	for _, dropCarrier := range []bool{true, false} {
-		simulate(t, 5, ring(5), func(r *rig) {
+		simulateFailures(t, 5, ring(5), func(r *rig) {
 			r.start(declare("video", video, "s1:1", "s2:1", "s3:1"))
 			r.sw(2).Kill(dropCarrier)
 			r.within(time.Second, func() error { return r.reaches("s1:1", video, "s3:1") })
@@ -116,7 +116,7 @@ func TestLostSwitch(t *testing.T) {
 }
 
 func TestSwitchReturnsBeforeItsTreeCouldChange(t *testing.T) {
-	simulate(t, 3, [][2]int{{1, 2}, {1, 3}}, func(r *rig) {
+	simulateFailures(t, 3, [][2]int{{1, 2}, {1, 3}}, func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1", "s3:1"))
 		r.sw(1).SetLimits(0, 0)
 		r.sw(1).Restart()

@@ -47,6 +47,8 @@ type rig struct {
 	c                *controller.Controller
 	stop             func()
 	dial, secondDial dialer
+	// moreTables ends every configuration.
+	moreTables string
 	// cluster is nil unless the rig has a standby.
 	cluster *pair
 	// watcher, if set, runs after every change to a switch.
@@ -83,6 +85,19 @@ func (l *logBuffer) String() string {
 func simulate(t *testing.T, switches int, links [][2]int, test func(*rig)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) { test(newRig(t, inMemory, 1, switches, links)) })
+}
+
+// simulateFailures is simulate with protection and without, since a bypass would hide a fault in the daemon's own repair.
+func simulateFailures(t *testing.T, switches int, links [][2]int, test func(*rig)) {
+	t.Helper()
+	for name, tables := range map[string]string{"protected": "", "unprotected": withoutProtection} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, switches, links, func(r *rig) {
+				r.moreTables = tables
+				test(r)
+			})
+		})
+	}
 }
 
 func newRig(t *testing.T, via transport, seed uint64, switches int, links [][2]int) *rig {
@@ -183,7 +198,7 @@ func (r *rig) must(err error) {
 
 func (r *rig) parse(toml string) *config.Config {
 	r.t.Helper()
-	cfg, err := config.Parse("config.toml", []byte(toml))
+	cfg, err := config.Parse("config.toml", []byte(toml+"\n"+r.moreTables))
 	r.must(err)
 	return cfg
 }

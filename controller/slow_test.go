@@ -30,7 +30,7 @@ func TestRestartOverASlowLinkToALateSwitch(t *testing.T) {
 }
 
 func TestRestartWaitsForNoDeadLinkThatHasAWayRound(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
+	simulateFailures(t, 3, ring(3), func(r *rig) {
 		toml := declare("video", "239.1.1.1", "s1:1", "s2:1")
 		r.start(toml)
 		r.stop()

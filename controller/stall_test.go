@@ -81,7 +81,7 @@ func TestSecondRepairWaitsForNoStalledSwitch(t *testing.T) {
 	links := [][2]int{{1, 2}, {2, 3}, {2, 4}, {1, 5}, {5, 3}, {5, 4}, {1, 6}, {6, 3}}
 	toml := declare("video", video, "s1:1", "s3:1", "s4:1") + "[[link]]\nfrom = \"s1\"\nto = \"s6\"\nweight = 1.2\n"
 	for _, pause := range []time.Duration{20 * time.Millisecond, 200 * time.Millisecond, 3 * time.Second} {
-		simulate(t, 6, links, func(r *rig) {
+		simulateFailures(t, 6, links, func(r *rig) {
 			// The weights lead the tree through s2, and its first repair through s5.
 			r.start(weigh(1, 5, 9) + toml)
 			r.reload(toml)
@@ -107,7 +107,7 @@ func TestWhateverCanGoRoundAStalledSwitchDoes(t *testing.T) {
 		"reload": func(r *rig) { r.must(r.c.Apply(r.parse(declare("video", video, "s1:1", "s1:2", "s3:1")))) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, 5, ring(5), func(r *rig) {
+			simulateFailures(t, 5, ring(5), func(r *rig) {
 				r.start(open + "stretch = 1.5\n")
 				r.sw(2).Stall(true)
 				event(r)
@@ -119,7 +119,7 @@ func TestWhateverCanGoRoundAStalledSwitchDoes(t *testing.T) {
 		})
 	}
 	t.Run("a link that comes later", func(t *testing.T) {
-		simulate(t, 5, ring(5), func(r *rig) {
+		simulateFailures(t, 5, ring(5), func(r *rig) {
 			r.link(4, 5).SetCarrier(false)
 			r.start(open)
 			r.sw(2).Stall(true)
@@ -130,7 +130,7 @@ func TestWhateverCanGoRoundAStalledSwitchDoes(t *testing.T) {
 		})
 	})
 	t.Run("repair", func(t *testing.T) {
-		simulate(t, 5, append(ring(5), [2]int{1, 3}), func(r *rig) {
+		simulateFailures(t, 5, append(ring(5), [2]int{1, 3}), func(r *rig) {
 			r.start(declare("video", video, "s1:1", "s3:1") + "stretch = 1\n")
 			r.sw(2).Stall(true)
 			r.link(1, 3).SetCarrier(false)

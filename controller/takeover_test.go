@@ -143,7 +143,7 @@ func TestRefusalFromAnEarlierTermDeposesNobody(t *testing.T) {
 
 func TestDeposedDaemonStandsBy(t *testing.T) {
 	toml := clusterTable + declare("video", video, "s1:1", "s2:1")
-	simulate(t, 3, ring(3), func(r *rig) {
+	simulateFailures(t, 3, ring(3), func(r *rig) {
 		r.startPair(toml)
 		time.Sleep(time.Second)
 		old := r.cluster.active

@@ -76,7 +76,7 @@ func (t *tally) update(p *picture, all bool) {
 		for _, s := range a.streams {
 			if s.live != nil && !s.Blocked {
 				sum.trees++
-				sum.outDegree, sum.stretch = max(sum.outDegree, s.live.Degree), max(sum.stretch, s.live.MaxStretch)
+				sum.outDegree, sum.stretch = max(sum.outDegree, s.live.Degree), max(sum.stretch, p.stretch(s, sum.protection.Bypassed > 0))
 			}
 		}
 		if delete(t.met, a.Addr); len(p.met) > 0 {

@@ -103,7 +103,7 @@ func TestWeightMovesOnlyTheTreeThatRunsThatWay(t *testing.T) {
 }
 
 func TestOneWayAndParallelLinks(t *testing.T) {
-	simulate(t, 3, [][2]int{{1, 2}, {1, 2}}, func(r *rig) {
+	simulateFailures(t, 3, [][2]int{{1, 2}, {1, 2}}, func(r *rig) {
 		r.links = append(r.links, r.net.AddLink(r.sw(2), r.sw(3), simswitch.LinkConfig{OneWay: true}))
 		r.start(declare("out", video, "s1:1", "s3:1") + declare("back", "239.1.1.2", "s3:1", "s1:1", "s3:2"))
 		r.delivers("s1:1", video, "s3:1")
@@ -120,7 +120,7 @@ func TestOneWayAndParallelLinks(t *testing.T) {
 }
 
 func TestGroupWaitsForItsSwitch(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
+	simulateFailures(t, 3, ring(3), func(r *rig) {
 		r.sw(3).Kill(true)
 		r.start(declare("late", video, "s3:1", "s1:1") + declare("partly", "239.1.1.2", "s1:1", "s2:1", "s3:1", "s2:9", "s2:3"))
 		r.expectState("late", controller.Pending, "switch s3 is not connected")
@@ -185,7 +185,7 @@ func TestFailureRecomputesOnlyItsTrees(t *testing.T) {
 	for i := range 20 {
 		toml += declare(fmt.Sprint("spared", i), fmt.Sprint("239.2.0.", i), "s4:1", "s5:1")
 	}
-	simulate(t, 6, ring(6), func(r *rig) {
+	simulateFailures(t, 6, ring(6), func(r *rig) {
 		r.start(toml)
 		before := r.c.Status().Counters
 		r.keepsDelivering("s1:1", video, "s6:1")
@@ -202,7 +202,7 @@ func TestFailureRecomputesOnlyItsTrees(t *testing.T) {
 }
 
 func TestEquallyGoodTreeStays(t *testing.T) {
-	simulate(t, 4, ring(4), func(r *rig) {
+	simulateFailures(t, 4, ring(4), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s3:1"))
 		via := 2
 		if slices.Contains(r.edges("video"), "s1>s4") {
@@ -221,7 +221,7 @@ func TestEquallyGoodTreeStays(t *testing.T) {
 }
 
 func TestLinksThatHelpOnlyTogetherRestoreTheStretch(t *testing.T) {
-	simulate(t, 6, [][2]int{{1, 2}, {2, 3}, {3, 4}, {4, 5}, {1, 6}, {6, 5}}, func(r *rig) {
+	simulateFailures(t, 6, [][2]int{{1, 2}, {2, 3}, {3, 4}, {4, 5}, {1, 6}, {6, 5}}, func(r *rig) {
 		r.link(6, 5).SetCarrier(false)
 		r.start(declare("video", video, "s1:1", "s5:1"))
 		for _, step := range []func(){
@@ -238,7 +238,7 @@ func TestLinksThatHelpOnlyTogetherRestoreTheStretch(t *testing.T) {
 }
 
 func TestFlappingLinkIsDamped(t *testing.T) {
-	simulate(t, 3, ring(3), func(r *rig) {
+	simulateFailures(t, 3, ring(3), func(r *rig) {
 		r.start(declare("video", video, "s1:1", "s2:1"))
 		before := r.c.Status().Counters.TreeChanges
 		for range 30 {

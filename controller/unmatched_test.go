@@ -50,7 +50,7 @@ func TestUnmatchedTablesAreReported(t *testing.T) {
 }
 
 func TestWhatIsDownIsNotMisspelt(t *testing.T) {
-	simulate(t, 4, ring(4), func(r *rig) {
+	simulateFailures(t, 4, ring(4), func(r *rig) {
 		const tables = "[[switch]]\nname = \"s4\"\nmax_fanout = 2\n[[link]]\nfrom = \"s2:4\"\nto = \"s3:3\"\nweight = 2\n"
 		r.link(1, 2).SetCarrier(false)
 		r.link(2, 3).SetCarrier(false)

@@ -68,6 +68,8 @@ type failover struct {
 	kept bool
 	// exists is set while it is wanted under its id.
 	exists bool
+	// left is set from when its last hop goes until the switch has taken that change.
+	left bool
 }
 
 func (all failovers) portOf(id openflow.GroupID) openflow.PortNo {
@@ -105,7 +107,7 @@ func (t *Table) writeFailover(f Failover) error {
 }
 
 func (t *Table) dropIfUnused(f *failover) {
-	if f.exists && f.hops == 0 && !f.kept {
+	if f.exists && f.hops == 0 && !f.kept && (!f.left || t.groups.all[f.id].have == "") {
 		f.exists = false
 		t.groups.want(f.id, "")
 	}
@@ -124,8 +126,29 @@ func (t *Table) useFailovers(r *recipe) (err error) {
 
 func (t *Table) leaveFailovers(r *recipe) {
 	for port := range r.protectedPorts {
-		t.failovers[port].hops--
-		t.dropIfUnused(t.failovers[port])
+		f := t.failovers[port]
+		if f.hops--; f.hops == 0 {
+			f.left = true
+			t.dropIfUnused(f)
+		}
+	}
+}
+
+// dropLeftFailovers is for when no batch is waiting. A hop whose change was refused still points where it did.
+func (t *Table) dropLeftFailovers() {
+	for id := range t.groups.refused {
+		if sl := t.groups.all[id]; sl.have != "" && t.failovers.portOf(id) == openflow.PortAny {
+			return
+		}
+	}
+	if t.Dirty() {
+		return
+	}
+	for _, f := range t.failovers {
+		if f.left {
+			f.left = false
+			t.dropIfUnused(f)
+		}
 	}
 }
 
@@ -138,7 +161,7 @@ func (t *Table) PutFailover(f Failover) error {
 	return err
 }
 
-// RemoveFailover undoes PutFailover. The entry stays, with no bypass, until no hop points to it.
+// RemoveFailover undoes PutFailover. The entry stays, with no bypass, until no hop points to it: see Pack.
 func (t *Table) RemoveFailover(port openflow.PortNo) {
 	f := t.failover(port)
 	f.kept = false

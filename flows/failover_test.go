@@ -87,6 +87,8 @@ func TestFailoverStaysWhileAHopPointsToIt(t *testing.T) {
 		t.Errorf("s1 has the groups %+v", d.Groups())
 	}
 	d.Remove(1)
+	d.sync()
+	d.Pack()
 	if d.sync(); len(d.Groups()) > 0 {
 		t.Errorf("s1 is left with %+v", d.Groups())
 	}

@@ -92,8 +92,10 @@ func (t *Table) encodeHop(v Version, r recipe) (e hopEntries, err error) {
 }
 
 // Pack saves memory by keeping only the recipes of the hops that the switch has
-// as they are wanted. No batch may be waiting for the switch's answer.
+// as they are wanted. No batch may be waiting for the switch's answer. It
+// also gives up the failovers that their last hops have left, so the table may be Dirty after it.
 func (t *Table) Pack() {
+	t.dropLeftFailovers()
 	open := len(t.hops)
 	for v, p := range t.hops {
 		if p.altered || p.flow != "" && !t.flows.settled(p.flow) || p.grouped && !t.groups.settled(p.group) {

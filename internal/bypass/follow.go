@@ -28,7 +28,7 @@ func (k *Keeper) Follow(net *topology.Snapshot, events []topology.Change) {
 				k.linkUp(l)
 			}
 		case topology.LinkReweighed:
-			k.gains = append(k.gains, e.At)
+			k.gains.note(e.At)
 			k.review(k.paths.leaving[e.At])
 		case topology.PortChanged:
 			was, _ := before.Port(e.At)
@@ -89,8 +89,11 @@ func (k *Keeper) willFailOver(g *guard) bool {
 	return sw != nil && (sw.Connected && !k.switches.stalled(sw.DPID) || k.failedOver(g))
 }
 
+// failedOver trusts the far end only for a loss of carrier. A port that is disabled or removed there may leave this end up.
 func (k *Keeper) failedOver(g *guard) bool {
-	return g.inForce == g.path && g.failover.Via != 0 && (k.dead(g.From) || !g.bridged && k.dead(g.To))
+	far, exists := k.net.Port(g.To)
+	dark := exists && !g.bridged && far.State&openflow.PortStateLinkDown != 0 && far.Config&openflow.PortConfigDown == 0
+	return g.inForce == g.path && g.failover.Via != 0 && (k.dead(g.From) || dark)
 }
 
 func (k *Keeper) dead(at topology.Endpoint) bool {
@@ -106,7 +109,7 @@ func (k *Keeper) engage(g *guard) {
 }
 
 func (k *Keeper) linkUp(l topology.Link) {
-	k.gains = append(k.gains, l.From)
+	k.gains.note(l.From)
 	isBridged := bridged(k.net, l.From)
 	if isBridged {
 		k.cut(k.paths.leaving[l.From])
@@ -121,8 +124,7 @@ func (k *Keeper) linkUp(l topology.Link) {
 	case g == nil && !k.enabled:
 		return
 	case g == nil:
-		g = &guard{}
-		k.guards[l.From] = g
+		g = k.newGuard(l.From)
 	case g.To != l.To || g.bridged != isBridged:
 		// Its paths end as the link once did.
 		for _, p := range append([]*path{g.next, g.path}, g.former...) {
@@ -142,7 +144,7 @@ func (k *Keeper) open(dpid openflow.DPID) {
 	k.planner = nil
 	if sw := k.net.Switch(dpid); sw != nil {
 		for _, l := range sw.Links {
-			k.gains = append(k.gains, l.From, l.To)
+			k.gains.note(l.From, l.To)
 			if g := k.guards[l.From]; g != nil {
 				k.work.Add(g, replan)
 			}
@@ -159,25 +161,4 @@ func (k *Keeper) dropUnconfirmed(dpid openflow.DPID) {
 		}
 	}
 	k.cut(waiting)
-}
-
-// followGains plans again for the links that have no bypass, and for those whose bypass a new link might shorten.
-func (k *Keeper) followGains() {
-	if k.paths.freed {
-		for g := range k.paths.starved {
-			k.work.Add(g, replan)
-		}
-		clear(k.paths.starved)
-	}
-	gains := k.gains
-	if k.gains, k.paths.freed = nil, false; len(gains) == 0 || !k.enabled {
-		return
-	}
-	s := k.plans().usable()
-	least := s.through(gains)
-	for _, g := range k.guards {
-		if g.linked && (g.path == nil || least(g.Step) < s.cost(g.path.Path)*(1-tolerance)) {
-			k.work.Add(g, replan)
-		}
-	}
 }

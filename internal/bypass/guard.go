@@ -29,6 +29,12 @@ type guard struct {
 	view        *Link
 }
 
+func (k *Keeper) newGuard(from topology.Endpoint) *guard {
+	k.guards[from] = &guard{Step: Step{From: from}}
+	k.switches.note(from)
+	return k.guards[from]
+}
+
 func (k *Keeper) inUse(g *guard) bool {
 	table := k.switches.tables.Table(g.From.Switch)
 	return table != nil && table.FailoverInUse(g.From.Port)
@@ -91,7 +97,9 @@ func (k *Keeper) setCarrying(g *guard, carrying bool) {
 		k.carrying[g], g.path.carried = true, true
 	} else {
 		delete(k.carrying, g)
-		k.gains = append(k.gains, g.To)
+		if _, oneWay := k.net.Link(g.To); oneWay {
+			k.gains.note(g.To)
+		}
 	}
 	for _, s := range g.path.Steps {
 		k.out.Links = append(k.out.Links, s.From)
@@ -116,7 +124,9 @@ func (k *Keeper) advance(g *guard) {
 		k.writeFailover(g)
 	}
 	if g.unconfirmed == 0 {
-		g.offered, g.inForce = g.failover.Port != 0, g.path
+		if g.offered, g.inForce = g.failover.Port != 0, nil; g.failover.Via != 0 {
+			g.inForce = g.path
+		}
 		for _, p := range g.former {
 			k.paths.retire(p, k.drainTime(p))
 		}

@@ -32,8 +32,8 @@ const (
 type Surroundings struct {
 	// Room answers for the link as it has been published.
 	Room func(*Link) Room
-	// MayBeBeyond reports whether a switch that has not connected answers at a port, or may yet.
-	MayBeBeyond func(topology.Endpoint) bool
+	// MayBeLinked reports whether a port's link may yet be found, because it is slow or leads to a switch that has not connected.
+	MayBeLinked func(topology.Endpoint) bool
 	// Transit tells how long packets take over a link, as a topology.Tracker does.
 	Transit func(time.Time, topology.Endpoint) (usual, most time.Duration)
 }
@@ -61,9 +61,9 @@ type Keeper struct {
 	// settled is set while discovery is, and no new bypass is planned on half a topology.
 	settled bool
 	net     *topology.Snapshot
-	// planner is nil when it is out of date, and gains has the links that may have opened a better way since the last look.
+	// planner is nil when it is out of date.
 	planner *planner
-	gains   []topology.Endpoint
+	gains   gains
 
 	guards map[topology.Endpoint]*guard
 	// carrying has those whose bypass is in use, and waiting those whose next path waits for room.
@@ -138,8 +138,8 @@ func (k *Keeper) Tick(settled bool) {
 		k.admit(dpid)
 	}
 	k.adopt()
-	k.followGains()
-	if k.work.Len() == 0 {
+	k.feedStarved()
+	if k.work.Len() == 0 && !k.gains.pending() {
 		k.planner = nil // for its memory
 	}
 }
@@ -150,7 +150,7 @@ func (k *Keeper) Unsettle() { k.settled = false }
 // Due reports whether Work has something to do.
 func (k *Keeper) Due() bool {
 	_, u := k.work.Peek()
-	return u == advance || u == replan && k.settled
+	return u == advance || k.settled && (u == replan || k.gains.due(k.clock))
 }
 
 // Backlog counts the links that Work has yet to look at.
@@ -167,6 +167,10 @@ const linksPerWork = 16
 // Work attends to a few links.
 func (k *Keeper) Work() {
 	for i := 0; i < linksPerWork && k.Due(); i++ {
+		if _, u := k.work.Peek(); u == schedule.None {
+			k.followGains()
+			return
+		}
 		g, asked := k.work.Next()
 		switch k.work.Done(g); {
 		case !asked.Has(replan):
@@ -181,7 +185,7 @@ func (k *Keeper) Work() {
 
 // Building reports whether bypasses are being planned, or sent to switches that answer.
 func (k *Keeper) Building() bool {
-	return k.work.Waiting(replan, replan)+len(k.gains) > 0 || k.work.Len() > len(k.waiting) || k.switches.awaited()
+	return k.work.Waiting(replan, replan) > 0 || k.gains.pending() || k.work.Len() > len(k.waiting) || k.switches.awaited()
 }
 
 // Busy reports whether an entry is about to change.

@@ -19,6 +19,7 @@ type rig struct {
 	*topotest.Network
 	t      *testing.T
 	k      *bypass.Keeper
+	clock  *schedule.Clock
 	tables map[openflow.DPID]*flows.Table
 	edits  map[openflow.DPID]int
 	// slow confirms nothing, and room is what the trees say.
@@ -41,7 +42,8 @@ func newRing(t *testing.T, size, switches int) *rig {
 	for i := 1; i <= size; i++ {
 		r.Plug(i, i%size+1)
 	}
-	r.k = bypass.New(schedule.NewClock(r.Now), journal.New(slog.New(slog.DiscardHandler)), r, r.Snapshot())
+	r.clock = schedule.NewClock(r.Now)
+	r.k = bypass.New(r.clock, journal.New(slog.New(slog.DiscardHandler)), r, r.Snapshot())
 	r.k.Surroundings = bypass.Surroundings{
 		Room:    func(*bypass.Link) bypass.Room { return r.room },
 		Transit: func(time.Time, topology.Endpoint) (_, _ time.Duration) { return 0, 0 },
@@ -54,6 +56,7 @@ func newRing(t *testing.T, size, switches int) *rig {
 func (r *rig) run() {
 	r.k.Follow(r.Snapshot(), r.Changes())
 	for range 8 {
+		r.clock.Advance(r.clock.Wall().Add(schedule.LongestStep))
 		for r.k.Tick(true); r.k.Due(); {
 			r.k.Work()
 		}
@@ -136,6 +139,11 @@ func TestHeldPortIsNotWatched(t *testing.T) {
 		t.Errorf("not held: %+v", r.k.Drain().Set.Link(first))
 	}
 	r.k.Hold(first, false)
+	r.slow = 1
+	if r.run(); r.k.Drain().Set.Link(first).Path != nil {
+		t.Error("protected before the switch has confirmed it")
+	}
+	r.slow = 0
 	r.run()
 	r.wantFirst(2, 1)
 }

@@ -41,8 +41,7 @@ func (k *Keeper) Inherit(dpid openflow.DPID, contents *flows.Contents) {
 		from := topology.Endpoint{Switch: dpid, Port: f.Port}
 		g := k.guards[from]
 		if g == nil {
-			g = &guard{Step: Step{From: from}}
-			k.guards[from] = g
+			g = k.newGuard(from)
 		}
 		g.failover = f
 		k.legacy.heads[g] = k.paths.reserve(&path{Path: &Path{Label: f.Label}, guard: g, via: topology.Endpoint{Switch: dpid, Port: f.Via}})
@@ -76,24 +75,24 @@ func (k *Keeper) adopt() {
 	patient := k.clock.Since(k.legacy.found) < schedule.MaxHold
 	awaits := func(at topology.Endpoint) bool {
 		_, linked := k.net.Link(at)
-		return patient && !linked && k.MayBeBeyond(at)
+		return patient && !linked && k.MayBeLinked(at)
 	}
 	var carrying []*guard
 	for g, head := range k.legacy.heads {
 		steps, legs, end := k.trace(head)
 		switch {
-		case end.Port == 0 && len(steps) > 0 && k.adoptPath(g, steps, legs):
-			if k.hasFailed(g) && k.inUse(g) {
-				carrying = append(carrying, g)
-				continue
-			}
-		case end.Port != 0 && awaits(end), !g.linked && len(steps) == 0 && g.failover.Via == 0 && awaits(g.From):
+		case end.Port != 0 && awaits(end), !g.linked && !k.hasFailed(g) && awaits(g.From):
 			// Trees keep room for as much of it as is known.
 			if steps = append(steps, Step{From: end}); !slices.Equal(steps, head.Steps) {
 				head.Path = &Path{Label: head.Label, Steps: steps}
 				k.advance(g)
 			}
 			continue
+		case end.Port == 0 && len(steps) > 0 && k.adoptPath(g, steps, legs):
+			if k.hasFailed(g) && k.inUse(g) {
+				carrying = append(carrying, g)
+				continue
+			}
 		default:
 			k.giveUpLegacy(g)
 		}

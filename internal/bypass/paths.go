@@ -91,7 +91,10 @@ func (x *paths) ports(p *path, visit func(index map[topology.Endpoint][]*path, a
 }
 
 func (x *paths) reserve(p *path) *path {
-	x.ports(p, func(index map[topology.Endpoint][]*path, at topology.Endpoint) { index[at] = append(index[at], p) })
+	x.ports(p, func(index map[topology.Endpoint][]*path, at topology.Endpoint) {
+		index[at] = append(index[at], p)
+		x.switches.note(at)
+	})
 	return p
 }
 

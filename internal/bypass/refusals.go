@@ -36,10 +36,7 @@ func (k *Keeper) Refused(dpid openflow.DPID) {
 			}
 		}
 	}
-	for _, g := range k.guards {
-		if g.From.Switch != dpid {
-			continue
-		}
+	for _, g := range k.guardsAt(dpid) {
 		if err := table.FailoverRefusal(g.From.Port); err != nil && g.failover.Port != 0 {
 			k.refuseFailover(g, err)
 			k.advance(g)
@@ -102,11 +99,9 @@ func (k *Keeper) evict(dpid openflow.DPID, why Lack) {
 	d.shunned, k.planner = true, nil
 	k.switches.setInability(dpid, Inability{&why, &why})
 	k.cut(slices.DeleteFunc(k.touching(dpid), func(p *path) bool { return k.carrying[p.guard] }))
-	for _, g := range k.guards {
-		if g.From.Switch == dpid {
-			k.work.Add(g, replan)
-			k.advance(g)
-		}
+	for _, g := range k.guardsAt(dpid) {
+		k.work.Add(g, replan)
+		k.advance(g)
 	}
 }
 

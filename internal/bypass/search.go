@@ -2,6 +2,7 @@ package bypass
 
 import (
 	"container/heap"
+	"iter"
 	"math"
 	"slices"
 
@@ -133,9 +134,9 @@ func (s *search) cost(p *Path) (cost float64) {
 }
 
 // through returns a bound below which no way round a link can cost, if it takes one of some other links.
-func (s *search) through(links []topology.Endpoint) func(Step) float64 {
+func (s *search) through(links iter.Seq[topology.Endpoint]) func(Step) float64 {
 	var starts, ends frontier
-	for _, from := range links {
+	for from := range links {
 		if i, ok := s.net.Index(from.Switch); ok {
 			if j := slices.IndexFunc(s.out[i], func(a arc) bool { return a.From == from }); j >= 0 {
 				starts, ends = append(starts, visit{int32(i), s.out[i][j].weight}), append(ends, visit{s.out[i][j].to, 0})

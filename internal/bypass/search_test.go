@@ -3,6 +3,7 @@ package bypass
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/mcastd/mcastd/internal/topotest"
@@ -65,7 +66,7 @@ func TestSearchFindsTheCheapestWayRound(t *testing.T) {
 						t.Fatalf("seed %d: %v is no way round %v", seed, path.Steps, link)
 					}
 					at = step.To.Switch
-					if least := s.through([]topology.Endpoint{step.From})(link); least > want+1e-6 {
+					if least := s.through(slices.Values([]topology.Endpoint{step.From}))(link); least > want+1e-6 {
 						t.Fatalf("seed %d: a way round %v by %v costs %g, below the bound of %g", seed, link, step, want, least)
 					}
 				}

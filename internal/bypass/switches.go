@@ -8,6 +8,7 @@ import (
 	"github.com/mcastd/mcastd/internal/journal"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
 )
 
 // switches knows what each switch has yet to confirm, and what it will not take.
@@ -30,6 +31,8 @@ type device struct {
 	// shunned is set while its trees are to do without failover groups.
 	shunned bool
 	backoff time.Duration
+	// ports has those that have had a guard or a path.
+	ports map[openflow.PortNo]bool
 }
 
 // waiter is the guard whose group has been edited, or else the path.
@@ -52,10 +55,12 @@ func newSwitches(clock *schedule.Clock, j *journal.Journal, tables Tables) switc
 
 func (s *switches) of(dpid openflow.DPID) *device {
 	if s.all[dpid] == nil {
-		s.all[dpid] = &device{}
+		s.all[dpid] = &device{ports: map[openflow.PortNo]bool{}}
 	}
 	return s.all[dpid]
 }
+
+func (s *switches) note(at topology.Endpoint) { s.of(at.Switch).ports[at.Port] = true }
 
 func (s *switches) stalled(dpid openflow.DPID) bool { return s.all[dpid] != nil && s.all[dpid].silent }
 func (s *switches) shuns(dpid openflow.DPID) bool   { return s.all[dpid] != nil && s.all[dpid].shunned }
@@ -146,11 +151,9 @@ func (k *Keeper) Forget(dpid openflow.DPID) {
 	k.forgetLegacy(dpid)
 	k.cut(k.touching(dpid))
 	k.Confirmed(dpid, len(k.switches.of(dpid).waiters))
-	for _, g := range k.guards {
-		if g.From.Switch == dpid {
-			g.failover = flows.Failover{}
-			k.advance(g)
-		}
+	for _, g := range k.guardsAt(dpid) {
+		g.failover = flows.Failover{}
+		k.advance(g)
 	}
 	for at := range k.held {
 		if at.Switch == dpid {
@@ -164,16 +167,22 @@ func (k *Keeper) Forget(dpid openflow.DPID) {
 
 // touching lists the paths that start at a switch, or have a leg there.
 func (k *Keeper) touching(dpid openflow.DPID) (found []*path) {
-	for at, paths := range k.paths.entering {
-		if at.Switch == dpid {
-			found = append(found, paths...)
+	for port := range k.switches.of(dpid).ports {
+		at := topology.Endpoint{Switch: dpid, Port: port}
+		found = append(found, k.paths.entering[at]...)
+		for _, p := range k.paths.leaving[at] {
+			if p.via == at {
+				found = append(found, p)
+			}
 		}
 	}
-	for at, paths := range k.paths.leaving {
-		for i := 0; at.Switch == dpid && i < len(paths); i++ {
-			if paths[i].via == at {
-				found = append(found, paths[i])
-			}
+	return found
+}
+
+func (k *Keeper) guardsAt(dpid openflow.DPID) (found []*guard) {
+	for port := range k.switches.of(dpid).ports {
+		if g := k.guards[topology.Endpoint{Switch: dpid, Port: port}]; g != nil {
+			found = append(found, g)
 		}
 	}
 	return found

@@ -129,7 +129,7 @@ func (f *Fabric) compare(d *device, contents *flows.Contents) {
 		f.server.journal.Note(slog.LevelWarn, "switch %s: %d of our entries were changed by someone else; putting them back", d.link.name(), n)
 	}
 	f.touch(d, schedule.Change)
-	d.pack()
+	f.pack(d)
 }
 
 // Counter returns a function that reads the counters of one of our flows, off the loop.

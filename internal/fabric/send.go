@@ -137,13 +137,16 @@ func (f *Fabric) send(d *device, confirmed func()) {
 		if confirmed != nil {
 			confirmed()
 		}
-		d.pack()
+		f.pack(d)
 	})
 	req.edits.take(&d.unsent)
 }
 
-func (d *device) pack() {
-	if d.link.batches == 0 {
-		d.table.Pack()
+func (f *Fabric) pack(d *device) {
+	if d.link.batches > 0 {
+		return
+	}
+	if d.table.Pack(); d.table.Dirty() {
+		f.touch(d, schedule.Change)
 	}
 }

@@ -52,7 +52,7 @@ func (r *Rollout) protectInPlace(s *Stream, next *route.Route, u schedule.Urgenc
 			})
 		}
 		// With nothing to wait for, the room is taken only on a branch that the route cuts off.
-		if r.reprotect(s, stripped, u); s.awaitsLive() {
+		if r.reprotect(s, stripped, u); s.awaitsRoom() {
 			s.protection = protection{provisional: true, sparing: true, waiting: true, urgency: u}
 			r.report(s, schedule.None)
 			return false
@@ -62,9 +62,15 @@ func (r *Rollout) protectInPlace(s *Stream, next *route.Route, u schedule.Urgenc
 	return true
 }
 
-// awaitsLive reports whether a connected switch has yet to confirm a change of the live version.
-func (s *Stream) awaitsLive() bool {
-	return s.Live != nil && slices.ContainsFunc(s.edits, func(e edit) bool { return e.state <= Stalled && e.version == s.Live.Tree.Version })
+// awaitsRoom reports whether a confirmation is to come that may free a bypass's copy. A stalled switch is waited for only if it is to do that.
+func (s *Stream) awaitsRoom() bool {
+	return s.Live != nil && slices.ContainsFunc(s.edits, func(e edit) bool {
+		if e.state > Stalled || e.version != s.Live.Tree.Version {
+			return false
+		}
+		unprotects := func(port openflow.PortNo) bool { return !route.HopAt(s.Live.Tree, e.dpid).Protects(port) }
+		return e.state == Answering || e.before != nil && slices.ContainsFunc(e.before.Protected, unprotects)
+	})
 }
 
 // reprotect makes a copy of the live route live, if it protects other links.
@@ -84,7 +90,7 @@ func (r *Rollout) reprotect(s *Stream, next *route.Route, u schedule.Urgency) {
 // protectionConfirmed goes on with what has waited for the switches to confirm the live version.
 func (r *Rollout) protectionConfirmed(s *Stream) {
 	switch p := &s.protection; {
-	case !p.provisional || s.awaitsLive():
+	case !p.provisional || s.awaitsRoom():
 	case p.waiting:
 		p.waiting = false
 		r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: p.urgency})
@@ -121,7 +127,17 @@ func (r *Rollout) followBypasses(change *route.Change, all bool) {
 
 // reviewProtection brings the protection of a few streams up to date. That changes where no packet goes.
 func (r *Rollout) reviewProtection() {
-	for n := 0; n < schedule.MaxReprotections && len(r.unconfirmed) < schedule.MaxUnderway+n; n++ {
+	if r.reviews.Len() == 0 {
+		return
+	}
+	underway := 0
+	for s := range r.unconfirmed {
+		if s.Underway() {
+			underway++
+		}
+	}
+	// They may go a little beyond the planned updates' limit, or a large reload would hold them all up.
+	for range min(schedule.MaxReprotections, max(schedule.MaxUnderway, len(r.graph.Net.Switches))+schedule.MaxReprotections-underway) {
 		s, asked := r.reviews.Next()
 		if r.reviews.Done(s); asked == 0 {
 			return

@@ -43,7 +43,9 @@ type Shortfall struct {
 	// At is the switch in the way, which would have to make Copies and may make Cap.
 	At          openflow.DPID
 	Copies, Cap int
-	Stretch     float64
+	// Reserved of those copies are for bypasses that cannot be given up now.
+	Reserved int
+	Stretch  float64
 }
 
 // Cause tells shortfalls apart.
@@ -120,6 +122,10 @@ func (r *Route) Explain(f Shortfall, names intent.Resolver, refusal string) stri
 		return fmt.Sprintf("the way from %s to %s crosses more patch ports than Open vSwitch can take a packet through: "+
 			"use a veth pair for at least one link in every %d", names.SwitchName(r.Tree.In.Switch), names.SwitchName(f.Port.Switch), safePatchRun)
 	case Capped:
+		if f.Reserved > 0 {
+			return fmt.Sprintf("%s would need %d copies, and its max_fanout is %d; it keeps %d for a bypass that is in use, or whose switch does not answer",
+				names.SwitchName(f.At), f.Copies, f.Cap, f.Reserved)
+		}
 		return fmt.Sprintf("%s would need %d copies, and its max_fanout is %d", names.SwitchName(f.At), f.Copies, f.Cap)
 	case Dropped:
 		return fmt.Sprintf(`its path would be over the stretch of %g, and over_stretch is "drop": %s`, policy.Stretch, why)

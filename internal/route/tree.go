@@ -54,7 +54,7 @@ func (s *solver) route(c *candidate, optimised bool) *Route {
 		hosts := slices.Clone(s.locals[v][:n])
 		slices.Sort(hosts)
 		tree.Hops[index[v]].Hosts = hosts
-		fail(v, s.locals[v][n:], Shortfall{Cause: Capped, At: switches[v].DPID, Copies: len(s.locals[v]) + c.children[v] + s.spare[v], Cap: s.cap(v) + s.spare[v]})
+		fail(v, s.locals[v][n:], Shortfall{Cause: Capped, At: switches[v].DPID, Copies: len(s.locals[v]) + c.children[v] + s.spare[v], Cap: s.cap(v) + s.spare[v], Reserved: s.spare[v]})
 		if n > 0 {
 			r.MaxStretch = max(r.MaxStretch, Stretch(t.Cost, t.Shortest))
 		}
@@ -77,7 +77,7 @@ func (s *solver) explain(u dsmdst.Unserved) Shortfall {
 		if v < 0 {
 			v = s.source
 		}
-		return Shortfall{Cause: Capped, At: s.Graph.Net.Switches[v].DPID, Copies: s.cap(v) + s.spare[v] + 1, Cap: s.cap(v) + s.spare[v]}
+		return Shortfall{Cause: Capped, At: s.Graph.Net.Switches[v].DPID, Copies: s.cap(v) + s.spare[v] + 1, Cap: s.cap(v) + s.spare[v], Reserved: s.spare[v]}
 	}
 	if at, ok := s.obstacle(u.Terminal); ok {
 		return Shortfall{Cause: Stuck, At: at}

@@ -154,7 +154,7 @@ func sameDelivery(a, b *Group) bool {
 		for _, t := range g.Trees {
 			w := way{source: namedPort{name: t.Source + " " + t.SourceIP.String(), port: uint32(t.VLAN)}, ports: map[namedPort]bool{}}
 			for _, e := range t.Edges {
-				w.ports[namedPort{e.From, e.FromPort}] = e.Protection != nil && e.Protection.State == Protected
+				w.ports[namedPort{e.From, e.FromPort}] = e.Protection.State == Protected
 			}
 			for _, r := range t.Receivers {
 				w.ports[namedPort{r.Switch, r.Port}] = true

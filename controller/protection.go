@@ -46,15 +46,15 @@ func switchesOf(names intent.Resolver, path *bypass.Path) []string {
 	return switches
 }
 
-func describeProtection(g *route.Graph, from topology.Endpoint) *LinkProtection {
+func describeProtection(g *route.Graph, from topology.Endpoint) LinkProtection {
 	names, l := intent.Resolver{Net: g.Net}, g.Bypasses.Link(from)
 	switch state := offer(g.Bypasses, from); state {
 	case "":
-		return nil
+		return LinkProtection{}
 	case Unprotected:
-		return &LinkProtection{State: state, Reason: cmp.Or(l, &bypass.Link{}).Explain(names.SwitchName)}
+		return LinkProtection{State: state, Reason: cmp.Or(l, &bypass.Link{}).Explain(names.SwitchName)}
 	default:
-		return &LinkProtection{State: state, Bypass: switchesOf(names, l.Path), BypassCost: l.Path.Cost(g.Net)}
+		return LinkProtection{State: state, Bypass: NewSwitchList(switchesOf(names, l.Path)...), BypassCost: l.Path.Cost(g.Net)}
 	}
 }
 
@@ -103,17 +103,17 @@ func (p *picture) countProtection(s streamPicture, c *ProtectionCounts) {
 }
 
 // protection returns a function that describes a link of a stream's tree.
-func (p *picture) protection(s streamPicture) func(topology.Endpoint) *LinkProtection {
+func (p *picture) protection(s streamPicture) func(topology.Endpoint) LinkProtection {
 	gaps := map[topology.Endpoint]route.Gap{}
 	for _, gap := range p.graph.Gaps(s.live.Tree, s.Demand) {
 		gaps[gap.From] = gap
 	}
-	return func(from topology.Endpoint) *LinkProtection {
+	return func(from topology.Endpoint) LinkProtection {
 		gap, open := gaps[from]
 		if p.state(s, from, !open) != Unprotected {
 			return describeProtection(p.graph, from)
 		}
-		return &LinkProtection{State: Unprotected, Reason: gap.Explain(p.Resolver)}
+		return LinkProtection{State: Unprotected, Reason: gap.Explain(p.Resolver)}
 	}
 }
 

@@ -1,5 +1,11 @@
 package controller
 
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+)
+
 // ProtectionState says what a failure of a link would do, or has done.
 type ProtectionState string
 
@@ -13,14 +19,38 @@ const (
 	Bypassed ProtectionState = "bypassed"
 )
 
-// LinkProtection is the protection of one direction of a link.
+// LinkProtection is the protection of one direction of a link. It is zero while protection is off.
 type LinkProtection struct {
 	State ProtectionState `json:"state"`
 	// Reason says why a link is unprotected.
 	Reason string `json:"reason,omitempty"`
 	// Bypass names the switches of the way round, both ends included, and BypassCost sums its weights.
-	Bypass     []string `json:"bypass,omitempty"`
-	BypassCost float64  `json:"bypass_cost,omitempty"`
+	Bypass     SwitchList `json:"bypass,omitempty"`
+	BypassCost float64    `json:"bypass_cost,omitempty"`
+}
+
+// SwitchList is some switches' names, in order. It is a list in JSON, but unlike a slice it leaves a Link comparable.
+type SwitchList string
+
+// NewSwitchList returns the list of some names.
+func NewSwitchList(names ...string) SwitchList { return SwitchList(strings.Join(names, "\x00")) }
+
+// Names returns them.
+func (l SwitchList) Names() []string {
+	return strings.FieldsFunc(string(l), func(r rune) bool { return r == 0 })
+}
+
+func (l SwitchList) String() string { return fmt.Sprint(l.Names()) }
+
+// MarshalJSON implements json.Marshaler.
+func (l SwitchList) MarshalJSON() ([]byte, error) { return json.Marshal(l.Names()) }
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (l *SwitchList) UnmarshalJSON(data []byte) error {
+	var names []string
+	err := json.Unmarshal(data, &names)
+	*l = NewSwitchList(names...)
+	return err
 }
 
 // ProtectionCounts counts link directions by their state. All are 0 while protection is off.

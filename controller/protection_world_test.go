@@ -20,7 +20,7 @@ func onCable(e controller.Link, l simswitch.Link) bool {
 }
 
 func isProtected(e controller.Link) bool {
-	return e.Protection != nil && e.Protection.State == controller.Protected
+	return e.Protection.State == controller.Protected
 }
 
 // edgesByFlow returns the trees' links, as the daemon shows them.
@@ -155,7 +155,7 @@ func (w *world) protected(topology controller.Topology) error {
 			return fmt.Errorf("link %s:%d has a way round: %v, and is %+v", l.From, l.FromPort, wayRound, l.Protection)
 		}
 		if offered[fmt.Sprint(l.From, ":", l.FromPort)] = isProtected(l); isProtected(l) {
-			legs -= 2 * (len(l.Protection.Bypass) - 1)
+			legs -= 2 * (len(l.Protection.Bypass.Names()) - 1)
 		}
 	}
 	if legs != 0 || failovers > len(topology.Links) || w.protectionOff && failovers > 0 || len(topology.Bypassed) > 0 {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -92,7 +91,7 @@ func TestEachGroupIsGroups(t *testing.T) {
 		var names []string
 		same := slices.EqualFunc(slices.Collect(r.c.EachGroup()), r.c.Groups(), func(a, b controller.Group) bool {
 			names = append(names, a.Name)
-			return reflect.DeepEqual(a, b)
+			return fmt.Sprint(a) == fmt.Sprint(b)
 		})
 		if want := []string{"239.7.7.7", "g9", "g10"}; !same || !slices.Equal(names, want) {
 			r.t.Errorf("same: %v; names %v, want %v", same, names, want)

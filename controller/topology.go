@@ -92,8 +92,8 @@ type Link struct {
 	Damped bool `json:"damped,omitempty"`
 	// Bridged is true, in a Topology, for a link that crosses an ordinary switch.
 	Bridged bool `json:"bridged,omitempty"`
-	// Protection is nil while protection is off. In a Tree it is that tree's, and in a Topology what the link offers to all.
-	Protection *LinkProtection `json:"protection,omitempty"`
+	// Protection, in a Tree, is that tree's, and in a Topology what the link offers to all.
+	Protection LinkProtection `json:"protection,omitzero"`
 }
 
 // Topology returns the switches and links.

@@ -209,8 +209,8 @@ func showGroupTree(s *screen, group controller.Group, tree controller.Tree) {
 		receivers[r.Switch] = append(receivers[r.Switch], r)
 	}
 	var rows [][]screenCell
-	var draw func(sw, lead, indent, via string, protection *controller.LinkProtection)
-	draw = func(sw, lead, indent, via string, protection *controller.LinkProtection) {
+	var draw func(sw, lead, indent, via string, protection controller.LinkProtection)
+	draw = func(sw, lead, indent, via string, protection controller.LinkProtection) {
 		node, ok := nodes[sw]
 		if !ok {
 			return
@@ -247,14 +247,14 @@ func showGroupTree(s *screen, group controller.Group, tree controller.Tree) {
 		for _, edge := range below[sw] {
 			lead, indent := branch()
 			via := linkTitle(edge)
-			if api.StateOf(edge.Protection) != controller.Bypassed {
+			if edge.Protection.State != controller.Bypassed {
 				via += ", weight " + shortFloat(edge.Weight)
 			}
 			draw(edge.To, lead, indent, via, edge.Protection)
 		}
 	}
 	root := tree.Nodes[0]
-	draw(root.Switch, "", "", "in at "+api.PortName(root.Switch, root.InPort), nil)
+	draw(root.Switch, "", "", "in at "+api.PortName(root.Switch, root.InPort), controller.LinkProtection{})
 	s.table("", rows)
 }
 

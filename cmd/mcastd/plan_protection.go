@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/controller"
-	"github.com/mcastd/mcastd/internal/api"
 	"github.com/mcastd/mcastd/internal/journal"
 )
 
@@ -29,7 +28,7 @@ func (c *protectionChanges) add(before, after controller.Group) (changed bool) {
 	key := func(t controller.Tree, edge controller.Link) treeLink {
 		return treeLink{sourceTitle(t.Source, t.SourceIP, t.VLAN), linkTitle(edge), t.Tagged, t.ForMembers}
 	}
-	earlier := map[treeLink]*controller.LinkProtection{}
+	earlier := map[treeLink]controller.LinkProtection{}
 	for _, tree := range before.Trees {
 		for _, edge := range tree.Edges {
 			earlier[key(tree, edge)] = edge.Protection
@@ -39,11 +38,11 @@ func (c *protectionChanges) add(before, after controller.Group) (changed bool) {
 		for _, edge := range tree.Edges {
 			old, kept := earlier[key(tree, edge)]
 			changed = changed || kept && protectionCell(old) != protectionCell(edge.Protection)
-			switch was, will := api.StateOf(old), api.StateOf(edge.Protection); {
+			switch was, will := old.State, edge.Protection.State; {
 			case was == will:
 			case will == controller.Unprotected:
 				c.exposed = append(c.exposed, exposedLink{after.Name, linkTitle(edge), edge.Protection.Reason})
-			case was == controller.Protected && edge.Protection == nil:
+			case was == controller.Protected && edge.Protection.State == "":
 				c.exposed = append(c.exposed, exposedLink{after.Name, linkTitle(edge), "protection would be off"})
 			case will == controller.Protected && kept:
 				c.gained++

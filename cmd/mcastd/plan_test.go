@@ -40,7 +40,7 @@ func deliveryOf(g controller.Group) []string {
 	lines := []string{string(g.State)}
 	for _, tree := range g.Trees {
 		for _, e := range tree.Edges {
-			lines = append(lines, "link "+linkTitle(e)+" "+string(api.StateOf(e.Protection)))
+			lines = append(lines, "link "+linkTitle(e)+" "+string(e.Protection.State))
 		}
 		for _, r := range tree.Receivers {
 			lines = append(lines, "receiver "+r.Receiver)

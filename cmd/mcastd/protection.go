@@ -11,8 +11,8 @@ import (
 )
 
 // protectionCell describes one link of a tree.
-func protectionCell(p *controller.LinkProtection) screenCell {
-	switch api.StateOf(p) {
+func protectionCell(p controller.LinkProtection) screenCell {
+	switch p.State {
 	case controller.Protected:
 		return screenCell{"protected " + api.Via(p.Bypass), toneNone}
 	case controller.Unprotected:
@@ -57,10 +57,10 @@ func protectionSummary(p controller.Protection) screenCell {
 	return cell
 }
 
-// cableBypass describes both directions of a cable, and says why either has no bypass. back is nil for a one-way link.
-func cableBypass(out, back *controller.LinkProtection) (way, note string) {
-	describe := func(p *controller.LinkProtection) (way, reason string) {
-		switch api.StateOf(p) {
+// cableBypass describes both directions of a cable, and says why either has no bypass. back is zero for a one-way link.
+func cableBypass(out, back controller.LinkProtection) (way, note string) {
+	describe := func(p controller.LinkProtection) (way, reason string) {
+		switch p.State {
 		case "":
 			return "-", ""
 		case controller.Unprotected:
@@ -72,14 +72,14 @@ func cableBypass(out, back *controller.LinkProtection) (way, note string) {
 	if reason != "" {
 		note = "no bypass: " + reason
 	}
-	if back == nil {
+	if back.State == "" {
 		return way, note
 	}
 	backWay, backReason := describe(back)
-	mirrored := *back
-	mirrored.Bypass = slices.Clone(back.Bypass)
-	slices.Reverse(mirrored.Bypass)
-	if same, _ := describe(&mirrored); same != way {
+	mirrored, names := back, back.Bypass.Names()
+	slices.Reverse(names)
+	mirrored.Bypass = controller.NewSwitchList(names...)
+	if same, _ := describe(mirrored); same != way {
 		way += "; back: " + backWay
 	}
 	// A reason that only swaps the two ends is no second one.
@@ -98,7 +98,7 @@ func cableBypass(out, back *controller.LinkProtection) (way, note string) {
 func carryingBypasses(topology controller.Topology) map[string]string {
 	ways := map[string]string{}
 	for _, l := range topology.Bypassed {
-		if l.Protection != nil {
+		if l.Protection.State != "" {
 			ways[linkTitle(l)] = api.Via(l.Protection.Bypass)
 		}
 	}
@@ -117,7 +117,7 @@ func showBypassedGroups(s *screen, groups []controller.Group) {
 	for _, group := range groups {
 		for _, tree := range group.Trees {
 			for _, edge := range tree.Edges {
-				if api.StateOf(edge.Protection) != controller.Bypassed {
+				if edge.Protection.State != controller.Bypassed {
 					continue
 				}
 				l := byLink[linkTitle(edge)]

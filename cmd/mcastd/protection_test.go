@@ -11,22 +11,22 @@ import (
 
 const noRoom = "s3 would need 3 copies, and its max_fanout is 2"
 
-func protectedVia(bypass ...string) *controller.LinkProtection {
-	return &controller.LinkProtection{State: controller.Protected, Bypass: bypass, BypassCost: float64(len(bypass) - 1)}
+func protectedVia(bypass ...string) controller.LinkProtection {
+	return controller.LinkProtection{State: controller.Protected, Bypass: controller.NewSwitchList(bypass...), BypassCost: float64(len(bypass) - 1)}
 }
 
-func bypassedVia(bypass ...string) *controller.LinkProtection {
+func bypassedVia(bypass ...string) controller.LinkProtection {
 	p := protectedVia(bypass...)
 	p.State = controller.Bypassed
 	return p
 }
 
-func unprotectedFor(reason string) *controller.LinkProtection {
-	return &controller.LinkProtection{State: controller.Unprotected, Reason: reason}
+func unprotectedFor(reason string) controller.LinkProtection {
+	return controller.LinkProtection{State: controller.Unprotected, Reason: reason}
 }
 
 // protectedFork is a forkedGroup in good health, with the protection of its two links.
-func protectedFork(name string, first, second *controller.LinkProtection) *controller.Group {
+func protectedFork(name string, first, second controller.LinkProtection) *controller.Group {
 	g := forkedGroup(name, "s1")
 	g.State, g.Reason, g.Unserved, g.Members = controller.Installed, "", nil, nil
 	g.Trees[0].Edges[0].Protection, g.Trees[0].Edges[1].Protection = first, second
@@ -58,12 +58,12 @@ Link s1:2 -> s2:2 has failed, and its bypass via s4, s5 carries video, at a stre
 
 func TestCableBypass(t *testing.T) {
 	for _, c := range []struct {
-		out, back *controller.LinkProtection
+		out, back controller.LinkProtection
 		way, note string
 	}{
 		{protectedVia("a", "x", "y", "b"), protectedVia("b", "y", "x", "a"), "via x, y", ""},
 		{protectedVia("a", "x", "b"), protectedVia("b", "y", "a"), "via x; back: via y", ""},
-		{protectedVia("a", "b"), nil, "via a parallel link", ""},
+		{protectedVia("a", "b"), controller.LinkProtection{}, "via a parallel link", ""},
 		{protectedVia("a", "x", "b"), unprotectedFor("two"), "via x; back: none", "no bypass back: two"},
 		{unprotectedFor("one"), protectedVia("b", "y", "a"), "none; back: via y", "no bypass: one"},
 		{unprotectedFor("from a to b"), unprotectedFor("from b to a"), "none", "no bypass: from a to b"},
@@ -98,7 +98,7 @@ func TestPlanShowsProtection(t *testing.T) {
 	expectScreen(t, plan(3, func(i int, name string) *controller.Group {
 		moved := protectedFork(name, via, unprotectedFor(noRoom))
 		moved.Trees[0].Edges[1].FromPort = 7
-		return []*controller.Group{moved, protectedFork(name, via, via), protectedFork(name, nil, nil)}[i]
+		return []*controller.Group{moved, protectedFork(name, via, via), protectedFork(name, controller.LinkProtection{}, controller.LinkProtection{})}[i]
 	}), `
 ~ g0 (239.1.1.1) would change
     - link s1:3 -> s3:2

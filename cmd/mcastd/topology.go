@@ -212,7 +212,7 @@ func showLinks(s *screen, all []controller.Link) {
 		links[ends{api.PortName(l.From, l.FromPort), api.PortName(l.To, l.ToPort)}] = l
 	}
 	rows := [][]screenCell{screenHeading("FROM", "TO", "WEIGHT", "WEIGHT BACK", "WEIGHT FROM")}
-	protection := slices.ContainsFunc(all, func(l controller.Link) bool { return l.Protection != nil })
+	protection := slices.ContainsFunc(all, func(l controller.Link) bool { return l.Protection.State != "" })
 	if protection {
 		rows[0] = append(rows[0], screenHeading("BYPASS")...)
 	}
@@ -270,11 +270,11 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 		if l.Damped {
 			style = ", style=dashed"
 		}
-		if api.StateOf(l.Protection) == controller.Unprotected {
+		if l.Protection.State == controller.Unprotected {
 			style += ", color=orange"
 		}
 		tooltip := fmt.Sprintf("port %d to port %d", l.FromPort, l.ToPort)
-		if l.Protection != nil {
+		if l.Protection.State != "" {
 			tooltip += ", " + protectionCell(l.Protection).text
 		}
 		s.linef(toneNone, `  %s -> %s [label="%s", tooltip=%s%s];`, quote(l.From), quote(l.To), shortFloat(l.Weight), quote(tooltip), style)

@@ -100,7 +100,7 @@ func showWhy(s *screen, answer api.Answer) {
 		s.linef(toneBold, "From %s: cost %s, stretch %.2f", sourceTitle(path.Source, path.SourceIP, path.VLAN), shortFloat(path.Cost), path.Stretch)
 		rows := [][]screenCell{screenHeading("SWITCH", "IN", "OUT", "PACKETS", fmt.Sprintf("IN %.1f S", answer.Seconds))}
 		// The column is left out while protection is off.
-		protection := slices.ContainsFunc(path.Hops, func(h api.Hop) bool { return h.Protection != nil })
+		protection := slices.ContainsFunc(path.Hops, func(h api.Hop) bool { return h.Protection.State != "" })
 		if protection {
 			rows[0] = append(rows[0], screenHeading("NEXT LINK")...)
 		}

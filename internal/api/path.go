@@ -36,7 +36,7 @@ type Hop struct {
 	// Error says why the counter could not be read.
 	Error string `json:"error,omitempty"`
 	// Protection is that of the link to the next switch.
-	Protection *controller.LinkProtection `json:"protection,omitempty"`
+	Protection controller.LinkProtection `json:"protection,omitzero"`
 }
 
 // pathsTo returns the path to a port in each tree that serves it.

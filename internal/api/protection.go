@@ -7,16 +7,9 @@ import (
 	"github.com/mcastd/mcastd/controller"
 )
 
-// StateOf returns a link's state, which is empty while protection is off.
-func StateOf(p *controller.LinkProtection) controller.ProtectionState {
-	if p == nil {
-		return ""
-	}
-	return p.State
-}
-
 // Via says which way a bypass takes, as in "via s3, s4".
-func Via(bypass []string) string {
+func Via(way controller.SwitchList) string {
+	bypass := way.Names()
 	if len(bypass) < 3 {
 		return "via a parallel link"
 	}
@@ -28,7 +21,7 @@ func (p *Path) linkAfter(i int) string {
 	return PortName(p.Hops[i].Switch, p.Hops[i].OutPort) + " -> " + PortName(p.Hops[i+1].Switch, p.Hops[i+1].InPort)
 }
 
-func (h Hop) bypassed() bool { return StateOf(h.Protection) == controller.Bypassed }
+func (h Hop) bypassed() bool { return h.Protection.State == controller.Bypassed }
 
 // detours ends the news of a delivery with the bypasses that the packets take, if any.
 func (p *Path) detours() string {

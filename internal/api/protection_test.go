@@ -17,8 +17,8 @@ func bypassedFake() *fake {
 	f.connect(3, 1)
 	g := &f.groups[0]
 	tree := &g.Trees[0]
-	tree.Edges[0].Protection = &controller.LinkProtection{State: controller.Bypassed, Bypass: []string{"s1", "s4", "s2"}, BypassCost: 2}
-	tree.Edges[1].Protection = &controller.LinkProtection{State: controller.Unprotected, Reason: "no other way leads to s3"}
+	tree.Edges[0].Protection = controller.LinkProtection{State: controller.Bypassed, Bypass: controller.NewSwitchList("s1", "s4", "s2"), BypassCost: 2}
+	tree.Edges[1].Protection = controller.LinkProtection{State: controller.Unprotected, Reason: "no other way leads to s3"}
 	tree.Receivers[0].Bypassed, tree.Receivers[0].Cost, tree.Receivers[0].Stretch = true, 3, 1.5
 	f.topology.Links, f.topology.Bypassed = f.topology.Links[2:], slices.Clone(tree.Edges[:1])
 	f.topology.Links[0].Protection = tree.Edges[1].Protection

@@ -156,7 +156,7 @@ func TestWhyListsHops(t *testing.T) {
 	if err != nil || len(got.Paths) != 1 {
 		t.Fatal(got, err)
 	}
-	want := []Hop{{"s1", 1, 2, 200, 100, "", nil}, {"s2", 2, 3, 200, 100, "", nil}, {"s3", 2, 1, 200, 100, "", nil}}
+	want := []Hop{{"s1", 1, 2, 200, 100, "", controller.LinkProtection{}}, {"s2", 2, 3, 200, 100, "", controller.LinkProtection{}}, {"s3", 2, 1, 200, 100, "", controller.LinkProtection{}}}
 	if diff := cmp.Diff(want, got.Paths[0].Hops); diff != "" {
 		t.Error(diff)
 	}

@@ -92,7 +92,7 @@ func TestSwitchesFailOverWithTheDaemonDead(t *testing.T) {
 	k.awaitProtected(kiteProtected)
 	bypasses := map[string][]string{}
 	for _, e := range k.group("video").Trees[0].Edges {
-		bypasses[e.From+">"+e.To] = e.Protection.Bypass
+		bypasses[e.From+">"+e.To] = e.Protection.Bypass.Names()
 	}
 	// So one bypass starts, and the other ends, with a packet that leaves by the port on which it came.
 	wantSame(t, "the bypasses", bypasses, map[string][]string{"s1>s2": {"s1", "s3", "s4", "s2"}, "s2>s4": {"s2", "s1", "s3", "s4"}, "s4>s5": nil, "s1>s6": nil})
@@ -143,7 +143,7 @@ func TestTwoFailuresAtOnceLoopAndDoubleNothing(t *testing.T) {
 				must(t, errors.Join(change(first.A.Switch, first.B.Switch), change(second.A.Switch, second.B.Switch)))
 			}
 			both(l.LinkDown)
-			if slices.ContainsFunc(failed, func(e controller.Link) bool { return down(e.Protection.Bypass...) }) {
+			if slices.ContainsFunc(failed, func(e controller.Link) bool { return down(e.Protection.Bypass.Names()...) }) {
 				cutOff++
 			} else {
 				served++

@@ -106,7 +106,7 @@ func (d Delivery) edgeOn(k lab.Link) *controller.Link {
 func nearEnd(e controller.Link) lab.Port { return lab.Port{Switch: e.From, Number: e.FromPort} }
 
 func isProtected(e *controller.Link) bool {
-	return e != nil && e.Protection != nil && e.Protection.State == controller.Protected
+	return e != nil && e.Protection.State == controller.Protected
 }
 
 // hostsBeyond returns the hosts of a switch, and of those that the tree reaches through it.

@@ -23,7 +23,7 @@ func TestCutsSeeEveryKindOfWrongBypass(t *testing.T) {
 	}
 	must(l.Ofctl("add-group", "s1", "group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3"))
 	must(l.Ofctl("add-flow", "s2", "udp,actions=1"))
-	protection := &controller.LinkProtection{State: controller.Protected}
+	protection := controller.LinkProtection{State: controller.Protected}
 	deliveries := Deliveries{{Group: "g", Address: netip.MustParseAddr("239.1.1.1"), Source: "h1", Receivers: []string{"h2"}, tree: &controller.Tree{
 		Nodes: []controller.Node{{Switch: "s1", Cap: 1}, {Switch: "s2", Cap: 2}},
 		Edges: []controller.Link{{From: "s1", FromPort: 2, To: "s2", ToPort: 2, Protection: protection}},

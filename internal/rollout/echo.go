@@ -58,10 +58,9 @@ func (a *Adopter) MayBeBeyond(at topology.Endpoint) bool {
 	return maybe
 }
 
-// MayBeLinked is MayBeBeyond for a port that entries show to be a link's end. That link is searched for, and may also be slow.
+// MayBeLinked is MayBeBeyond for a port that entries show to be a link's end. That link may also be slow.
 func (a *Adopter) MayBeLinked(at topology.Endpoint) bool {
-	sighted := a.prober.Expect(a.rollout.clock.Wall(), at).Sighted
-	return a.MayBeBeyond(at) || sighted || a.mayBeSlow(at, schedule.SlowEcho)
+	return a.MayBeBeyond(at) || a.mayBeSlow(at, schedule.SlowEcho)
 }
 
 func (a *Adopter) bypassing(at topology.Endpoint) bool { return a.Bypassing != nil && a.Bypassing(at) }

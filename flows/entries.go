@@ -88,11 +88,15 @@ func (l Layout) ingress(s Stream, idle uint16, actions ...openflow.Action) openf
 	return f
 }
 
+// deletionMask leaves one bit out. Given a whole cookie, Open vSwitch searches all the flows that have it
+// instead of looking the match up, and its userspace datapath drops packets while thousands are deleted.
+const deletionMask = ^uint64(0) >> 1
+
 // flowKey identifies a flow by the message that deletes it, and no flow of anyone else's.
 func flowKey(f openflow.FlowMod) (openflow.Encoded, error) {
 	return openflow.Encode(openflow.FlowMod{
 		Command: openflow.FlowDeleteStrict, Table: f.Table, Priority: f.Priority,
-		Cookie: f.Cookie, CookieMask: ^uint64(0), Match: f.Match,
+		Cookie: f.Cookie, CookieMask: deletionMask, Match: f.Match,
 	})
 }
 

@@ -70,13 +70,13 @@ def isolate() -> None:
     time.sleep(max(0, 10 - time.monotonic()))
 
 
-def start_daemon(text: str | None) -> None:
+def start_daemon(text: str | None) -> subprocess.Popen[bytes]:
     if text is None:
         if Path("/etc/mcastd").is_dir():
             run("mount", "-t", "tmpfs", "tmpfs", "/etc/mcastd")
     else:
         CONFIG.write_text(text)
-    subprocess.Popen(["mcastd", "run"])
+    return subprocess.Popen(["mcastd", "run"])
 
 
 def require(what: str, problems: list[str]) -> None:

@@ -23,6 +23,7 @@ from mininet_lab import ETH_P_ALL, UDP_PORT, ask, collect, join, measure, open_s
 
 DATAPATH = sys.argv[2]
 SLOW_LINK_TOPOLOGY = Path(__file__).with_name("mininet_slow_link.py").read_text()
+RING_TOPOLOGY = Path(__file__).with_name("mininet_ring.py").read_text()
 UNICAST = "[unicast]\nenabled = true\n"
 GROUP = "239.6.0.1"
 
@@ -229,12 +230,32 @@ def torus() -> None:
         check_other_traffic(net)
 
 
-SCENARIOS: dict[str, Callable[[], None]] = {f.__name__: f for f in (linear, slow_link, torus)}
+def failover() -> None:
+    """A tree's second link is cut while the daemon is dead. Its bypass leaves by the port on which the packet came."""
+    global daemon
+    reconfigure(f'[[group]]\naddress = "{GROUP}"\nsource = "s1:1"\nreceivers = "s3:1"\n', 0)
+    Path("ring.py").write_text(RING_TOPOLOGY)
+    with stock_mn("--custom", "ring.py", "--topo", "ring") as net:
+        settle(8)
+        prepare_hosts(net)
+        require("both links are protected", wait_for(lambda: differs(ask(API, f"groups/{GROUP}")["protection"]["protected"], 2)))
+        settle(8)
+        a, b = next(link for link in tree_of(GROUP)[1] if link[1] == "s3")
+        daemon.kill()
+        daemon.wait()
+        for state in ("down", "up"):
+            net.type(f"link {a} {b} {state}")
+            delivers(net, f"the group is delivered with {a}-{b} {state}", "h1", GROUP, {"h3"})
+    daemon = start_daemon("")
+    settle(0)
+
+
+SCENARIOS: dict[str, Callable[[], None]] = {f.__name__: f for f in (linear, slow_link, torus, failover)}
 
 if __name__ == "__main__":
     faulthandler.dump_traceback_later(540, exit=True)  # Mininet waits for its shells without a deadline
     isolate()
-    start_daemon("")
+    daemon = start_daemon("")
     settle(0)
     for scenario in sys.argv[3:]:
         SCENARIOS[scenario]()

@@ -73,7 +73,7 @@ func showDemoStep(s *screen, step labcheck.DemoStep, r labcheck.DemoResult) {
 		heading("Numbered packets, counted on the wire of every host:")
 		showLabDeliveries(s, r.Before)
 	case labcheck.FailedOver:
-		heading("Killed the daemon, and cut each protected link in turn, under %d packets a second from each source:", labcheck.DemoRate)
+		heading("Killed the daemon, and cut each protected link in turn, with every stream running:")
 		showLabCuts(s, r.Failovers)
 	case labcheck.Repaired:
 		heading("Started the daemon again, and cut the link %s under %d packets a second. The outage was %.0f ms.", linkTitle(r.Cut), labcheck.DemoRate, r.OutageMS)

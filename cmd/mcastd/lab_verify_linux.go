@@ -71,7 +71,7 @@ func (o labVerifyOptions) run(cmd *cobra.Command, groups []string) error {
 	}
 	var cuts labcheck.Cuts
 	if o.failover && deliveries.OK() {
-		if cuts, err = o.cutProtectedLinks(cmd.Context(), l, deliveries); err != nil {
+		if cuts, err = o.cutProtectedLinks(cmd, l, deliveries); err != nil {
 			return err
 		}
 	}
@@ -97,12 +97,16 @@ func (o labVerifyOptions) run(cmd *cobra.Command, groups []string) error {
 	return err
 }
 
-func (o labVerifyOptions) cutProtectedLinks(ctx context.Context, l *lab.Lab, deliveries labcheck.Deliveries) (_ labcheck.Cuts, err error) {
+func (o labVerifyOptions) cutProtectedLinks(cmd *cobra.Command, l *lab.Lab, deliveries labcheck.Deliveries) (_ labcheck.Cuts, err error) {
 	defer func() { err = errors.Join(err, l.RestoreControl()) }()
 	if err := l.CutControl(); err != nil {
 		return nil, err
 	}
-	return deliveries.CutProtectedLinks(ctx, l, labcheck.Failover{Count: o.count, Rate: o.rate, Wait: max(o.wait, time.Second)})
+	how := labcheck.Failover{Count: o.count, Rate: o.rate, Wait: max(o.wait, time.Second)}
+	if !cmd.Flags().Changed("rate") {
+		how = how.Sustainable(deliveries)
+	}
+	return deliveries.CutProtectedLinks(cmd.Context(), l, how)
 }
 
 func (o labVerifyOptions) expected(ctx context.Context, spec lab.Spec, ready time.Time) (labcheck.Deliveries, error) {

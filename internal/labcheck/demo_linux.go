@@ -166,7 +166,8 @@ func (d *demo) failOver(ctx context.Context) (err error) {
 		}
 	}
 	d.daemon.stop(syscall.SIGKILL)
-	r.Failovers, err = fromGroups(r.Spec, r.Topology, groups).CutProtectedLinks(ctx, d.lab, Failover{Count: 100, Rate: DemoRate, Wait: stepTimeout})
+	all := fromGroups(r.Spec, r.Topology, groups)
+	r.Failovers, err = all.CutProtectedLinks(ctx, d.lab, Failover{Count: 100, Rate: DemoRate, Wait: stepTimeout}.Sustainable(all))
 	return err
 }
 

@@ -49,6 +49,19 @@ type Failover struct {
 	Wait time.Duration
 }
 
+// Sustainable slows f down until two slow cores can forward all the streams at once, and capture every copy.
+func (f Failover) Sustainable(ds Deliveries) Failover {
+	const copiesASecond, leastRate = 4000, 20
+	copies := 0
+	for _, d := range ds {
+		if d.tree != nil {
+			copies += len(d.tree.Edges) + len(d.Receivers)
+		}
+	}
+	f.Rate = min(f.Rate, max(leastRate, copiesASecond/max(copies, 1)))
+	return f
+}
+
 // CutProtectedLinks runs every stream, and cuts in turn each link on which a tree is protected. The deliveries
 // come from [FromDaemon], and that daemon must have been stopped or cut off since, so that the trees stay put.
 //

@@ -3,6 +3,7 @@ package labcheck
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -48,8 +49,17 @@ func TestCutsSeeEveryKindOfWrongBypass(t *testing.T) {
 			t.Errorf("%+v: got %+v, %v", c, cuts, err)
 		}
 	}
-	protection.State = controller.Unprotected
+	deliveries[0].tree.Edges[0].Protection.State = controller.Unprotected
 	if _, err := deliveries.CutProtectedLinks(t.Context(), l, Failover{}); !strings.Contains(fmt.Sprint(err), "nothing to cut") {
 		t.Errorf("with no protected link: %v", err)
+	}
+}
+
+func TestManyStreamsAreSlowedDown(t *testing.T) {
+	tenCopies := Delivery{Receivers: make([]string, 4), tree: &controller.Tree{Edges: make([]controller.Link, 6)}}
+	for _, c := range []struct{ streams, asked, want int }{{0, 1000, 1000}, {1, 100, 100}, {2, 1000, 200}, {1000, 1000, 20}, {1000, 5, 5}} {
+		if got := (Failover{Rate: c.asked}).Sustainable(slices.Repeat(Deliveries{tenCopies}, c.streams)).Rate; got != c.want {
+			t.Errorf("%+v: got %d packets a second", c, got)
+		}
 	}
 }

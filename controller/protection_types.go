@@ -37,7 +37,10 @@ func NewSwitchList(names ...string) SwitchList { return SwitchList(strings.Join(
 
 // Names returns them.
 func (l SwitchList) Names() []string {
-	return strings.FieldsFunc(string(l), func(r rune) bool { return r == 0 })
+	if l == "" {
+		return nil
+	}
+	return strings.Split(string(l), "\x00")
 }
 
 func (l SwitchList) String() string { return fmt.Sprint(l.Names()) }

@@ -173,7 +173,7 @@ func (r *Rollout) Room(l *bypass.Link) bypass.Room {
 		switch {
 		case r.reviews.Asked(s) != 0:
 			room = bypass.Soon
-		case !outdated && !(s.protection.provisional && s.Live != nil && slices.Contains(r.exposure(s).Protected(), l.From)):
+		case !outdated && !r.provisionallyProtected(s, l.From):
 		case s.Underway():
 			room = bypass.Soon
 		default:
@@ -181,6 +181,10 @@ func (r *Rollout) Room(l *bypass.Link) bypass.Room {
 		}
 	}
 	return room
+}
+
+func (r *Rollout) provisionallyProtected(s *Stream, link topology.Endpoint) bool {
+	return s.protection.provisional && s.Live != nil && slices.Contains(r.exposure(s).Protected(), link)
 }
 
 // UnconfirmedProtection lists the links whose protection their switches may not have yet.

@@ -229,6 +229,38 @@ func TestClusterTakesOver(t *testing.T) {
 	})
 }
 
+func TestStandbyAdoptsBypasses(t *testing.T) {
+	t.Parallel()
+	program(t)
+	l := labtest.Up(t, kiteSpec())
+	p := startClusterPair(t, l, etcdtest.New(t, etcdtest.Options{}), kiteConfig("s2"))
+	k := flyKite(t, l, p.active.daemon)
+	k.awaitProtected(kiteProtected)
+
+	before := k.entries()
+	p.active.stop(syscall.SIGKILL)
+	p.swap(l)
+	k.daemon = p.active.daemon
+	k.awaitVia("s2")
+	k.awaitProtected(kiteProtected)
+	wantSame(t, "the entries", k.entries(), before)
+	k.undisturbed()
+
+	// The standby is held back until the streams are on the bypass.
+	p.standby.start()
+	p.awaitRoles(l)
+	p.standby.frozen(func() {
+		p.active.stop(syscall.SIGKILL)
+		k.failsOver("s1", "s2")
+	})
+	p.active, p.standby = p.standby, p.active
+	p.active.awaitRole(controller.Active)
+	k.daemon = p.active.daemon
+	k.awaitVia("s3")
+	k.undisturbed()
+	k.restore()
+}
+
 func TestClusterBesideAUnicastController(t *testing.T) {
 	t.Parallel()
 	program(t)

@@ -42,7 +42,16 @@ func (k *kite) awaitConnected(name string, want bool) {
 
 func TestFailuresSpareIntactReceivers(t *testing.T) {
 	t.Parallel()
-	k, _ := newKite(t)
+	for name, settings := range map[string]string{"with bypasses": "", "without": withoutBypasses} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			l, d := network(t, kiteSpec(), kiteConfig("s2")+settings)
+			flyKite(t, l, d).sparesIntactReceivers()
+		})
+	}
+}
+
+func (k *kite) sparesIntactReceivers() {
 	failures := []struct {
 		name       string
 		fail, mend func() error

@@ -195,7 +195,8 @@ func (k *kite) noLeftovers() {
 	k.holdsOnlyItsTrees(k.lab)
 }
 
-// holdsOnlyItsTrees checks that the switches hold one flow and one group for each node of a tree, and no others.
+// holdsOnlyItsTrees checks that the switches hold one flow and one group for each node of a tree,
+// and beside those at most a failover group for each link.
 func (d *daemon) holdsOnlyItsTrees(l *lab.Lab) {
 	d.t.Helper()
 	d.await("rest", atRest)
@@ -205,15 +206,24 @@ func (d *daemon) holdsOnlyItsTrees(l *lab.Lab) {
 			want[node.Switch] = append(want[node.Switch], tree.Version)
 		}
 	}
+	links := map[string]int{}
+	for _, link := range d.topology().Links {
+		links[link.From]++
+	}
 	for sw, entries := range entriesOfAll(d.t, l) {
 		var versions []string
-		groups := 0
+		groups, failovers := 0, 0
 		for _, e := range entries {
 			if m := versionInFlow.FindStringSubmatch(e); m != nil {
 				versions = append(versions, m[1])
-			} else if strings.HasPrefix(e, "group_id=") {
+			} else if strings.Contains(e, ",type=all") {
 				groups++
+			} else if strings.HasPrefix(e, "group_id=") {
+				failovers++
 			}
+		}
+		if failovers > links[sw] {
+			d.t.Errorf("%s has %d failover groups for %d links", sw, failovers, links[sw])
 		}
 		slices.Sort(versions)
 		slices.Sort(want[sw])
@@ -264,7 +274,7 @@ func (k *kite) stallReroute(s3 *valve) {
 	k.write(kiteConfig("s3"))
 	testenv.Eventually(k.t, patience, func() error {
 		groups, err := k.lab.Ofctl("dump-groups", "s3")
-		if err == nil && strings.Count(groups, "group_id=") < 2 {
+		if err == nil && strings.Count(groups, "type=all") < 2 {
 			err = errors.New("s3 does not have the new trees")
 		}
 		return err

@@ -110,7 +110,7 @@ func TestSilentLinkIsMendedByOneGroupChange(t *testing.T) {
 	// The bypasses that crossed the link are withdrawn too, but no stream is on them.
 	link := fmt.Sprintf("type=ff,bucket=watch_port:%d,", k.lab.Spec().Between("s1", "s2")[0].A.Number)
 	mending := slices.DeleteFunc(slices.Clone(changed), func(e string) bool {
-		return bypassEntry.MatchString(e) && !(strings.HasPrefix(e, "s1 ") && strings.Contains(e, link))
+		return bypassEntry.MatchString(e) && (!strings.HasPrefix(e, "s1 ") || !strings.Contains(e, link))
 	})
 	if len(mending) != 1 || !strings.Contains(mending[0], link) {
 		t.Errorf("want only the link's failover group changed, and got:\n%s", strings.Join(mending, "\n"))

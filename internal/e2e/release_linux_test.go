@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -102,11 +103,23 @@ func TestTakesOverFromARelease(t *testing.T) {
 	})
 }
 
-// treeEntries keeps the groups, and the flows that lead to one.
+var failoverGroup = regexp.MustCompile(`^group_id=(\d+),type=ff,bucket=watch_port:\d+,actions=(output:\d+),`)
+
+// treeEntries keeps the trees' groups, and the flows that lead to one. A bucket's failover group is written as its link.
 func treeEntries(all map[string][]string) map[string][]string {
 	trees := map[string][]string{}
 	for sw, entries := range all {
-		trees[sw] = slices.DeleteFunc(slices.Clone(entries), func(e string) bool { return !strings.Contains(e, "group") })
+		var links []string
+		for _, e := range entries {
+			if m := failoverGroup.FindStringSubmatch(e); m != nil {
+				links = append(links, "group:"+m[1], m[2])
+			}
+		}
+		for _, e := range entries {
+			if strings.Contains(e, "group") && !failoverGroup.MatchString(e) {
+				trees[sw] = append(trees[sw], strings.NewReplacer(links...).Replace(e))
+			}
+		}
 	}
 	return trees
 }

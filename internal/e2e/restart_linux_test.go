@@ -119,8 +119,8 @@ func (k *kite) restoredMembersLast() {
 	})
 }
 
-// entryNumbers are the versions and group ids, which may differ between equal trees.
-var entryNumbers = regexp.MustCompile(`\b([0-9a-f]{2}:){5}[0-9a-f]{2}|group(_id=|:)\d+`)
+// entryNumbers are the versions, labels and group ids, which may differ between equal trees.
+var entryNumbers = regexp.MustCompile(`\b([0-9a-f]{2}:){5}[0-9a-f]{2}|group(_id=|:)\d+|0x\w+->NXM_OF_ETH_DST`)
 
 func withoutNumbers(all map[string][]string) map[string][]string {
 	for _, entries := range all {
@@ -159,11 +159,11 @@ func TestSwitchesArePutRight(t *testing.T) {
 
 	k.step("entries changed by hand", func(t *testing.T) {
 		before := k.entries()
-		group := regexp.MustCompile(`group_id=\d+`).FindString(strings.Join(before["s4"], "\n"))
+		group := regexp.MustCompile(`group_id=\d+,type=all`).FindString(strings.Join(before["s4"], "\n"))
 		k.ofctl("mod-flows", "s1", "ip,in_port=1,nw_dst=239.1.1.1,actions=drop")
 		k.ofctl("del-flows", "s2")
 		k.ofctl("add-flow", "s3", "cookie=0x6d63617374640001,priority=7,arp,actions=drop")
-		k.ofctl("mod-group", "s4", group+",type=all")
+		k.ofctl("mod-group", "s4", group)
 		k.ofctl("del-groups", "s5")
 		testenv.Eventually(t, patience, func() error {
 			if diff := cmp.Diff(withoutNumbers(before), withoutNumbers(k.entries())); diff != "" {
@@ -176,6 +176,18 @@ func TestSwitchesArePutRight(t *testing.T) {
 		if k.status().Counters.EntriesRestored == 0 {
 			t.Error("no restored entry was counted")
 		}
+	})
+
+	k.step("Open vSwitch restarts", func(t *testing.T) {
+		k.awaitProtected(kiteProtected)
+		before := k.entries()
+		must(t, k.lab.RestartSwitches())
+		k.flowing()
+		k.awaitNetwork(k.lab.Spec())
+		k.awaitVia("s2")
+		k.noLeftovers()
+		wantSame(t, "the entries", withoutNumbers(k.entries()), withoutNumbers(before))
+		k.delivered(everyone, nil)
 	})
 
 	k.step("a full table leaves the old tree working", func(*testing.T) {
@@ -202,17 +214,6 @@ func TestSwitchesArePutRight(t *testing.T) {
 		k.awaitVia("s2")
 		k.noLeftovers()
 		k.undisturbed()
-	})
-
-	k.step("Open vSwitch restarts", func(t *testing.T) {
-		before := k.entries()
-		must(t, k.lab.RestartSwitches())
-		k.flowing()
-		k.awaitNetwork(k.lab.Spec())
-		k.awaitVia("s2")
-		k.noLeftovers()
-		wantSame(t, "the entries", withoutNumbers(k.entries()), withoutNumbers(before))
-		k.delivered(everyone, nil)
 	})
 
 	k.step("cleanup", func(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -184,17 +185,67 @@ func TestBypassOfADeletedPatchPort(t *testing.T) {
 	d.awaitProtected(2)
 	edges := d.group("video").Trees[0].Edges
 	d.stop(syscall.SIGKILL)
-	stream := labtest.Flowing(t, l, "h1", "239.1.1.1", "h2", "h3")
+	deletePatchPortsInTurn(t, l, edges, "h2", "h3")
+}
+
+// Failover groups and bypasses add to the depth of Open vSwitch's translation, which drops the packet beyond a limit.
+func TestProtectionKeepsToTheDepthOfPatchPorts(t *testing.T) {
+	t.Parallel()
+	ladder := func(rungs int) lab.Spec {
+		links := [][2]int{{1, rungs + 1}}
+		for n := 2; n <= rungs; n++ {
+			links = append(links, [2]int{n - 1, n}, [2]int{rungs + n - 1, rungs + n}, [2]int{n, rungs + n})
+		}
+		return lab.Network(2*rungs, links...)
+	}
+	for name, c := range map[string]struct {
+		spec     lab.Spec
+		receiver int
+		all      bool
+	}{
+		"a ladder of 17 links": {ladder(18), 18, true},
+		"a ladder of 27 links": {ladder(28), 28, false},
+		"a ring":               {lab.Ring(50), 9, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			host := fmt.Sprint("h", c.receiver)
+			spec := c.spec.OnlyHosts("h1", host)
+			spec.Patch = true
+			l, d := network(t, spec, groupTable("video", "239.1.1.1", "s1:1", fmt.Sprintf("s%d:1", c.receiver)))
+			d.awaitGroup("video", installed)
+			d.await("rest", atRest)
+			var protected []controller.Link
+			edges := d.group("video").Trees[0].Edges
+			for _, e := range edges {
+				if e.Protection.State == controller.Protected {
+					protected = append(protected, e)
+				} else if !strings.Contains(e.Protection.Reason, "patch ports in a row") {
+					t.Errorf("%s to %s is %+v", e.From, e.To, e.Protection)
+				}
+			}
+			if len(protected) == 0 || (len(protected) == len(edges)) != c.all {
+				t.Fatalf("%d of %d links are protected", len(protected), len(edges))
+			}
+			d.stop(syscall.SIGKILL)
+			deletePatchPortsInTurn(t, l, []controller.Link{protected[0], protected[len(protected)-1]}, host)
+		})
+	}
+}
+
+// deletePatchPortsInTurn checks that h1's stream to 239.1.1.1 arrives with each link gone, and with it back.
+func deletePatchPortsInTurn(t *testing.T, l *lab.Lab, links []controller.Link, receivers ...string) {
+	t.Helper()
+	stream := labtest.Flowing(t, l, "h1", "239.1.1.1", receivers...)
 	defer stream.Stop()
-	for _, e := range edges {
+	for _, e := range links {
 		for _, change := range []func(a, b string) error{l.LinkDown, l.LinkUp} {
 			must(t, change(e.From, e.To))
 			// The datapath's cached flow could outlive the port, and hide a broken bypass.
 			_, err := l.Appctl("revalidator/purge")
 			must(t, err)
-			must(t, stream.Await(t.Context(), patience, "h2", "h3"))
-			labtest.Delivers(t, l, "h1", "239.1.1.1", "h2", "h3")
+			must(t, stream.Await(t.Context(), patience, receivers...))
+			labtest.Delivers(t, l, "h1", "239.1.1.1", receivers...)
 		}
 	}
-	must(t, stream.Stop().CheckAllowingLoss("h2", "h3"))
+	must(t, stream.Stop().CheckAllowingLoss(receivers...))
 }

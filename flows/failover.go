@@ -219,7 +219,7 @@ func (t *Table) AdoptBypasses(c *Contents) (found []Failover, legs []Leg) {
 	}
 	for _, f := range c.flowMods {
 		if leg, ok := t.layout.readLeg(f); ok {
-			if _, known := t.legs[leg.key()]; !known && t.PutLeg(leg) == nil {
+			if _, known := t.legs.all[leg.key()]; !known && t.PutLeg(leg) == nil {
 				legs = append(legs, leg)
 			}
 		}

@@ -1,6 +1,7 @@
 package flows_test
 
 import (
+	"errors"
 	"slices"
 	"testing"
 
@@ -92,4 +93,25 @@ func TestFailoverStaysWhileAHopPointsToIt(t *testing.T) {
 	if d.sync(); len(d.Groups()) > 0 {
 		t.Errorf("s1 is left with %+v", d.Groups())
 	}
+}
+
+func TestPackedLegsAreChangedRemovedAndAudited(t *testing.T) {
+	d, fresh := newMesh(t).device(3), newMesh(t).device(3)
+	kept, changed, removed := flows.Leg{In: 1, Label: 0x73, Out: 2}, flows.Leg{In: 1, Label: 0x77, Out: 2}, flows.Leg{In: 2, Label: 0x73, As: 1}
+	check(t, errors.Join(d.PutLeg(kept), d.PutLeg(changed), d.PutLeg(removed)))
+	d.sync()
+	d.Pack()
+	if check(t, d.PutLeg(kept)); d.Dirty() {
+		t.Error("a leg that the switch has is to be written again")
+	}
+	changed.Out = 4
+	check(t, errors.Join(d.PutLeg(changed), fresh.PutLeg(kept), fresh.PutLeg(changed)))
+	d.RemoveLeg(removed)
+	d.sync()
+	fresh.sync()
+	d.wantEntries(fresh.entries())
+	if d.Pack(); d.Digest() != fresh.Digest() || d.audit() > 0 {
+		t.Error("the packed legs are not accounted for")
+	}
+	d.wantEntries(fresh.entries())
 }

@@ -87,35 +87,85 @@ func (l Layout) readLeg(f openflow.FlowMod) (g Leg, ok bool) {
 	})
 }
 
-// PutLeg wants a leg, in place of any other with its port and label.
-func (t *Table) PutLeg(g Leg) (err error) {
-	var entries [2]sharedEntry
+// legs has a switch's wanted legs. Only the open ones have their flows in slots, under these keys: see Pack.
+type legs struct {
+	all  map[legKey]Leg
+	open map[legKey][2]openflow.Encoded
+}
+
+func (t *Table) encodeLeg(g Leg) (keys, bodies [2]openflow.Encoded, err error) {
 	for i, f := range t.layout.legEntries(g) {
-		if entries[i], err = t.wantShared(f); err != nil {
-			return err
+		if keys[i], bodies[i], err = encodeFlow(f); err != nil {
+			break
 		}
 	}
-	t.legs[g.key()] = entries
+	return keys, bodies, err
+}
+
+func (t *Table) openLeg(at legKey, keys [2]openflow.Encoded) {
+	if t.legs.open == nil {
+		t.legs.open = map[legKey][2]openflow.Encoded{}
+	}
+	t.legs.open[at] = keys
+}
+
+func (t *Table) packLegs() {
+	for at, keys := range t.legs.open {
+		if t.flows.settled(keys[0]) && t.flows.settled(keys[1]) {
+			t.flows.remove(keys[0])
+			t.flows.remove(keys[1])
+			delete(t.legs.open, at)
+		}
+	}
+	if len(t.legs.open) == 0 {
+		t.legs.open = nil
+	}
+}
+
+func (t *Table) unpackLeg(at legKey) {
+	g, wanted := t.legs.all[at]
+	if _, open := t.legs.open[at]; !wanted || open {
+		return
+	}
+	keys, bodies, _ := t.encodeLeg(g) // this cannot fail, since it did not the first time
+	for i, key := range keys {
+		t.flows.all[key] = slot{bodies[i], bodies[i]}
+	}
+	t.openLeg(at, keys)
+}
+
+// PutLeg wants a leg, in place of any other with its port and label.
+func (t *Table) PutLeg(g Leg) error {
+	keys, bodies, err := t.encodeLeg(g)
+	if err != nil {
+		return err
+	}
+	t.unpackLeg(g.key())
+	for i, key := range keys {
+		t.flows.want(key, bodies[i])
+	}
+	t.legs.all[g.key()] = g
+	t.openLeg(g.key(), keys)
 	return nil
 }
 
 // RemoveLeg undoes PutLeg.
 func (t *Table) RemoveLeg(g Leg) {
-	if entries, ok := t.legs[g.key()]; ok {
-		for _, e := range entries {
-			t.flows.want(e.key.Value(), "")
+	t.unpackLeg(g.key())
+	if keys, ok := t.legs.open[g.key()]; ok {
+		for _, key := range keys {
+			t.flows.want(key, "")
 		}
-		delete(t.legs, g.key())
+		delete(t.legs.all, g.key())
+		delete(t.legs.open, g.key())
 	}
 }
 
 // LegRefusal returns why the switch would not take a leg, if it would not.
 func (t *Table) LegRefusal(g Leg) error {
-	if entries, ok := t.legs[g.key()]; ok {
-		for _, e := range entries {
-			if err, ok := t.flows.refused[e.key.Value()]; ok {
-				return err
-			}
+	for _, key := range t.legs.open[g.key()] {
+		if err, ok := t.flows.refused[key]; ok {
+			return err
 		}
 	}
 	return nil

@@ -91,7 +91,7 @@ func (t *Table) encodeHop(v Version, r recipe) (e hopEntries, err error) {
 	return e, err
 }
 
-// Pack saves memory by keeping only the recipes of the hops that the switch has
+// Pack saves memory by keeping only the recipes of the hops and legs that the switch has
 // as they are wanted. No batch may be waiting for the switch's answer. It
 // also gives up the failovers that their last hops have left, so the table may be Dirty after it.
 func (t *Table) Pack() {
@@ -112,6 +112,7 @@ func (t *Table) Pack() {
 	if open > 8 && len(t.hops) == 0 {
 		t.hops = map[Version]placed{}
 	}
+	t.packLegs()
 	t.flows.shrink()
 	t.groups.shrink()
 	// Old and new versions overlap for a time, and a few keys too many can double a map for good.

@@ -86,6 +86,9 @@ func (t *Table) Load(c *Contents) int {
 	for v := range t.packed {
 		t.unpack(v)
 	}
+	for at := range t.legs.all {
+		t.unpackLeg(at)
+	}
 	return t.flows.load(c.flows) + t.groups.load(c.groups)
 }
 

@@ -19,7 +19,7 @@ type Table struct {
 	base   []sharedEntry
 	// failovers and legs are the switch's part in bypasses.
 	failovers failovers
-	legs      map[legKey][2]sharedEntry
+	legs      legs
 	nextID    openflow.GroupID
 	// packed has the hops that are in none of the above, and packedIDs their groups: see Pack.
 	packed    map[Version]recipe
@@ -50,7 +50,7 @@ func NewTable(layout Layout) *Table {
 		nextID: layout.FirstGroup,
 
 		failovers: failovers{},
-		legs:      map[legKey][2]sharedEntry{},
+		legs:      legs{all: map[legKey]Leg{}},
 		packed:    map[Version]recipe{},
 		packedIDs: idSet{},
 	}

@@ -131,11 +131,17 @@ type Set struct {
 	// Enabled is false while protection is off. Only bypasses that are on their way out are left then.
 	Enabled bool
 	// links has each switch's by port. Successive sets share the lists that stayed the same.
-	links map[openflow.DPID][]*Link
+	links map[openflow.DPID][]portLink
 }
 
-func find(links []*Link, port openflow.PortNo) (int, bool) {
-	return slices.BinarySearchFunc(links, port, func(l *Link, port openflow.PortNo) int { return cmp.Compare(l.From.Port, port) })
+// portLink repeats a link's port, so that a search follows no pointer.
+type portLink struct {
+	port openflow.PortNo
+	*Link
+}
+
+func find(links []portLink, port openflow.PortNo) (int, bool) {
+	return slices.BinarySearchFunc(links, port, func(l portLink, port openflow.PortNo) int { return cmp.Compare(l.port, port) })
 }
 
 // Link returns the protection of the link that leaves by a port, or nil.
@@ -143,7 +149,7 @@ func (s *Set) Link(from topology.Endpoint) *Link {
 	if s != nil {
 		links := s.links[from.Switch]
 		if i, ok := find(links, from.Port); ok {
-			return links[i]
+			return links[i].Link
 		}
 	}
 	return nil
@@ -161,14 +167,14 @@ func (s *Set) Carrying(from topology.Endpoint) *Link {
 func (s *Set) All(yield func(*Link) bool) {
 	for _, links := range s.bySwitch() {
 		for _, l := range links {
-			if !yield(l) {
+			if !yield(l.Link) {
 				return
 			}
 		}
 	}
 }
 
-func (s *Set) bySwitch() map[openflow.DPID][]*Link {
+func (s *Set) bySwitch() map[openflow.DPID][]portLink {
 	if s == nil {
 		return nil
 	}
@@ -187,7 +193,7 @@ func (s *Set) Differences(earlier *Set) iter.Seq[topology.Endpoint] {
 					continue
 				}
 				for _, l := range links {
-					if other := pair[1].Link(l.From); other != l && (other == nil || pair[0] == s) && !yield(l.From) {
+					if other := pair[1].Link(l.From); other != l.Link && (other == nil || pair[0] == s) && !yield(l.From) {
 						return
 					}
 				}
@@ -198,7 +204,7 @@ func (s *Set) Differences(earlier *Set) iter.Seq[topology.Endpoint] {
 
 // With returns the set with some ports' protection replaced, or removed where that is nil.
 func (s *Set) With(enabled bool, changes map[topology.Endpoint]*Link) *Set {
-	next := &Set{Enabled: enabled, links: make(map[openflow.DPID][]*Link, len(s.bySwitch()))}
+	next := &Set{Enabled: enabled, links: make(map[openflow.DPID][]portLink, len(s.bySwitch()))}
 	maps.Copy(next.links, s.bySwitch())
 	copied := map[openflow.DPID]bool{}
 	for from, l := range changes {
@@ -208,9 +214,9 @@ func (s *Set) With(enabled bool, changes map[topology.Endpoint]*Link) *Set {
 		}
 		switch i, known := find(links, from.Port); {
 		case l != nil && known:
-			links[i] = l
+			links[i].Link = l
 		case l != nil:
-			links = slices.Insert(links, i, l)
+			links = slices.Insert(links, i, portLink{from.Port, l})
 		case known:
 			links = slices.Delete(links, i, i+1)
 		}

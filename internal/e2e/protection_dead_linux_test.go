@@ -205,7 +205,7 @@ func TestProtectionKeepsToTheDepthOfPatchPorts(t *testing.T) {
 	}{
 		"a ladder of 17 links": {ladder(18), 18, true},
 		"a ladder of 27 links": {ladder(28), 28, false},
-		"a ring":               {lab.Ring(50), 9, false},
+		"a ring":               {lab.Ring(44), 9, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			host := fmt.Sprint("h", c.receiver)

@@ -13,7 +13,10 @@ import (
 	"github.com/mcastd/mcastd/internal/schedule"
 )
 
-var scaleRounds = flag.Int("rounds", 3, "how many times BenchmarkScaleSimulated measures each figure")
+var (
+	scaleRounds     = flag.Int("rounds", 3, "how many times BenchmarkScaleSimulated measures each figure")
+	scaleProtection = flag.Bool("protection", true, "whether BenchmarkScaleSimulated has bypasses")
+)
 
 type scaleShape struct {
 	name         string

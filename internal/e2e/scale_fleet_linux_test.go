@@ -40,7 +40,12 @@ type fleet struct {
 
 type hook = func(*simswitch.Switch, openflow.Message)
 
-func newFleet(b *testing.B, l layout, groups int) *fleet { return newFleetWith(b, l, groups, "") }
+func newFleet(b *testing.B, l layout, groups int) *fleet {
+	if *scaleProtection {
+		return newFleetWith(b, l, groups, "")
+	}
+	return newFleetWith(b, l, groups, withoutBypasses)
+}
 
 func newFleetWith(b *testing.B, l layout, groups int, settings string) *fleet {
 	f := &fleet{b: b, layout: l, random: rand.New(rand.NewPCG(1, 2)), wasCut: map[simswitch.Link]bool{}}

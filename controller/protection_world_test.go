@@ -121,6 +121,23 @@ func (w *world) withoutDaemon() {
 	}
 }
 
+// awaitNewsOfCuts comes before protection is turned off. The daemon can only keep a bypass that it knows to be in use.
+func (w *world) awaitNewsOfCuts() {
+	w.mu.Lock()
+	promised := len(w.staying) > 0
+	w.mu.Unlock()
+	for _, l := range w.links {
+		if promised && !l.Carries() && !l.Reverse().Carries() {
+			w.within(patience, func() error {
+				if slices.ContainsFunc(w.c.Topology().Links, func(e controller.Link) bool { return onCable(e, l) }) {
+					return fmt.Errorf("%s is still taken to be up", l)
+				}
+				return nil
+			})
+		}
+	}
+}
+
 // cutProtected cuts a cable, after which the streams that its bypasses carry must miss no packet, whatever planned changes follow.
 func (w *world) cutProtected(edges map[flow][]controller.Link, l simswitch.Link) {
 	staying := w.survivors(edges, l)

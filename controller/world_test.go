@@ -274,6 +274,7 @@ func (w *world) edit() {
 	g := pick(w, w.groups[:len(w.groups)-1]...)
 	switch n := w.rand.IntN(11); {
 	case n == 10:
+		w.awaitNewsOfCuts()
 		g.unprotected, w.protectionOff = w.rand.IntN(3) == 0, w.rand.IntN(8) == 0
 	case n < 4:
 		g.receivers = toggle(g.receivers, string(w.anyHost()))

@@ -342,6 +342,20 @@ func TestRestartWhileABypassCarriesThroughALateSwitch(t *testing.T) {
 	}
 }
 
+// Until the daemon gives up on the silent link, its old bypass may need the one copy that s3 has.
+func TestReceiverGetsTheCopyOfABypassFromBeforeARestart(t *testing.T) {
+	simulate(t, 3, ring(3), func(r *rig) {
+		const capped = "max_fanout = 1\n"
+		r.start(declare("video", video, "s1:1", "s2:1") + capped)
+		r.protects("video", "s1>s2 protected")
+		r.stop()
+		r.link(1, 2).Silence(true)
+		r.link(2, 1).Silence(true)
+		r.start(declare("video", video, "s1:1", "s3:1") + capped)
+		r.delivers("s1:1", video, "s3:1")
+	})
+}
+
 func TestStrayMarkedPacketIsNoSender(t *testing.T) {
 	simulate(t, 2, [][2]int{{1, 2}}, func(r *rig) {
 		r.start("")

@@ -70,6 +70,13 @@ func (l *Link) equal(o *Link) bool {
 		l.Lack == o.Lack && l.Carrying == o.Carrying && l.Untraced == o.Untraced && slices.Equal(l.Paths, o.Paths)
 }
 
+// Releases reports whether trees may have room again that they kept for the link as it was. Either may be nil.
+func (l *Link) Releases(was *Link) bool {
+	return was != nil && slices.ContainsFunc(was.Paths, func(p *Path) bool {
+		return l == nil || !slices.Contains(l.Paths, p) || was.Untraced && !l.Untraced || was.Carrying && !l.Carrying
+	})
+}
+
 // Lack is why a link has no bypass.
 type Lack struct {
 	Cause Cause

@@ -27,6 +27,8 @@ type Change struct {
 	// opened is set if a link or a switch has come, and altered if there is any difference that might help.
 	opened, altered       bool
 	capLowered, capRaised bool
+	// released is set if a bypass may need less room than a route had to keep for it.
+	released bool
 }
 
 // gain is a link that is new or cheaper, and so might let a tree do better.
@@ -72,6 +74,7 @@ func Compare(before, after *Graph, events []topology.Change) *Change {
 	}
 	for from := range after.Bypasses.Differences(before.Bypasses) {
 		c.reprotected = append(c.reprotected, from)
+		c.released = c.released || after.Bypasses.Link(from).Releases(before.Bypasses.Link(from))
 		if was := before.Bypasses.Carrying(from); was != nil && after.Bypasses.Carrying(from) == nil {
 			if l, back := after.Net.Link(from); !back || l.To != was.To {
 				c.links[from] = schedule.Repair
@@ -120,7 +123,7 @@ func (c *Change) Reprotected() []topology.Endpoint { return c.reprotected }
 func (c *Change) ChangesCap() bool { return c.capLowered || c.capRaised }
 
 // MayHelp reports whether the change may help a lacking route.
-func (c *Change) MayHelp() bool { return c.altered }
+func (c *Change) MayHelp() bool { return c.altered || c.released }
 
 // Opens reports whether a link or a switch has come, so that there may be a path where there was none.
 func (c *Change) Opens() bool { return c.opened }
@@ -138,6 +141,7 @@ func (c *Change) Then(next *Change) *Change {
 	}
 	c.After, c.gains = next.After, append(c.gains, next.gains...)
 	c.opened, c.altered, c.capRaised = c.opened || next.opened, c.altered || next.altered, c.capRaised || next.capRaised
+	c.released = c.released || next.released
 	return c
 }
 
@@ -156,7 +160,7 @@ func (c *Change) Helps(r *Route) schedule.Urgency {
 	switch {
 	case c.opened && r.CutOff():
 		return schedule.Join
-	case c.altered && r != nil && r.Lacking():
+	case r != nil && r.Lacking() && (c.altered || c.released && r.Reserves):
 		return schedule.Review
 	}
 	return schedule.None

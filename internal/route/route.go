@@ -32,6 +32,8 @@ type Route struct {
 	Pinned bool
 	// Bypassed is set if it was computed with a failed link, whose bypass carries it.
 	Bypassed bool
+	// Reserves is set if some copies were kept for bypasses that could not be given up.
+	Reserves bool
 	// FollowUp is the search that might still improve it.
 	FollowUp schedule.Urgency
 }

@@ -20,7 +20,7 @@ func (s *solver) route(c *candidate, optimised bool) *Route {
 	index[s.source] = 0
 	r := &Route{
 		Tree: tree, Demand: s.Demand, Degree: c.tree.MaxOutDegree, LowerBound: c.tree.LowerBound, MaxStretch: 1,
-		Shortfalls: s.shortfalls, Solved: s.Now, Optimised: optimised, FollowUp: schedule.None,
+		Shortfalls: s.shortfalls, Solved: s.Now, Optimised: optimised, FollowUp: schedule.None, Reserves: len(s.spare) > 0,
 	}
 
 	for _, e := range c.tree.Edges {

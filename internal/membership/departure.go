@@ -30,7 +30,7 @@ func (m *member) doubt(t *Table) {
 	for _, c := range m.timers {
 		if c.running() && !c.leavePending {
 			c.queries, m.nextQuery = t.settings.Robustness, t.clock
-			c.lower(t.clock.add(time.Duration(c.queries) * t.settings.LastMemberInterval))
+			c.lower(t.clock.add(leaveWait(c.queries, t.settings.LastMemberInterval)))
 		}
 	}
 	m.wake(t)

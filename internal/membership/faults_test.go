@@ -64,7 +64,37 @@ func TestOneHostsLeaveDoesNotCutOffAnother(t *testing.T) {
 			r.wait(time.Minute)
 			equal(t, "changes", len(r.changes), 0)
 			r.hear(bob.Leave(v, x.group))
-			r.expectFor(2*time.Second, x.group, x.a)
+			r.expectFor(afterLeave, x.group, x.a)
+		}
+	})
+}
+
+// Linux may answer the last query an eighth later than it was asked to.
+func TestALateAnswerToTheLastQueryKeepsThePort(t *testing.T) {
+	each(t, leavers, func(t *testing.T, v Version, x addresses) {
+		for _, interval := range []time.Duration{100 * time.Millisecond, 300 * time.Millisecond, time.Second, 4 * time.Second} {
+			for cause, doubt := range map[string]func(*rig){
+				"a leave":     func(r *rig) { r.hear(alice.Leave(v, x.group)) },
+				"a departure": func(r *rig) { r.note(r.Departed(r.at, p1, r.Members(x.group)[0].Reporter)) },
+				"another querier's query": func(r *rig) {
+					r.hear(router.Query(Query{Version: v, Group: x.group, MaxResponse: interval}))
+				},
+			} {
+				r := newRig(t, Settings{Querier: true, LastMemberInterval: interval})
+				r.hear(bob.Join(v, x.group))
+				r.hear(alice.Join(v, x.group))
+				doubt(r)
+				if left := r.Members(x.group)[0].Expires.Sub(r.at); left > 3*interval {
+					t.Fatalf("after %s, the membership has %v left at an interval of %v", cause, left, interval)
+				}
+				r.changes = nil
+				r.wait(2 * interval)
+				r.at = r.at.Add(interval / 8)
+				r.note(r.Tick(r.at))
+				r.hear(bob.Join(v, x.group))
+				r.wait(time.Minute)
+				equal(t, "changes after "+cause+" at an interval of "+interval.String(), len(r.changes), 0)
+			}
 		}
 	})
 }

@@ -180,8 +180,15 @@ func (m *member) queryAfterLeave(t *Table, c *timer) {
 		c.ends = t.clock
 	case !c.leavePending && !m.link.otherQuerierPresent(): // else the querier asks, and we overhear it
 		c.queries, m.nextQuery = t.settings.Robustness, t.clock
-		c.lower(t.clock.add(time.Duration(c.queries) * t.settings.LastMemberInterval))
+		c.lower(t.clock.add(leaveWait(c.queries, t.settings.LastMemberInterval)))
 	}
+}
+
+// leaveWait is how long hosts have to answer a run of specific queries. It is a little more than the RFCs' time,
+// because Linux's timers fire up to an eighth late, and a query that finds an MLD report overdue delays it anew.
+func leaveWait(queries int, interval time.Duration) time.Duration {
+	const leastGrace = 50 * time.Millisecond
+	return time.Duration(queries)*interval + max(interval/5, leastGrace)
 }
 
 func (c *timer) lower(ends instant) {
@@ -203,8 +210,7 @@ func (m *member) applySpecificQuery(t *Table, q *Query) {
 	if m.version(t) == IGMPv1 {
 		return
 	}
-	wait := time.Duration(m.link.timing(t).robustness) * max(q.MaxResponse, t.settings.LastMemberInterval)
-	ends := t.clock.add(wait)
+	ends := t.clock.add(leaveWait(m.link.timing(t).robustness, max(q.MaxResponse, t.settings.LastMemberInterval)))
 	for _, addr := range q.Sources {
 		m.sources[addr].lower(ends)
 	}

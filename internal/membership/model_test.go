@@ -105,7 +105,7 @@ func TestAgainstANaiveModel(t *testing.T) {
 func compareWithModel(t *testing.T, seed uint64) {
 	random, f, fast := rand.New(rand.NewPCG(seed, 0)), family(seed%2), seed%8 > 5
 	r := newRig(t, Settings{Querier: true, FastLeave: fast, QueryInterval: time.Second, QueryResponseInterval: v1Response})
-	lastMember := 2 * time.Second
+	lastMember := afterLeave
 	if fast {
 		lastMember = 0
 	}

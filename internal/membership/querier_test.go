@@ -98,7 +98,7 @@ func TestLeavesAreLeftToTheQuerier(t *testing.T) {
 			r.wait(time.Minute)
 			q.Suppress = false
 			r.hear(router.Query(q))
-			r.expectFor(2*time.Second, x.group, x.a)
+			r.expectFor(afterLeave, x.group, x.a)
 			equal(t, "our queries", len(r.queries(v.family(), x.group)), 0)
 		}
 	})

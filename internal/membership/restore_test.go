@@ -26,7 +26,7 @@ func TestRestoredMemberIsConfirmedOrPrunedByAnyVersion(t *testing.T) {
 			r := newRig(t, Settings{Querier: true})
 			r.Restore(r.at, p1, x.group, source)
 			r.hear(alice.Leave(v, x.group))
-			r.expectFor(2*time.Second, x.group, x.a)
+			r.expectFor(afterLeave, x.group, x.a)
 
 			r.Restore(r.at, p1, x.group, source)
 			r.hear(alice.Join(v, x.group))
@@ -62,7 +62,7 @@ func TestRestoredMemberFollowsAnotherQuerier(t *testing.T) {
 	r.hear(router.Query(Query{Version: IGMPv2}))
 	r.wait(200 * time.Second)
 	r.hear(router.Query(Query{Version: IGMPv2, Group: v4.group}))
-	r.expectFor(2*time.Second, v4.group, v4.a)
+	r.expectFor(afterLeave, v4.group, v4.a)
 }
 
 func TestRestoreRefusesWhatNoReportCouldJoin(t *testing.T) {

@@ -12,6 +12,8 @@ import (
 const (
 	tick     = 50 * time.Millisecond
 	lifetime = 260 * time.Second // with the default timers
+	// Two queries a second apart, and the grace for a late answer.
+	afterLeave = 2200 * time.Millisecond
 )
 
 var (

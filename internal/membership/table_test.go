@@ -35,7 +35,7 @@ func TestRepeatedLeaveNeitherProlongsNorMultipliesQueries(t *testing.T) {
 			r.hear(alice.Leave(v, x.group))
 			r.wait(250 * time.Millisecond)
 		}
-		r.expectFor(2*time.Second, x.group, x.a)
+		r.expectFor(afterLeave, x.group, x.a)
 		sent := r.queries(v.family(), x.group)
 		equal(t, "queries", len(sent), 3)
 		for i, q := range sent {
@@ -69,7 +69,7 @@ func TestSourceQueriesAreSplitAndRetransmitted(t *testing.T) {
 		r.hear(alice.Leave(v, x.ssm, sources...))
 		equal(t, "first round", reflect.DeepEqual(asked(), map[bool][]netip.Addr{false: sources}), true)
 		r.hear(bob.Join(v, x.ssm, x.a))
-		r.expectFor(2*time.Second, x.ssm, x.b)
+		r.expectFor(afterLeave, x.ssm, x.b)
 		equal(t, "second round", reflect.DeepEqual(asked(), map[bool][]netip.Addr{false: sources[1:], true: sources[:1]}), true)
 		equal(t, "sources", slices.Equal(r.Members(x.ssm)[0].Sources, sources[:1]), true)
 	})

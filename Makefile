@@ -14,7 +14,7 @@ demo: build ## Show mcastd on a private Open vSwitch network (installs Open vSwi
 	@scripts/install-packages.sh demo
 	@scripts/as-root.sh bin/mcastd lab demo
 
-quick: have-go ## Run the tests that need only Go, in under a minute
+quick: have-go ## Run the tests that need only Go, in about a minute
 	@PATH="$$($(GO) env GOROOT)/bin:$$PATH" CGO_ENABLED=0 $(GO) run ./internal/testenv/suite -short -vet=off
 
 test: have-go ## Run every test (installs what they need, uses sudo)

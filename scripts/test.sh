@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 if [ $# -gt 0 ]; then
 	set -- test -p 1 -timeout 40m "$@"
 else
-	echo "Running every test with the race detector: about 14 minutes on two cores." >&2
+	echo "Running every test with the race detector: 20 to 30 minutes on two cores." >&2
 	# Go's cache of results cannot see the programs that tests start.
 	set -- run ./internal/testenv/suite -count=1 -timeout=30m
 fi

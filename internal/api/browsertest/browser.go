@@ -80,10 +80,18 @@ func (b *Browser) Open(address string) {
 	b.do(chromedp.Navigate("http://" + address + "/"))
 }
 
-// Click clicks an element with the mouse.
+// Click waits until an element shows and nothing covers it, and clicks it. The page looks and clicks in
+// one step, since a refresh in between could put another element under the pointer.
 func (b *Browser) Click(selector string) {
 	b.t.Helper()
-	b.do(chromedp.Click(chromedp.CSS(selector)))
+	b.Await(fmt.Sprintf(`(e => {
+		if (!e) return "missing";
+		e.scrollIntoView({ block: "nearest" });
+		const box = e.getBoundingClientRect();
+		if (!e.contains(document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2))) return "hidden";
+		e.click();
+		return "clicked";
+	})(document.querySelector(%q))`, selector), "clicked")
 }
 
 // Type sends keys to an element; "\r" is Enter.

@@ -138,12 +138,11 @@ func (k *kite) ofctl(args ...string) {
 	must(k.t, err)
 }
 
-// limitFlows makes a switch refuse flows beyond those that it has, until the returned function is called.
+// limitFlows makes a switch keep its flows and refuse any new one, until the returned function is called.
+// A limit of as many as it has would not do: its bypasses leave, which makes room for a tree.
 func (k *kite) limitFlows(sw string) (lift func()) {
 	k.t.Helper()
-	flows, err := k.lab.Ofctl("dump-flows", sw)
-	must(k.t, err)
-	_, err = k.lab.Vsctl("--", "--id=@t", "create", "flow_table", fmt.Sprint("flow_limit=", strings.Count(flows, "actions=")),
+	_, err := k.lab.Vsctl("--", "--id=@t", "create", "flow_table", "flow_limit=1",
 		"overflow_policy=refuse", "--", "set", "bridge", sw, "flow_tables:0=@t")
 	must(k.t, err)
 	return func() {

@@ -284,7 +284,7 @@ func (s *Stream) Checkpoint() Report {
 }
 
 // settle waits for packets under way: briefly once every host that got any has
-// the last, and otherwise until none has come for a good while.
+// the last, or all of a counted stream, and otherwise until none has come for a good while.
 func (s *Stream) settle(from, to int) {
 	const step, brief, long, most = 10 * time.Millisecond, 5, 50, 500 // in steps, which stretch if this process stalls
 	time.Sleep(min(s.lab.flightTime(), most*step))
@@ -306,11 +306,21 @@ func (s *Stream) progress(from, to int) (progress int, complete bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	complete = true
-	for _, newest := range s.newest {
-		if newest > from {
-			progress += min(newest, to)
-			complete = complete && newest >= to
+	for host, newest := range s.newest {
+		if newest <= from {
+			continue
 		}
+		reached := min(newest, to)
+		// A controller holds a new source's first packets, so in a counted stream the last can overtake them.
+		if s.traffic.Count > 0 {
+			for _, f := range s.records[host][from:reached] {
+				if f.copies == 0 {
+					reached--
+				}
+			}
+		}
+		progress += reached
+		complete = complete && reached == to
 	}
 	return progress, complete && progress > 0
 }

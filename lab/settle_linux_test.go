@@ -12,3 +12,11 @@ func TestACountedStreamIsNotCompleteWhileItsFirstPacketsAreHeld(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOpenEndedStreamIsCompleteWithItsLastPacket(t *testing.T) {
+	records := []packetRecord{{}, {}, {copies: 1}}
+	s := &Stream{traffic: Traffic{Count: maxCount}, records: map[string][]packetRecord{"h2": records}, newest: map[string]int{"h2": 3}}
+	if _, complete := s.progress(0, 3); !complete {
+		t.Error("it waits for packets that an outage took")
+	}
+}

@@ -312,7 +312,7 @@ func (s *Stream) progress(from, to int) (progress int, complete bool) {
 		}
 		reached := min(newest, to)
 		// A controller holds a new source's first packets, so in a counted stream the last can overtake them.
-		if s.traffic.Count > 0 {
+		if s.traffic.Count < maxCount {
 			for _, f := range s.records[host][from:reached] {
 				if f.copies == 0 {
 					reached--

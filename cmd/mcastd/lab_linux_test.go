@@ -186,6 +186,8 @@ func labFailover(u labUser) {
 	if cuts := result.Failovers; len(cuts) != 1 || cuts[0].Protected != 1 || cuts[0].Unprotected != 1 || cuts[0].Sent < 400 {
 		u.Errorf("got %+v", cuts)
 	}
+	// So slow a source sends nothing while the link is being cut, and "bare" has no receiver left to wait for.
+	u.lab(0, "verify", "--failover", "--api", api, "--wait", "30s", "--rate", "2", "--count", "1")
 	u.says(u.lab(0, "exec", "--", "ovs-vsctl", "get-controller", "s1"), openflow[strings.LastIndex(openflow, ":"):])
 }
 

@@ -192,16 +192,27 @@ func (s *sweep) cut(ctx context.Context, k lab.Link) (Cut, error) {
 }
 
 func (s *sweep) watchFailover(ctx context.Context, w *watched) {
-	w.errs = append(w.errs, w.stream.Await(ctx, s.Wait, without(w.Receivers, w.stranded)...))
+	s.awaitReception(ctx, w, without(w.Receivers, w.stranded))
 	enough := w.stream.Sent() + s.Count
 	w.failing = w.stream.Checkpoint()
+	s.awaitSent(ctx, w, enough)
+	w.bypassed = w.stream.Checkpoint()
+}
+
+// awaitReception returns once a new packet has reached the hosts. If there are none, the next report still needs one sent.
+func (s *sweep) awaitReception(ctx context.Context, w *watched, hosts []string) {
+	next := w.stream.Sent() + 1
+	w.errs = append(w.errs, w.stream.Await(ctx, s.Wait, hosts...))
+	s.awaitSent(ctx, w, next)
+}
+
+func (s *sweep) awaitSent(ctx context.Context, w *watched, total int) {
 	w.errs = append(w.errs, await(ctx, s.Wait+2*s.countTime(), func() error {
-		if w.stream.Sent() < enough {
+		if w.stream.Sent() < total {
 			return errors.New("the source cannot keep to its rate")
 		}
 		return nil
 	}))
-	w.bypassed = w.stream.Checkpoint()
 }
 
 func (s *sweep) watchReturn(ctx context.Context, w *watched) {
@@ -209,7 +220,7 @@ func (s *sweep) watchReturn(ctx context.Context, w *watched) {
 	if w.edge != nil {
 		w.errs = append(w.errs, w.stream.AwaitOn(ctx, s.Wait, nearEnd(*w.edge)))
 	}
-	w.errs = append(w.errs, w.stream.Await(ctx, s.Wait, w.Receivers...))
+	s.awaitReception(ctx, w, w.Receivers)
 	w.returning = w.stream.Checkpoint()
 }
 

@@ -18,7 +18,7 @@ import (
 	"github.com/mcastd/mcastd/lab/labtest"
 )
 
-// This one keeps a core busy, so it does not run beside the others.
+// Capturing every copy keeps a core busy, so neither sweep runs beside other tests.
 func TestEveryProtectedLinkOfGeantIsCut(t *testing.T) {
 	spec, _, err := lab.FromFile(testenv.Data(t, "zoo", "Geant2012.graphml"), true)
 	must(t, err)
@@ -27,7 +27,6 @@ func TestEveryProtectedLinkOfGeantIsCut(t *testing.T) {
 
 // The network has a hub, two rings that share a switch, a pair of parallel links, and a link with no way round.
 func TestEveryProtectedLinkIsCut(t *testing.T) {
-	t.Parallel()
 	cutEveryProtectedLink(t, lab.Network(10, [][2]int{
 		{1, 2}, {1, 3}, {1, 4}, {1, 5}, {2, 3}, {3, 4}, {4, 5}, {5, 2}, {5, 6}, {6, 7}, {7, 8}, {8, 5}, {3, 9}, {3, 9}, {7, 10},
 	}...), 6)

@@ -44,11 +44,10 @@ class Daemon:
 
 
 def restart(daemon: Daemon, *wrapper: str) -> Daemon:
-    """Makes the switches connect again at once. Left alone, they wait ever longer."""
+    """Lets the switches come back by themselves: a forced reconnect can break a handshake, which is warned of."""
     daemon.stop()
     daemon = Daemon(*wrapper)
     says("status", "listening on")
-    run("ovs-appctl", "bridge/reconnect")
     settle(4)
     return daemon
 

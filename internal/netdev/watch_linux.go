@@ -14,10 +14,7 @@ const (
 	// recheckAfter is when a shaping is read a second time. The kernel's list of qdiscs
 	// can skip some while interfaces are being deleted, and does not say so.
 	recheckAfter = 500 * time.Millisecond
-	// What the kernel does not announce is polled every pollEvery, or so much more rarely that it takes one part in pollShare of a core.
-	pollEvery  = time.Second
-	pollShare  = 500
-	retryAfter = time.Second
+	retryAfter   = time.Second
 )
 
 // Watch reads the interfaces of the calling thread's network namespace, reports them, and reports every
@@ -50,6 +47,7 @@ func Watch(ctx context.Context, report Report) {
 type watcher struct {
 	table table
 	hold  hold
+	pace  pace
 	// unchecked has the interfaces whose shaping is to be read again at recheckAt.
 	unchecked         indexSet
 	recheckAt, pollAt time.Time
@@ -109,7 +107,7 @@ func (w *watcher) read(now time.Time, work stale) (err error) {
 		for _, d := range w.table.devices {
 			w.table.poll(d)
 		}
-		w.pollAt = now.Add(max(pollEvery, pollShare*time.Since(start)))
+		w.pollAt = now.Add(w.pace.next(time.Since(start)))
 	}
 
 	announced := maps.Clone(work.shaping)

@@ -33,7 +33,7 @@ func (p *pipeline) configureUnicast() {
 
 func (p *pipeline) tickUnicast() {
 	if p.unicast != nil {
-		p.unicast.Tick(p.schedule.Settled(), p.adopter.MayBeBeyond, p.segments.Undecided)
+		p.unicast.Tick(p.schedule.Settled(), p.adopter.Beyond, p.segments.Undecided)
 		p.followUnicast()
 	} else if p.schedule.Settled() {
 		if dpid, due := p.survey.Due(p.clock, p.graph.Net); due {

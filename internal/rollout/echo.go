@@ -25,8 +25,9 @@ type echoTest struct {
 	heard            bool
 }
 
-// beyond reports whether a switch to which no link is known answers at a port, or may yet. It is sure when one has.
-func (a *Adopter) beyond(at topology.Endpoint) (maybe, sure bool) {
+// Beyond reports whether a switch to which no link is known answers at a port, or may yet. It is sure when one has.
+// It is to be asked on every tick.
+func (a *Adopter) Beyond(at topology.Endpoint) (maybe, sure bool) {
 	r := a.rollout
 	if p, ok := r.graph.Net.Port(at); !ok || !p.Up() {
 		return false, false
@@ -52,15 +53,10 @@ func (a *Adopter) beyond(at topology.Endpoint) (maybe, sure bool) {
 	return maybe, maybe && e.heard
 }
 
-// MayBeBeyond reports whether a switch that has not connected answers at a port, or may yet. It is to be asked on every tick.
-func (a *Adopter) MayBeBeyond(at topology.Endpoint) bool {
-	maybe, _ := a.beyond(at)
-	return maybe
-}
-
-// MayBeLinked is MayBeBeyond for a port that entries show to be a link's end. That link may also be slow.
+// MayBeLinked is Beyond for a port that entries show to be a link's end. That link may also be slow.
 func (a *Adopter) MayBeLinked(at topology.Endpoint) bool {
-	return a.MayBeBeyond(at) || a.mayBeSlow(at, schedule.SlowEcho)
+	maybe, _ := a.Beyond(at)
+	return maybe || a.mayBeSlow(at, schedule.SlowEcho)
 }
 
 func (a *Adopter) bypassing(at topology.Endpoint) bool { return a.Bypassing != nil && a.Bypassing(at) }
@@ -78,7 +74,7 @@ func (a *Adopter) mayHaveSource(t *inheritedTree) (may bool) {
 		if a.bypassing(at) {
 			may = true
 		} else if signs := a.prober.Expect(a.rollout.clock.Wall(), at); !signs.Reached {
-			maybe, _ := a.beyond(at)
+			maybe, _ := a.Beyond(at)
 			may = may || maybe || a.mayBeSlow(at, schedule.SlowEcho)
 		}
 	}
@@ -107,7 +103,7 @@ func (a *Adopter) hold(t *inheritedTree, known *flows.Tree, loose []topology.End
 	}
 	for i, at := range loose {
 		sighted := a.prober.Expect(r.clock.Wall(), at).Sighted
-		maybe, sure := a.beyond(at)
+		maybe, sure := a.Beyond(at)
 		if route.HopAt(known, at.Switch).Protects(at.Port) && a.bypassing(at) {
 			maybe, sure = true, true
 		}

@@ -123,6 +123,8 @@ const (
 const (
 	// MovePause is the least time between two moves of a host, so that one address on two ports does not keep every switch busy.
 	MovePause = 100 * time.Millisecond
+	// ShowLinksWithin is how long after its return a switch still counts as away, since its links may be yet to be found.
+	ShowLinksWithin = 2 * time.Second
 	// All ports are tested for loops at most every LoopCheck. Floods are remembered for LoopMemory, the longest that a frame may take round one.
 	LoopCheck  = time.Second
 	LoopMemory = 3500 * time.Millisecond

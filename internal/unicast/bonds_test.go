@@ -50,9 +50,10 @@ func (r *bondRig) setUp(trunks []topology.VLAN, firstEnabled bool) {
 
 func (r *bondRig) pass(d time.Duration) {
 	never := func(topology.Endpoint) bool { return false }
+	silence := func(topology.Endpoint) (maybe, sure bool) { return false, false }
 	for ; d > 0; d -= schedule.Tick {
 		r.clock.Advance(r.clock.Wall().Add(schedule.Tick))
-		r.Tick(true, never, never)
+		r.Tick(true, silence, never)
 	}
 }
 

@@ -186,13 +186,15 @@ func (t *ports) block(p *port) {
 }
 
 // tick returns the ports that have become edges.
-func (t *ports) tick(switchBeyond func(topology.Endpoint) bool) (edges []*port) {
+func (t *ports) tick(echo EchoTest) (edges []*port) {
 	for p, until := range t.presumed {
 		if t.clock.Now() >= until {
 			t.become(p, link)
 			t.follow(p)
-		} else if p.role == presumedLink && t.graph.Switch(p.Switch) != nil && !switchBeyond(p.Endpoint) {
-			t.become(p, silentLink)
+		} else if p.role == presumedLink && t.graph.Switch(p.Switch) != nil {
+			if maybe, _ := echo(p.Endpoint); !maybe {
+				t.become(p, silentLink)
+			}
 		}
 	}
 	for p := range t.unsure.Due() {

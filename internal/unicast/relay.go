@@ -14,6 +14,8 @@ import (
 type arrival struct {
 	frame    []byte
 	unrouted bool
+	// vetted is set if it has waited for a test of its port.
+	vetted bool
 }
 
 // classify returns the frame's VLAN, the frame as it was on the wire at p, and whether p takes it.
@@ -45,11 +47,12 @@ const (
 // relay learns from the frames that reach the controller, and delivers those that no switch can.
 type relay struct {
 	*network
-	ports  *ports
-	hosts  *hosts
-	routes *routes
-	floods floods
-	total  schedule.Allowance
+	ports   *ports
+	hosts   *hosts
+	routes  *routes
+	floods  floods
+	vetting *vetting
+	total   schedule.Allowance
 	// suspicions spaces the tests of all ports.
 	suspicions schedule.Throttle
 }
@@ -69,6 +72,7 @@ func (r *relay) receive(at topology.Endpoint, a arrival) {
 		if len(p.held) < maxHeld {
 			p.held = append(p.held, a)
 		}
+	case p.role == edge && r.vetting.holds(p, a):
 	case isEcho && r.hosts.find(from) != p:
 		// Either the frame has come round a loop, which a test frame would cross as fast, or its sender has moved and repeats itself.
 		if p.role == edge && p.attachment.Segment == nil {

@@ -50,10 +50,11 @@ type Heard struct {
 // Forwarder forwards for as long as unicast is enabled. It is not safe for concurrent use.
 type Forwarder struct {
 	*network
-	ports  *ports
-	hosts  *hosts
-	routes *routes
-	relay  *relay
+	ports   *ports
+	hosts   *hosts
+	routes  *routes
+	relay   *relay
+	vetting *vetting
 }
 
 // New returns a Forwarder that knows no switch.
@@ -62,10 +63,10 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, layout flows.
 		clock: clock, journal: j, tables: tables, entries: entries{layout}, settings: settings, graph: net,
 		devices: map[openflow.DPID]*device{}, blocked: map[*port]bool{},
 	}
-	f := &Forwarder{network: n, routes: newRoutes(n)}
+	f := &Forwarder{network: n, routes: newRoutes(n), vetting: &vetting{network: n, ports: map[*port]*vettedPort{}}}
 	f.hosts = newHosts(n, f.routes)
 	f.ports = newPorts(n, f.hosts)
-	f.relay = &relay{network: n, ports: f.ports, hosts: f.hosts, routes: f.routes, floods: floods{clock: clock}}
+	f.relay = &relay{network: n, ports: f.ports, hosts: f.hosts, routes: f.routes, floods: floods{clock: clock}, vetting: f.vetting}
 	return f
 }
 
@@ -197,15 +198,15 @@ func (f *Forwarder) Relay(at topology.Endpoint, frame []byte) {
 	f.relay.receive(at, arrival{frame: frame, unrouted: true})
 }
 
-// Tick does what is due. settled is whether discovery has settled. switchBeyond tells whether a switch
-// that has not connected may lie beyond a port, and undecided whether a loop may be about to show there.
-func (f *Forwarder) Tick(settled bool, switchBeyond, undecided func(topology.Endpoint) bool) {
+// Tick does what is due. settled is whether discovery has settled. undecided tells whether a loop may be about to show at a port.
+func (f *Forwarder) Tick(settled bool, echo EchoTest, undecided func(topology.Endpoint) bool) {
 	f.hosts.tick(undecided)
 	if !settled {
 		f.routes.tick(discovering)
 		return
 	}
-	for _, p := range f.ports.tick(switchBeyond) {
+	f.vetting.tick(f.switchAway(), echo, f.relay.receive)
+	for _, p := range f.ports.tick(echo) {
 		f.relay.release(p)
 	}
 	switch {
@@ -235,8 +236,9 @@ func (f *Forwarder) Backlog() int {
 // Hosts counts the hosts whose ports are known.
 func (f *Forwarder) Hosts() int { return f.hosts.count }
 
-// Warnings names the ports that are out of use because of a loop.
-func (f *Forwarder) Warnings() (warnings []string) {
+// Warnings names the ports that are out of use because of a loop, or of a switch that is away.
+func (f *Forwarder) Warnings() []string {
+	warnings := f.vetting.warnings()
 	for p := range f.blocked {
 		if why, isFault := f.explainBlocked(p, f.routes.paths()); isFault {
 			warnings = append(warnings, why)

@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/mcastd/mcastd/controller"
-	"github.com/mcastd/mcastd/internal/testenv"
 	"github.com/mcastd/mcastd/lab"
 )
 
@@ -19,10 +18,7 @@ func TestLateFloodFromAnAbsentSwitchMovesNoHost(t *testing.T) {
 	allReachH1 := func() {
 		t.Helper()
 		for _, from := range []string{"h2", "h3", "h4"} {
-			testenv.Eventually(t, patience, func() error {
-				_, err := l.Host(from).Output(t.Context(), "ping", "-c1", "-W1", h1.IPv4.String())
-				return err
-			})
+			awaitPing(t, l.Host(from), h1.IPv4.String())
 		}
 	}
 	warned := func(s controller.Status) bool {
@@ -45,7 +41,7 @@ func TestLateFloodFromAnAbsentSwitchMovesNoHost(t *testing.T) {
 	d.start()
 	d.await("the other switches are known", func(s controller.Status) bool { return s.Settled })
 
-	flood := fmt.Sprintf("in_port=controller,packet=ffffffffffff%x88b6%092x,actions=output:%d", tapHost(t, h1).MAC[:], 0, unseen.B.Number)
+	flood := fmt.Sprintf("in_port=controller,packet=ffffffffffff%x88b6%092x,actions=output:%d", []byte(h1.MAC), 0, unseen.B.Number)
 	d.await("the port is named", func(s controller.Status) bool {
 		_, err := l.Ofctl("packet-out", "s3", flood)
 		must(t, err)

@@ -73,8 +73,13 @@ func TestUnicastReachesTheBridgesOwnPort(t *testing.T) {
 	l, _ := network(t, lab.Ring(3), "[unicast]\nenabled = true\n")
 	command(t, l.Namespace, "ip", "address", "add", "10.0.0.100/8", "dev", "s1")
 	command(t, l.Namespace, "ip", "link", "set", "s1", "up")
+	awaitPing(t, l.Host("h3"), "10.0.0.100")
+}
+
+func awaitPing(t *testing.T, from *lab.Host, address string) {
+	t.Helper()
 	testenv.Eventually(t, patience, func() error {
-		_, err := l.Host("h3").Output(t.Context(), "ping", "-c1", "-W1", "10.0.0.100")
+		_, err := from.Output(t.Context(), "ping", "-c1", "-W1", address)
 		return err
 	})
 }

@@ -16,7 +16,7 @@ func TestImportRules(t *testing.T) {
 	sockets := []string{"net", "net/http", "crypto/tls"}
 	process := []string{"flag", "os/signal", "os/exec", "golang.org/x/term", "github.com/spf13/cobra"}
 	stateMachine := slices.Concat(sockets, process, []string{"os"})
-	stageBasics := []string{"flows", "openflow", "topology", "internal/journal", "internal/schedule"}
+	stageBasics := []string{"flows", "openflow", "topology", "internal/journal", "internal/schedule", "internal/bitrate"}
 	for dir, rule := range map[string]struct {
 		// own lists all that it may import of this module, and never what it may not of the rest.
 		own, never   []string
@@ -24,9 +24,9 @@ func TestImportRules(t *testing.T) {
 	}{
 		"dsmdst":   {never: slices.Concat(sockets, process, []string{"time", "os", "crypto/rand"}), standardOnly: true},
 		"openflow": {never: process},
-		"topology": {own: []string{"openflow"}, never: slices.Concat(sockets, process)},
-		"flows":    {own: []string{"openflow", "topology", "internal/hostframe"}, never: slices.Concat(sockets, process, []string{"os"})},
-		"config":   {own: []string{"dsmdst"}, never: process},
+		"topology": {own: []string{"openflow", "internal/bitrate"}, never: slices.Concat(sockets, process)},
+		"flows":    {own: []string{"openflow", "topology", "internal/hostframe", "internal/bitrate"}, never: slices.Concat(sockets, process, []string{"os"})},
+		"config":   {own: []string{"dsmdst", "internal/bitrate"}, never: process},
 		// The pipeline runs one way: a stage knows the types of those before it, and never of those after.
 		"internal/schedule": {never: stateMachine, standardOnly: true},
 		"internal/journal":  {never: stateMachine, standardOnly: true},

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/dsmdst"
+	"github.com/mcastd/mcastd/internal/bitrate"
 )
 
 // Limits on one configuration. A larger one is refused.
@@ -34,6 +35,7 @@ type Config struct {
 	Unicast    Unicast
 	OVSDB      OVSDB
 	Protection Protection
+	Balance    Balance
 	Cluster    *Cluster // nil when mcastd runs alone
 	Switches   []Switch
 	Links      []Link
@@ -111,11 +113,21 @@ type Policy struct {
 	Cover       dsmdst.Cover // for SIM and Approx
 }
 
+// Rate is a number of bits a second. Its String method gives "6 Mb/s".
+type Rate = bitrate.Rate
+
+// Bandwidth is what each stream of a group reserves.
+type Bandwidth struct {
+	Rate     Rate // 0 reserves nothing, and is not policed
+	Priority int  // the higher is admitted first
+}
+
 // Snooping configures the groups that follow IGMP and MLD.
 type Snooping struct {
 	Enabled bool
 	Ranges  []netip.Prefix // empty means all routable multicast
 	Policy
+	Bandwidth
 	FastLeave             bool
 	Querier               bool
 	QuerierAddress        netip.Addr // IPv4 source of queries
@@ -145,6 +157,11 @@ type Protection struct {
 	BFD      time.Duration // the interval of BFD on links; 0 leaves BFD as it is found
 }
 
+// Balance configures the moves that even out the links' load.
+type Balance struct {
+	Disabled bool // enabled = false
+}
+
 // Cluster configures the election of an active daemon through etcd.
 type Cluster struct {
 	Etcd         []string // URLs
@@ -167,11 +184,13 @@ type Switch struct {
 	MaxFanout int // 0 when unset
 }
 
-// Link sets the weight of one direction of a link, or of both.
+// Link sets the weight or the capacity of one direction of a link, or of both.
+// One without To sets the capacity of the host's port From, in both directions.
 type Link struct {
 	From, To LinkEnd
-	Weight   float64
+	Weight   float64 // 0 when unset
 	Both     bool
+	Capacity Rate // 0 when unset
 }
 
 // Group is a declared multicast group.
@@ -185,6 +204,7 @@ type Group struct {
 	VLAN        uint16     // 0 lets frames pass with whatever tag they have
 	Unprotected bool       // protect = false: its trees use no bypass
 	Policy
+	Bandwidth
 }
 
 // Default returns the configuration of an empty file.

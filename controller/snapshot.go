@@ -3,6 +3,8 @@ package controller
 import (
 	"net/netip"
 	"time"
+
+	"github.com/mcastd/mcastd/config"
 )
 
 // Snapshot is the controller's state at one moment. Its parts are also the
@@ -46,6 +48,8 @@ type Status struct {
 	UnservedReceivers    int         `json:"unserved_receivers"`
 	// UnverifiedReceivers have a path through a switch that mcastd cannot ask.
 	UnverifiedReceivers int `json:"unverified_receivers"`
+	// RefusedStreams counts the trees that leave a receiver unserved for want of bandwidth.
+	RefusedStreams int `json:"refused_streams"`
 	// MaxOutDegree and MaxStretch are the worst over all trees, as of when each was last checked.
 	MaxOutDegree int          `json:"max_out_degree"`
 	MaxStretch   float64      `json:"max_stretch"`
@@ -119,6 +123,10 @@ type Counters struct {
 	Bypasses uint64 `json:"bypasses"`
 	// Refusals counts joins and sources turned away by a [snooping] limit.
 	Refusals uint64 `json:"refusals"`
+	// BalanceMoves counts the trees that were moved to even out the load.
+	BalanceMoves uint64 `json:"balance_moves"`
+	// Displacements counts the times that a stream had to leave a link, for a higher priority or a lower capacity.
+	Displacements uint64 `json:"displacements"`
 }
 
 // State is how far a group's delivery has come.
@@ -149,6 +157,11 @@ type Group struct {
 	// Stretch is the bound k.
 	Stretch   float64 `json:"stretch"`
 	Algorithm string  `json:"algorithm"`
+	// Rate, in bits a second, is reserved for each of its trees, unless it is 0. The higher Priority is admitted first.
+	Rate     config.Rate `json:"rate_bps,omitempty"`
+	Priority int         `json:"priority,omitempty"`
+	// Full lists the links that have no room for it, and so leave a receiver unserved or over the stretch. Summaries leave it out.
+	Full []FullLink `json:"full_links,omitempty"`
 	// Protection counts the links of its trees.
 	Protection ProtectionCounts `json:"protection"`
 	// Trees has one tree per source.
@@ -171,6 +184,8 @@ type Unserved struct {
 	Remedy string `json:"remedy,omitempty"`
 	// Source is the tree's source, unless the reason holds for all.
 	Source string `json:"source,omitempty"`
+	// NoRoom is set if the reason is a full link: see Group.Full.
+	NoRoom bool `json:"no_room,omitempty"`
 }
 
 // Tree carries one source's packets.
@@ -274,6 +289,10 @@ type Change struct {
 	Name   string `json:"name"`
 	Before *Group `json:"before"`
 	After  *Group `json:"after"`
+	// Displaced is set if the group has to leave a link, for the groups in DisplacedBy or else for a lower capacity.
+	// It is moved if After still serves its receivers, and else refused.
+	Displaced   bool     `json:"displaced,omitempty"`
+	DisplacedBy []string `json:"displaced_by,omitempty"`
 }
 
 // Timings receives durations as they are measured. Either function may be nil; neither may block.

@@ -63,6 +63,9 @@ type HostPort struct {
 	VLANMode string   `json:"vlan_mode,omitempty"`
 	Tag      uint16   `json:"tag,omitempty"`
 	Trunks   []uint16 `json:"trunks,omitempty"`
+	// Out is the load towards the hosts, and In that from them.
+	Out Load `json:"out,omitzero"`
+	In  Load `json:"in,omitzero"`
 }
 
 // Router is a multicast router or a querier, in one VLAN and one version of IP.
@@ -94,6 +97,8 @@ type Link struct {
 	Bridged bool `json:"bridged,omitempty"`
 	// Protection, in a Tree, is that tree's, and in a Topology what the link offers to all.
 	Protection LinkProtection `json:"protection,omitzero"`
+	// Load is set in a Topology.
+	Load Load `json:"load,omitzero"`
 }
 
 // Topology returns the switches and links.

@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -86,6 +87,8 @@ type Tree struct {
 	Version Version
 	// Idle, unless zero, is the seconds without a packet after which the first switch gives the stream up.
 	Idle uint16
+	// Rate, unless zero, is the most that the first switch lets in.
+	Rate bitrate.Rate
 	// Hops has the first switch first, and every parent before its children.
 	Hops []Hop
 	// Forms has those of the hops, by switch, whose entries are not the usual ones.

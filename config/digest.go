@@ -32,13 +32,19 @@ func (c *Config) Digest() string {
 	if c.Protection != (Protection{}) {
 		lines = append(lines, fmt.Sprint("protection ", c.Protection))
 	}
+	if c.Balance.Disabled {
+		lines = append(lines, "no balance")
+	}
+	if s.Bandwidth != (Bandwidth{}) {
+		lines = append(lines, fmt.Sprintf("learned bandwidth %d %d", s.Rate, s.Priority))
+	}
 	for _, sw := range c.Switches {
 		lines = append(lines, fmt.Sprintf("switch %q %d %t %d", sw.Name, sw.DPID, sw.HasDPID, sw.MaxFanout))
 	}
 	for _, l := range c.Links {
-		lines = append(lines, fmt.Sprintf("link %q %q %v", l.From, l.To, l.Weight))
+		lines = appendDirection(lines, l.From, l.To, l)
 		if l.Both {
-			lines = append(lines, fmt.Sprintf("link %q %q %v", l.To, l.From, l.Weight))
+			lines = appendDirection(lines, l.To, l.From, l)
 		}
 	}
 	for _, g := range c.Groups {
@@ -46,6 +52,9 @@ func (c *Config) Digest() string {
 			g.Name, g.Address, g.Open, g.SourceIP, g.Policy, setOf(g.Sources), setOf(g.Receivers)))
 		if g.Unprotected {
 			lines = append(lines, fmt.Sprintf("unprotected %q", g.Name))
+		}
+		if g.Bandwidth != (Bandwidth{}) {
+			lines = append(lines, fmt.Sprintf("bandwidth %q %d %d", g.Name, g.Rate, g.Priority))
 		}
 		if g.VLAN != 0 {
 			lines = append(lines, fmt.Sprintf("vlan %q %d", g.Name, g.VLAN))
@@ -57,6 +66,17 @@ func (c *Config) Digest() string {
 		fmt.Fprintln(hash, line)
 	}
 	return hex.EncodeToString(hash.Sum(nil)[:12])
+}
+
+// appendDirection adds what a [[link]] table sets for one direction.
+func appendDirection(lines []string, from, to LinkEnd, l Link) []string {
+	if l.Weight != 0 {
+		lines = append(lines, fmt.Sprintf("link %q %q %v", from, to, l.Weight))
+	}
+	if l.Capacity != 0 {
+		lines = append(lines, fmt.Sprintf("capacity %q %q %d", from, to, l.Capacity))
+	}
+	return lines
 }
 
 // setOf writes items, none of which holds a comma, regardless of order and repeats.

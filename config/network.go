@@ -70,33 +70,6 @@ func (v *validator) switches() aliases {
 	return known
 }
 
-func (v *validator) links(known aliases) {
-	weighed, checkFields := map[[2]LinkEnd]place{}, fieldChecker(v, (*Link).fields)
-	for i := range v.config.Links {
-		p, l := place{table: "link", index: i}, &v.config.Links[i]
-		checkFields(p, l)
-		if !v.unreported(p, "from", "to") {
-			continue
-		}
-		from, to := LinkEnd{known.resolve(l.From.Switch), l.From.Port}, LinkEnd{known.resolve(l.To.Switch), l.To.Port}
-		if from.Switch == to.Switch {
-			v.problem(p.at("to"), "from %q and to %q are the same switch; a link joins two", l.From, l.To)
-			continue
-		}
-		directions := [][2]LinkEnd{{from, to}}
-		if l.Both {
-			directions = append(directions, [2]LinkEnd{to, from})
-		}
-		for _, d := range directions {
-			if first, taken := weighed[d]; taken {
-				v.problem(p, "%s already gives a weight to the same direction between %q and %q", v.other(first), l.From, l.To)
-				break
-			}
-			weighed[d] = p
-		}
-	}
-}
-
 func (v *validator) groups(known aliases) {
 	names, taken, checkFields := map[string]place{}, claims{}, fieldChecker(v, (*Group).fields)
 	sharers := map[netip.Addr]int{}

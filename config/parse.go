@@ -121,6 +121,7 @@ func (v *validator) read(root *node) {
 	v.readTable(root, "snooping", c.Snooping.fields())
 	v.readTable(root, "unicast", c.Unicast.fields())
 	v.readTable(root, "protection", c.Protection.fields())
+	v.readTable(root, "balance", c.Balance.fields())
 	c.OVSDB.Addresses = nil
 	if v.readTable(root, "ovsdb", c.OVSDB.fields()); v.node(place{"ovsdb", 0, "address"}) == nil {
 		c.OVSDB.Addresses = []string{defaultDatabase}

@@ -72,7 +72,7 @@ func full() *Config {
 			TTL: 5 * time.Second, Username: "mcastd", Password: "secret", TLSCA: "/etc/m/etcd-ca.pem",
 		},
 		Switches: []Switch{{"core", 10, true, 2}, {HasDPID: true}},
-		Links:    []Link{{LinkEnd{"core", 2}, LinkEnd{"s2", 0}, 10, true}},
+		Links:    []Link{{From: LinkEnd{"core", 2}, To: LinkEnd{"s2", 0}, Weight: 10, Both: true}},
 		Groups: []Group{{
 			Name: "video", Address: ip("239.1.1.1"), Sources: []Endpoint{{Switch: "s1", Port: 1}},
 			Receivers: []Endpoint{{Switch: "s4", Port: 1}, {PortName: "s5-eth1"}, {Addr: ip("10.0.0.6")}, {Switch: "000000000000000b", Port: 7}},

@@ -15,7 +15,7 @@ import (
 )
 
 // tableNames lists the tables that a file may have.
-var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "ovsdb", "protection", "cluster", "switch", "link", "group"}
+var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "ovsdb", "protection", "balance", "cluster", "switch", "link", "group"}
 
 func isRepeatable(table string) bool { return table == "switch" || table == "link" || table == "group" }
 
@@ -31,7 +31,8 @@ func keysOf(table string) []string {
 	fields := map[string]func() []field{
 		"openflow": new(OpenFlow).fields, "api": new(API).fields, "discovery": new(Discovery).fields,
 		"defaults": new(Policy).fields, "snooping": new(Snooping).fields, "unicast": new(Unicast).fields, "cluster": new(Cluster).fields,
-		"ovsdb": new(OVSDB).fields, "protection": new(Protection).fields, "switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
+		"ovsdb": new(OVSDB).fields, "protection": new(Protection).fields, "balance": new(Balance).fields,
+		"switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
 	}[table]()
 	keys := make([]string, len(fields))
 	for i, f := range fields {
@@ -114,7 +115,7 @@ func (s *Snooping) fields() []field {
 		whole("max_sources_per_group", &s.MaxSourcesPerGroup, 1, many),
 		whole("max_sources_per_port", &s.MaxSourcesPerPort, 1, many),
 		whole("max_packet_ins_per_port", &s.MaxPacketInsPerPort, 1, many),
-	}, s.Policy.fields()...)
+	}, append(s.Policy.fields(), s.Bandwidth.fields()...)...)
 }
 
 func (u *Unicast) fields() []field {
@@ -171,16 +172,6 @@ func (s *Switch) fields() []field {
 	}
 }
 
-func (l *Link) fields() []field {
-	const end = `a switch like "s1", or one of its ports like "s1:2"`
-	return []field{
-		parsed("from", &l.From, parseLinkEnd, LinkEnd.check).required(end),
-		parsed("to", &l.To, parseLinkEnd, LinkEnd.check).required(end),
-		number("weight", &l.Weight, 1e-6, 1e12).required("a number above 0"),
-		boolean("both", &l.Both),
-	}
-}
-
 func (g *Group) fields() []field {
 	return append([]field{
 		text("name", &g.Name, checkName),
@@ -196,7 +187,7 @@ func (g *Group) fields() []field {
 			}
 			return checkHostAddr(a)
 		}),
-	}, g.Policy.fields()...)
+	}, append(g.Policy.fields(), g.Bandwidth.fields()...)...)
 }
 
 var (

@@ -143,7 +143,7 @@ func syntaxHint(line, key, value []byte) string {
 		return "write key = value"
 	case slices.Contains([]string{"token", "password"}, foldKey(string(key))):
 		return "want text in quotes"
-	case bareWord.Match(value):
+	case bareWord.Match(value), isRate(string(value)):
 		return "text goes in quotes: " + quote(string(value))
 	case len(bytes.Trim(value, "0123456789,")) == 0:
 		return "write numbers like 1.5 or 1000"

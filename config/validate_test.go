@@ -182,7 +182,7 @@ func TestDigest(t *testing.T) {
 	same.OVSDB = OVSDB{}
 	g, r, l := same.Groups, same.Groups[0].Receivers, same.Links[0]
 	g[0], g[1], r[0], r[1] = g[1], g[0], r[1], r[0]
-	same.Links = []Link{{l.To, l.From, l.Weight, false}, {l.From, l.To, l.Weight, false}}
+	same.Links = []Link{{From: l.To, To: l.From, Weight: l.Weight}, {From: l.From, To: l.To, Weight: l.Weight}}
 	if same.Digest() != full().Digest() {
 		t.Error("the digest depends on order or on local settings")
 	}

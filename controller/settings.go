@@ -67,6 +67,9 @@ func newSettings(cfg *config.Config) (*settings, error) {
 	// A direction's own entry wins over one that it gets from both = true.
 	for _, reverse := range []bool{true, false} {
 		for _, l := range cfg.Links {
+			if l.Weight == 0 {
+				continue
+			}
 			l.From.Switch, l.To.Switch = intent.SwitchKey(l.From.Switch), intent.SwitchKey(l.To.Switch)
 			if !reverse {
 				s.weights[[2]config.LinkEnd{l.From, l.To}] = l.Weight

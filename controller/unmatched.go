@@ -3,6 +3,7 @@ package controller
 import (
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/intent"
@@ -99,6 +100,8 @@ func (c *tableCheck) step() {
 			return
 		case i < len(switches):
 			explain = c.checkSwitch(&switches[i])
+		case links[i-len(switches)].IsHostPort():
+			explain = c.checkHostPort(links[i-len(switches)].From)
 		default:
 			explain = c.checkLink(&links[i-len(switches)])
 		}
@@ -175,7 +178,48 @@ func (c *tableCheck) checkLink(t *config.Link) func() string {
 		default:
 			why = c.explainNoLink(from, to, t)
 		}
-		return fmt.Sprintf("[[link]] from %s to %s matches no working link, so its weight is not used: %s", t.From, t.To, why)
+		return fmt.Sprintf("[[link]] from %s to %s matches no working link, so its %s not used: %s", t.From, t.To, settingsOf(t, "is", "are"), why)
+	}
+}
+
+// settingsOf names what a table sets, followed by the verb that fits.
+func settingsOf(t *config.Link, singular, plural string) string {
+	switch {
+	case t.Capacity == 0:
+		return "weight " + singular
+	case t.Weight == 0:
+		return "capacity " + singular
+	}
+	return "weight and capacity " + plural
+}
+
+// checkHostPort is checkSwitch for a [[link]] table without a far end.
+func (c *tableCheck) checkHostPort(end config.LinkEnd) func() string {
+	warning := func(why string) string {
+		return fmt.Sprintf("[[link]] from %s matches no host's port, so its capacity is not used: %s", end, why)
+	}
+	key, sw := [2]config.LinkEnd{end}, c.Switch(end.Switch)
+	if sw != nil {
+		at := topology.Endpoint{Switch: sw.DPID, Port: openflow.PortNo(end.Port)}
+		if i := slices.IndexFunc(sw.Links, func(l topology.Link) bool { return l.From == at }); i >= 0 {
+			return func() string {
+				peer := c.SwitchName(sw.Links[i].To.Switch)
+				return warning(fmt.Sprintf("%s is cabled to %s; to set that link's capacity, name %s in the key to", end, peer, peer))
+			}
+		}
+		if _, ok := c.Net.Port(at); ok {
+			c.matched[key] = [2]openflow.DPID{sw.DPID}
+			return nil
+		}
+	}
+	if was, ok := c.matched[key]; ok && c.unchanged(end.Switch, was[0]) {
+		return nil
+	}
+	return func() string {
+		if sw == nil {
+			return warning(c.explainUnknownSwitch(end.Switch))
+		}
+		return warning(sw.Name + " has no such port; 'mcastd topology' lists its ports")
 	}
 }
 
@@ -197,7 +241,7 @@ func hasDownPort(sw *topology.Switch, end config.LinkEnd) bool {
 func (c *tableCheck) explainUnknownSwitch(name string) string {
 	if at, f := c.Find(config.Endpoint{PortName: name}); f == intent.Usable || f == intent.PortIsLink || f == intent.PortIsDown {
 		if port, _ := c.Net.Port(at); intent.HostName(c.Net, port) == name {
-			return name + " is a host, and these tables are only for switches and the links between them"
+			return name + " is a host, and these tables are only for switches and the links between them; for the capacity of its port, write from = " + strconv.Quote(c.PortName(at)) + " and no to"
 		}
 		return fmt.Sprintf("%s is a port's name; write its switch, %s, or in a [[link]] %s", name, c.SwitchName(at.Switch), c.PortName(at))
 	}
@@ -241,7 +285,7 @@ func (c *tableCheck) explainNoLink(from, to *topology.Switch, t *config.Link) st
 		why = from.Name + " has no working link to another switch"
 	}
 	if hasDownPort(from, t.From) && hasDownPort(to, t.To) {
-		why += "; if the link is only down, its weight applies when it comes up"
+		why += "; if the link is only down, its " + settingsOf(t, "applies", "apply") + " when it comes up"
 	}
 	return why
 }

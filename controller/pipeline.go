@@ -48,6 +48,7 @@ type pipeline struct {
 	untallied changedAddresses
 	unmatched unmatchedTables
 	rivals    rivalSurvey
+	ports     portPoller
 }
 
 func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *pipeline {
@@ -96,6 +97,7 @@ func (p *pipeline) tick() {
 	p.sweepIfDue()
 	p.reportUnmatched()
 	p.rivals.tick(p)
+	p.ports.tick(p.clock, p.graph.Net, p.fabric.Ask)
 }
 
 // choresPerStep keeps a large reload from holding the loop for long.

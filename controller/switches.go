@@ -46,6 +46,7 @@ func (p switchEvents) Found(sw fabric.Device, contents *flows.Contents) {
 
 func (p switchEvents) SwitchUp(sw fabric.Switch) {
 	p.Arriving()
+	p.ports.forget(sw.DPID)
 	p.bypasses.SwitchUp(sw.DPID, p.fabric.OpenVSwitch(sw.DPID))
 	p.tracker.SwitchUp(p.clock.Wall(), sw.DPID, sw.Name, sw.Ports)
 	p.rollout.SetCondition(sw.DPID, rollout.Answering)
@@ -55,6 +56,7 @@ func (p switchEvents) SwitchUp(sw fabric.Switch) {
 }
 
 func (p switchEvents) SwitchDown(dpid openflow.DPID) {
+	p.ports.forget(dpid)
 	p.tracker.SwitchDown(p.clock.Wall(), dpid)
 	p.followTopology()
 	p.bypasses.SetSilent(dpid, true)

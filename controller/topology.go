@@ -114,11 +114,14 @@ type networkPicture struct {
 	heard   map[topology.Endpoint][]netip.Addr
 	routers map[topology.Endpoint][]Router
 	lost    losses
+
+	measured measurements
 }
 
 func (c *Controller) networkPicture() networkPicture {
 	p := c.pipeline
 	n := networkPicture{graph: c.network(), heard: p.intent.HeardAddresses(), routers: map[topology.Endpoint][]Router{}, lost: p.losses()}
+	n.measured = p.ports.measurements(p.clock.Wall())
 	for _, r := range p.intent.Routers() {
 		at := intent.PortOf(r.Port)
 		n.routers[at] = append(n.routers[at], Router{VLAN: r.Port.VLAN, IPv6: r.IPv6, Address: r.Addr, LearnedBy: r.LearnedBy.String(), QuerierOnly: !r.Streams})
@@ -146,6 +149,7 @@ func (n networkPicture) describe() Topology {
 		}
 	}
 	t.Bypassed = bypassedLinks(g)
+	n.measured.fill(&t, g.Net)
 	return t
 }
 

@@ -267,3 +267,17 @@ const (
 	// RivalRound is the least time in which all switches are visited.
 	RivalRound = 2 * time.Second
 )
+
+// Measuring the ports' load.
+const (
+	// A switch's ports are read every MeasureEvery, or less often if that would leave
+	// less than MeasureGap between two switches, or less than MeasurePerPort for each port.
+	MeasureEvery   = time.Second
+	MeasureGap     = 20 * time.Millisecond
+	MeasurePerPort = 500 * time.Microsecond
+	// MeasureOver is the least time over which a rate is taken, once there are enough readings.
+	// Open vSwitch updates the counters of patch ports and tunnels only twice a second.
+	MeasureOver = 2500 * time.Millisecond
+	// MeasureTimeout is how late an answer may be. After that the switch's ports show no load.
+	MeasureTimeout = time.Second
+)

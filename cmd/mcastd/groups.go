@@ -27,7 +27,8 @@ func newGroupsCommand() *cobra.Command {
 			"OUT-DEGREE is the most switches that any switch passes a packet on to. FAN-OUT is the most copies\n" +
 			"that any switch makes, those for hosts included. STRETCH is the cost of the worst receiver's path\n" +
 			"divided by the cost of its shortest path, followed by the group's limit. PROTECTED counts the links\n" +
-			"whose failure the switches would mend by themselves; the drawing says why the others are not.",
+			"whose failure the switches would mend by themselves; the drawing says why the others are not.\n" +
+			"RATE is what each tree reserves, and the higher PRIORITY is admitted first. They show once a group has a rate.",
 		Example: "  mcastd groups\n  mcastd groups video\n  mcastd groups 239.1.1.1 --json",
 		Args:    cobra.MaximumNArgs(1),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
@@ -99,6 +100,10 @@ func showGroups(s *screen, groups []controller.Group, topology controller.Topolo
 	if protection {
 		rows[0] = append(rows[0], screenHeading("PROTECTED")...)
 	}
+	rates := slices.ContainsFunc(groups, func(g controller.Group) bool { return g.Rate > 0 })
+	if rates {
+		rows[0] = append(rows[0], screenHeading("RATE", "PRIORITY")...)
+	}
 	for _, group := range groups {
 		f := figuresOfGroup(group)
 		row := screenRow(group.Name, group.Address.String()+inVLAN(group.VLAN), string(group.State), strconv.Itoa(len(f.sources)),
@@ -109,6 +114,11 @@ func showGroups(s *screen, groups []controller.Group, topology controller.Topolo
 		}
 		if protection {
 			row = append(row, protectedShare(group.Protection))
+		}
+		if group.Rate > 0 {
+			row = append(row, screenRow(group.Rate.String(), strconv.Itoa(group.Priority))...)
+		} else if rates {
+			row = append(row, screenRow("-", "-")...)
 		}
 		rows = append(rows, row)
 	}
@@ -159,6 +169,9 @@ func showGroup(s *screen, group controller.Group, topology controller.Topology, 
 	} else if group.Declared {
 		kind = "declared, closed"
 	}
+	if group.Rate > 0 {
+		kind += fmt.Sprintf("; %v at priority %d", group.Rate, group.Priority)
+	}
 	s.linef(stateTone(group.State), "%s is %s", groupTitle(group), group.State)
 	s.linef(toneNone, "%s; algorithm %s, stretch at most %s", kind, group.Algorithm, shortFloat(group.Stretch))
 	for _, tree := range group.Trees {
@@ -166,6 +179,7 @@ func showGroup(s *screen, group controller.Group, topology controller.Topology, 
 		showGroupTree(s, group, tree)
 	}
 	showTroubles(s, []controller.Group{group}, topology, false)
+	showFullLinks(s, group.Full, api.Reservation{Rate: group.Rate, Priority: group.Priority})
 	showMembers(s, []controller.Group{group}, now)
 }
 

@@ -31,7 +31,8 @@ func newPlanCommand() *cobra.Command {
 		Short: "Show what a new configuration or a failed link would change",
 		Long: "Plan works out the trees that a new configuration file, a failed link, or both would give on the\n" +
 			"live topology, and shows how they differ from those in use, and which of their links would\n" +
-			"become unprotected. It also warns of [[switch]] and [[link]] tables that match nothing. It changes nothing.",
+			"become unprotected. It says which streams would be displaced, by whom, and whether they would be\n" +
+			"moved or refused. It also warns of [[switch]] and [[link]] tables that match nothing. It changes nothing.",
 		Example:           "  mcastd plan --config new.toml\n  mcastd plan --without s1:2\n  mcastd plan --config new.toml --without s1:2 --without s3-eth4",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -70,7 +71,7 @@ func newPlanCommand() *cobra.Command {
 func showPlan(s *screen, plan controller.Plan) {
 	var added, removed int
 	var protection protectionChanges
-	var onlyProtection []string
+	var onlyProtection, moved, refused []string
 	for _, change := range plan.Changes {
 		before, after := *cmp.Or(change.Before, &controller.Group{}), *cmp.Or(change.After, &controller.Group{})
 		lines, reprotected := treeChanges(before, after), protection.add(before, after)
@@ -83,6 +84,15 @@ func showPlan(s *screen, plan controller.Plan) {
 		case change.After == nil:
 			removed++
 			s.linef(toneBad, "- %s would be removed", groupTitle(before))
+		case change.Displaced:
+			lines = append(figureChanges(before, after), lines...)
+			if fate, loses := displacement(change); loses {
+				refused = append(refused, after.Name)
+				s.linef(toneBad, "~ %s would be %s", groupTitle(after), fate)
+			} else {
+				moved = append(moved, after.Name)
+				s.linef(toneWarn, "~ %s would be %s", groupTitle(after), fate)
+			}
 		default:
 			lines = append(figureChanges(before, after), lines...)
 			if reprotected && len(lines) == 0 && slices.Equal(before.Unserved, after.Unserved) && len(before.OverStretch) == len(after.OverStretch) {
@@ -104,6 +114,12 @@ func showPlan(s *screen, plan controller.Plan) {
 		s.blank()
 	}
 	protection.show(s)
+	if len(moved) > 0 {
+		s.linef(toneWarn, "Displaced and moved: %s", journal.List(moved, maxNames))
+	}
+	if len(refused) > 0 {
+		s.linef(toneBad, "Displaced and refused: %s", journal.List(refused, maxNames))
+	}
 	for _, warning := range plan.Warnings {
 		s.linef(toneWarn, "Warning: %s", warning)
 	}
@@ -122,6 +138,8 @@ func figureChanges(before, after controller.Group) (lines []screenCell) {
 		{"address", before.Address.String(), after.Address.String()},
 		{"vlan", fmt.Sprint(before.VLAN), fmt.Sprint(after.VLAN)},
 		{"open", fmt.Sprint(before.Open), fmt.Sprint(after.Open)},
+		{"rate", rateOrNone(before.Rate), rateOrNone(after.Rate)},
+		{"priority", fmt.Sprint(before.Priority), fmt.Sprint(after.Priority)},
 		{"algorithm", before.Algorithm, after.Algorithm},
 		{"stretch bound", shortFloat(before.Stretch), shortFloat(after.Stretch)},
 		{"out-degree", fmt.Sprint(b.degree), fmt.Sprint(a.degree)},

@@ -193,8 +193,9 @@ func TestMetricsFollowTheNetwork(t *testing.T) {
 	})
 	troubled := scrape(`groups{state="degraded"} 2`, "unserved_receivers 2", "link_failures_total 2",
 		"config_reload_failures_total 1", "config_last_reload_successful 0")
-	if a, b := strings.Count(empty, "\nmcastd_"), strings.Count(troubled, "\nmcastd_"); a != b {
-		t.Errorf("the series grew from %d to %d with the network", a, b)
+	fixed := func(text string) int { return strings.Count(text, "\nmcastd_") - strings.Count(text, `{from="`) }
+	if a, b := fixed(empty), fixed(troubled); a != b {
+		t.Errorf("beside the links', the series grew from %d to %d with the network", a, b)
 	}
 }
 

@@ -84,10 +84,16 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 	if status.UnservedReceivers > 0 {
 		add("Unserved", toneBad, "%s; 'mcastd groups' says why", quantity(status.UnservedReceivers, "receiver", "receivers"))
 	}
+	if status.RefusedStreams > 0 {
+		add("Refused", toneBad, "%s, for want of bandwidth; 'mcastd groups' names the full links", quantity(status.RefusedStreams, "stream", "streams"))
+	}
 	if status.UnverifiedReceivers > 0 {
 		add("Unverified", toneBad, "%s behind a disconnected switch", quantity(status.UnverifiedReceivers, "receiver", "receivers"))
 	}
 	n := status.Counters
+	if n.BalanceMoves+n.Displacements > 0 {
+		add("Load", toneNone, "%s to even it out, %s", quantity(int(n.BalanceMoves), "move", "moves"), quantity(int(n.Displacements), "displacement", "displacements"))
+	}
 	add("Reloads", toneNone, "%d accepted, %d refused", n.Reloads, n.FailedReloads)
 	add("Faults", toneNone, "link failures %d, OpenFlow errors %d, entries restored %d, dropped packet-ins %d, refused joins or sources %d",
 		n.LinkFailures, n.OpenFlowErrors, n.EntriesRestored, n.DroppedPacketIns, n.Refusals)

@@ -20,8 +20,8 @@ func init() { register(newTopologyCommand) }
 
 func newTopologyCommand() *cobra.Command {
 	var (
-		daemon daemonFlags
-		dot    bool
+		daemon    daemonFlags
+		dot, idle bool
 	)
 	cmd := &cobra.Command{
 		Use:   "topology",
@@ -30,12 +30,17 @@ func newTopologyCommand() *cobra.Command {
 			"A host port is shown with the addresses that mcastd has heard on it, and with the name of its\n" +
 			"Mininet host if mcastd can see that. A link is shown with the weight of each direction, and with\n" +
 			"where that weight came from. Trees prefer links of low weight. BYPASS is the way that packets take\n" +
-			"if the link fails.",
+			"if the link fails.\n\n" +
+			"Each direction of a link or a host port that is in use is then shown with its load. RESERVED is the sum\n" +
+			"of its streams' rates, and MEASURED is all that the port has carried in the last few seconds.",
 		Example:           "  mcastd topology\n  mcastd topology --dot | dot -Tsvg > network.svg",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			show := showTopology
+			show := func(s *screen, topology controller.Topology) {
+				showTopology(s, topology)
+				showLoad(s, topology, idle)
+			}
 			if dot {
 				if daemon.json {
 					return usageError{errors.New("choose one of --dot and --json")}
@@ -47,6 +52,7 @@ func newTopologyCommand() *cobra.Command {
 	}
 	daemon.addTo(cmd)
 	cmd.Flags().BoolVar(&dot, "dot", false, "print Graphviz's DOT")
+	cmd.Flags().BoolVar(&idle, "idle", false, "show the load of idle links and host ports too")
 	return cmd
 }
 
@@ -277,7 +283,8 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 		if l.Protection.State != "" {
 			tooltip += ", " + protectionCell(l.Protection).text
 		}
-		s.linef(toneNone, `  %s -> %s [label="%s", tooltip=%s%s];`, quote(l.From), quote(l.To), shortFloat(l.Weight), quote(tooltip), style)
+		reserved, load := loadInDOT(l.Load)
+		s.linef(toneNone, `  %s -> %s [label="%s", tooltip=%s%s];`, quote(l.From), quote(l.To), shortFloat(l.Weight)+reserved, quote(tooltip+load), style)
 	}
 	for _, sw := range topology.LostSwitches {
 		if sw.Gone {

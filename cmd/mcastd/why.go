@@ -24,7 +24,7 @@ func newWhyCommand() *cobra.Command {
 		Short: "Explain why a receiver does or does not get a group",
 		Long: "Why follows a group's packets to one receiver, hop by hop, by the switches' and the port's counters. If they\n" +
 			"do not arrive, it says what is wrong and what to do. It also shows which links of the path are protected,\n" +
-			"and any bypass that carries the packets.\n\n" +
+			"and any bypass that carries the packets. For a refused stream it lists the full links, and the streams that fill them.\n\n" +
 			"GROUP is a name or a multicast address. RECEIVER is a switch and port (s4:1, s4:LOCAL), a port's name (s4-eth1),\n" +
 			"a host's address (10.0.0.4) or a Mininet host's name (h4).\n\n" +
 			"It exits 0 if packets arrive, or if the path is ready and the source is silent. Otherwise it exits 1.",
@@ -95,6 +95,7 @@ func showWhy(s *screen, answer api.Answer) {
 	for _, note := range answer.Notes {
 		s.linef(toneWarn, "Note: %s", note)
 	}
+	showFullLinks(s, answer.Full, answer.Reservation)
 	for _, path := range answer.Paths {
 		s.blank()
 		s.linef(toneBold, "From %s: cost %s, stretch %.2f", sourceTitle(path.Source, path.SourceIP, path.VLAN), shortFloat(path.Cost), path.Stretch)

@@ -99,9 +99,12 @@ func causeOf(reason string) cause {
 }
 
 // causeFor prefers the way out that the controller has given.
-func causeFor(u controller.Unserved) cause {
-	if u.Remedy != "" {
+func causeFor(group controller.Group, u controller.Unserved) cause {
+	switch {
+	case u.Remedy != "":
 		return cause{remedy: u.Remedy}
+	case u.NoRoom:
+		return cause{remedy: noRoomRemedy(group)}
 	}
 	return causeOf(u.Reason)
 }

@@ -53,7 +53,7 @@ func (in inspection) run(ctx context.Context, a *Answer) error {
 	}
 	ready := func(p Path) bool { return p.Verdict == Delivered || p.Verdict == SourceSilent }
 	// A few packets are lost among the port's others.
-	if packets, _ := arrived(a.Paths); atExit.Verdict == "" && packets < testFrames && slices.ContainsFunc(a.Paths, ready) {
+	if packets, _ := arrived(a); atExit.Verdict == "" && packets < testFrames && slices.ContainsFunc(a.Paths, ready) {
 		if fault := in.testPort(ctx, exit); fault != "" {
 			atExit = Finding{PortDrops, fault, portRemedy(exit)}
 		}
@@ -113,17 +113,18 @@ func (in inspection) measure(ctx context.Context, a *Answer, exit switchPort) er
 	return nil
 }
 
-// arrived sums what the last switch counted.
-func arrived(paths []Path) (packets, bytes uint64) {
-	for _, p := range paths {
-		packets, bytes = packets+p.Hops[len(p.Hops)-1].Recent, bytes+p.bytes
+// arrived sums what the last switch counted, less what its meter may have dropped.
+func arrived(a *Answer) (packets, bytes uint64) {
+	for _, p := range a.Paths {
+		share := p.admitted(a.Rate, a.Seconds)
+		packets, bytes = packets+uint64(share*float64(p.Hops[len(p.Hops)-1].Recent)), bytes+uint64(share*float64(p.bytes))
 	}
 	return packets, bytes
 }
 
 // judgeExit holds what the port sent against what its switch gave it. The finding is empty if they agree.
 func judgeExit(a *Answer, exit switchPort) Finding {
-	packets, bytes := arrived(a.Paths)
+	packets, bytes := arrived(a)
 	if a.Sent == nil || packets == 0 {
 		return Finding{}
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // Metrics holds the durations that the controller reports as they happen.
-// Everything else is read from its status when Prometheus asks.
+// Everything else is read from its status and topology when Prometheus asks.
 type Metrics struct {
 	solve, convergence prometheus.Histogram
 }
@@ -41,7 +41,7 @@ func (m *Metrics) Timings() controller.Timings {
 
 func (m *Metrics) handler(source Source, version string) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(m.solve, m.convergence, statusCollector{source, version},
+	registry.MustRegister(m.solve, m.convergence, statusCollector{source, version}, loadCollector{source},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 16, Timeout: 10 * time.Second})
 }
@@ -97,6 +97,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("busy_trees", "Trees that wait for a solver or for their switches.", float64(s.Busy))
 	gauge("unserved_receivers", "Receivers that do not get their group.", float64(s.UnservedReceivers))
 	gauge("unverified_receivers", "Receivers whose path crosses a switch that has lost its controller connection.", float64(s.UnverifiedReceivers))
+	gauge("refused_streams", "Trees that leave a receiver unserved for want of bandwidth.", float64(s.RefusedStreams))
 	gauge("max_out_degree", "The most child switches that a switch has in any tree.", float64(s.MaxOutDegree))
 	gauge("max_stretch_ratio", "The worst receiver's path cost over its shortest path's.", s.MaxStretch)
 	flag("protection_enabled", "Whether links get bypasses.", s.Protection.Enabled)
@@ -128,5 +129,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	counter("probes_sent", "Link probes sent.", n.ProbesSent)
 	counter("link_failures", "Links lost.", n.LinkFailures)
 	counter("bypasses", "Link failures after which a bypass carried trees.", n.Bypasses)
+	counter("balance_moves", "Trees moved to even out the load.", n.BalanceMoves)
+	counter("displacements", "Times that a stream had to leave a link, for a higher priority or a lower capacity.", n.Displacements)
 	counter("snooping_refusals", "Joins and sources turned away by a limit.", n.Refusals)
 }

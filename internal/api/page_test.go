@@ -131,6 +131,10 @@ func TestPage(t *testing.T) {
 	open(bypassedFake(), Options{})
 	expectBypassOnPage(b)
 
+	f = loadedFake()
+	open(f, Options{})
+	expectLoadOnPage(b, f)
+
 	// At size, trouble comes first, any group can be found, and nothing moves when the network changes.
 	f = largeFake()
 	open(f, Options{})

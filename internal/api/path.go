@@ -20,9 +20,10 @@ type Path struct {
 	Finding
 
 	version string
-	// bytes is what the last hop counted while we watched, and stop the first hop behind the packets, or len(Hops).
-	bytes uint64
-	stop  int
+	// offered and bytes are what the first and the last hop counted while we watched.
+	offered, bytes uint64
+	// stop is the first hop behind the packets, or len(Hops).
+	stop int
 }
 
 // Hop is one switch on a Path.
@@ -112,6 +113,9 @@ func (p *Path) count(first, last reading) {
 			hop.Recent, p.bytes = after.Packets, after.Bytes
 		default:
 			hop.Recent, p.bytes = after.Packets-before.Packets, after.Bytes-min(before.Bytes, after.Bytes)
+		}
+		if i == 0 {
+			p.offered = p.bytes
 		}
 	}
 }

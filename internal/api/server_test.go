@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -208,8 +209,11 @@ func TestMetrics(t *testing.T) {
 		return regexp.MustCompile(`(?m)^mcastd_.*`).FindAllString(text, -1)
 	}
 	small, large := scrape(newFake()), scrape(largeFake())
-	if len(small) != len(large) {
-		t.Errorf("%d series for one group, %d for 2,000", len(small), len(large))
+	fixed := func(series []string) int {
+		return len(slices.DeleteFunc(slices.Clone(series), func(s string) bool { return strings.HasPrefix(s, "mcastd_link_") }))
+	}
+	if fixed(small) != fixed(large) {
+		t.Errorf("beside the links', %d series for one group, %d for 2,000", fixed(small), fixed(large))
 	}
 	text := strings.Join(large, "\n") + "\n"
 	manual, err := os.ReadFile("../../docs/commands.md")

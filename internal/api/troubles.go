@@ -50,7 +50,7 @@ func Troubles(groups ...controller.Group) []*Trouble {
 		endpoint, from, reason := u.Receiver, sourceAmongSeveral(g, u), u.Reason
 		c, known := causeByReason[reason]
 		if !known {
-			c = causeFor(u)
+			c = causeFor(*g, u)
 			causeByReason[reason] = c
 		}
 		plural := reason

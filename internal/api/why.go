@@ -57,6 +57,9 @@ type Answer struct {
 	// Port is where the receiver is, as "switch:port", if it was found.
 	Port string `json:"port,omitempty"`
 	Finding
+	Reservation
+	// Full lists the links that have no room for the group, if that leaves the receiver unserved or over the stretch.
+	Full []controller.FullLink `json:"full_links,omitempty"`
 	// Seconds is how long packets were counted for.
 	Seconds float64 `json:"seconds"`
 	// Paths has one entry for each source whose tree reaches the receiver.
@@ -95,7 +98,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		answer.Finding = Finding{NoGroup, noSuchGroup(source, name), noGroupRemedy(name)}
 		return answer, true, nil
 	}
-	answer.Group = group.Name
+	answer.Group, answer.Reservation = group.Name, Reservation{group.Rate, group.Priority}
 
 	if !status.Settled && status.Switches > 0 {
 		answer.Notes = append(answer.Notes, "switches and links are still being discovered, so this may change in a moment")
@@ -132,10 +135,14 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 			faults = append(faults, u)
 		}
 	}
+	noRoom := slices.ContainsFunc(faults, func(u controller.Unserved) bool { return u.NoRoom })
 	for _, u := range group.OverStretch {
 		if isReceiver(u) {
-			answer.Notes = append(answer.Notes, reasonFor(u, len(group.Trees)))
+			answer.Notes, noRoom = append(answer.Notes, reasonFor(u, len(group.Trees))), noRoom || u.NoRoom
 		}
+	}
+	if group.Full = fullLinksFor(group, PortName(sw, port)); noRoom {
+		answer.Full = group.Full
 	}
 
 	answer.Paths = pathsTo(group, sw, port)
@@ -170,6 +177,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		return answer, false, nil
 	}
 	answer.Finding = worst(answer.Paths)
+	answer.Notes = append(answer.Notes, loadNotes(&answer, source.Topology())...)
 	if group.Open && slices.ContainsFunc(net.ports[PortName(sw, port)].hosts.Routers, func(r controller.Router) bool { return !r.QuerierOnly }) {
 		answer.Notes = append(answer.Notes, PortName(sw, port)+" is a router port, which gets every open stream of its VLAN whether or not anybody has joined there")
 	}
@@ -200,11 +208,14 @@ func unservedFinding(group controller.Group, faults []controller.Unserved, topol
 	for i, u := range faults {
 		reasons[i] = reasonFor(u, len(group.Trees))
 	}
-	verdict := Unserved
+	verdict, remedy := Unserved, faults[0].Remedy
+	if remedy == "" && faults[0].NoRoom {
+		remedy = noRoomRemedy(group)
+	}
 	if takenByAFlow.MatchString(faults[0].Reason) {
 		verdict = Stopped
 	}
-	return Finding{verdict, strings.Join(slices.Compact(reasons), "; "), cmp.Or(faults[0].Remedy, remedyFor(faults[0].Reason, receiversKey, topology))}
+	return Finding{verdict, strings.Join(slices.Compact(reasons), "; "), cmp.Or(remedy, remedyFor(faults[0].Reason, receiversKey, topology))}
 }
 
 // sourceNote keeps the remedy for a receiver from passing for all that is needed.

@@ -5,8 +5,8 @@ import { NetworkMap } from "./map.js";
 import { showAnswer, showDetail, showEvents, showGroups, showRates, showStatus } from "./panels.js";
 
 const POLL_MS = 250;
-// Members' expiry times move without a new revision.
-const REFRESH_MS = 5000;
+// Measured load and members' expiry times move without a new revision. A large network's are asked for less often.
+const refreshMs = () => (state.topology.links.length + state.groups.length > 500 ? 5000 : 2000);
 const MAX_EVENTS = 100;
 // Switches update their counters in steps, so a rate is taken over several readings.
 const RATE_READINGS = 5;
@@ -86,7 +86,7 @@ function draw() {
 
 async function refresh() {
   const { revision, started, version } = await get("revision");
-  if (started === state.started && revision === state.revision && Date.now() - state.refreshed < REFRESH_MS) return;
+  if (started === state.started && revision === state.revision && Date.now() - state.refreshed < refreshMs()) return;
   const chosen = state.chosen, known = started === state.started ? state.events : [];
   const [status, topology, { groups }, { events }, group] = await Promise.all([
     get("status"), get("topology"), get("groups", { summary: true }), get("events", { after: known.at(-1)?.id ?? 0 }), getGroup(chosen),

@@ -2,6 +2,7 @@
 
 import { isOver, portName, short } from "./dom.js";
 import { SPACING, arrange, besideSwitch, freeSpot } from "./layout.js";
+import { isOverloaded, loadLabel } from "./load.js";
 import { isBypassed, isUnprotected } from "./protection.js";
 
 // Beyond this many, receivers appear only in the table.
@@ -38,12 +39,13 @@ function styles(bold) {
       "curve-style": "bezier", "control-point-step-size": 30, width: 1.2 * bold, events: "no",
       "line-color": c("link"), "target-arrow-color": c("link"), "target-arrow-shape": "triangle", "arrow-scale": 0.8,
     },
-    ".link": { ...text, ...plate, color: c("dim"), "font-size": 11, "min-zoomed-font-size": 7 },
+    ".link": { ...text, ...plate, color: c("dim"), "font-size": 11, "min-zoomed-font-size": 7, "text-wrap": "wrap" },
     ".link.damped": { "line-style": "dashed", "line-color": c("warn"), "target-arrow-color": c("warn") },
     "edge.down": { ...text, ...plate, color: c("bad"), "font-size": 11, width: 2 * bold, "line-style": "dashed", "line-color": c("bad"), "target-arrow-color": c("bad") },
     "edge.tree": { width: 3.5 * bold, color: c("tree"), "line-color": c("tree"), "target-arrow-color": c("tree"), "z-index": 1 },
     "edge.unprotected": { color: c("warn"), "line-color": c("warn"), "target-arrow-color": c("warn"), "target-arrow-fill": "hollow" },
     "edge.bypass": { width: 3.5 * bold, "line-style": "dashed", "line-color": c("bypass"), "target-arrow-color": c("bypass"), "z-index": 1 },
+    "edge.overloaded": { color: c("bad"), "font-weight": "bold" },
     "edge.access": { width: 2 * bold },
     "edge.unserved": { "line-style": "dotted", "line-color": c("bad"), "target-arrow-shape": "none" },
   }).map(([selector, style]) => ({ selector, style }));
@@ -164,8 +166,8 @@ export class NetworkMap {
     for (const l of topology.links) {
       if (!this.#neighbours.has(l.from) || !this.#neighbours.has(l.to)) continue;
       wanted.push({
-        data: { id: linkId(l), source: switchId(l.from), target: switchId(l.to), label: short(l.weight) },
-        classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}${unprotected.has(linkId(l)) ? " unprotected" : ""}`,
+        data: { id: linkId(l), source: switchId(l.from), target: switchId(l.to), label: short(l.weight) + loadLabel(l) },
+        classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}${unprotected.has(linkId(l)) ? " unprotected" : ""}${isOverloaded(l) ? " overloaded" : ""}`,
       });
     }
     for (const l of topology.lost_links ?? []) {

@@ -1,6 +1,7 @@
 // The text around the map.
 
 import { byId, count, el, fill, inVLAN, isOver, linkName, portName, portNumber, scaled, setChildren, setText, short, treeKey } from "./dom.js";
+import { bits, fullLinks, showLoad, withoutLoad } from "./load.js";
 import { bypassNotices, groupProtection, protectionNote, unprotectedHops } from "./protection.js";
 
 // Long lists are cut, since thousands of rows help nobody and slow every update.
@@ -38,6 +39,7 @@ export function showStatus(status) {
     g.pending && ["pending", `${g.pending} pending`],
     g.degraded && ["degraded", `${g.degraded} degraded`],
     status.unserved_receivers && ["bad", count(status.unserved_receivers, "unserved receiver")],
+    status.refused_streams && ["bad", `${count(status.refused_streams, "stream")} refused`],
     status.unverified_receivers && ["bad", count(status.unverified_receivers, "unverified receiver")],
     status.warnings?.length && ["warn", count(status.warnings.length, "warning")],
     !status.settled && status.switches && ["dim", "discovering"],
@@ -70,7 +72,7 @@ export function showGroups(groups, chosen) {
     badge.className = `state ${g.state}`;
     setText(badge, g.state);
     const protection = groupProtection(g);
-    setText(address, (g.name !== g.address ? g.address : g.declared ? "declared" : protection ? "learned" : "learned from the hosts") + protection);
+    setText(address, (g.name !== g.address ? g.address : g.declared ? "declared" : protection ? "learned" : "learned from the hosts") + (g.rate_bps ? `, ${bits(g.rate_bps)}` : "") + protection);
     return row;
   });
   groupRows = new Map(rows.map((row) => [row.title, row]));
@@ -177,11 +179,13 @@ function groupDetail(group, tree, onTree) {
   return [
     el("h2", "", group.name, stateBadge(group.state)),
     el("p", "dim", `${group.address}${inVLAN(group.vlan)}, ${kind}; ${group.algorithm}, stretch at most ${short(group.stretch)}`),
+    group.rate_bps && el("p", "dim", `Rate ${bits(group.rate_bps)}, priority ${group.priority ?? 0}`),
     group.reason && !listed && el("p", group.state, group.reason),
     bypassNotices(tree),
     problems("Unserved", "bad", group.unserved, group),
     problems("Unverified", "bad", group.unverified, group),
     problems("Over the stretch", "warn", group.over_stretch, group),
+    fullLinks(group.full_links),
     tree && treeDetail(group, tree, onTree),
     table("Members", ["Port", "Joined by", "Sources", "Expires"], group.members, (m) =>
       [(m.host ? `${m.port} (${m.host})` : m.port) + inVLAN(m.vlan), m.protocol, filter(m), expiry(m)]),
@@ -192,7 +196,8 @@ export function showDetail({ topology, switchName, chosen, group, tree }, onTree
   const sw = topology.switches.find((s) => s.name === switchName);
   const gone = topology.lost_switches?.find((s) => s.name === switchName);
   byId("why").hidden = !group || Boolean(sw ?? gone);
-  if (sw) return fill(byId("detail"), [sw, topology.links, topology.lost_links, topology.bypassed], () => switchDetail(sw, topology));
+  showLoad({ topology, switchName, chosen, tree });
+  if (sw) return fill(byId("detail"), withoutLoad([sw, topology.links, topology.lost_links, topology.bypassed]), () => switchDetail(sw, topology));
   if (gone) return fill(byId("detail"), gone, () => goneDetail(gone));
   fill(byId("detail"), [chosen, group, tree && treeKey(tree)], () => {
     if (group) return groupDetail(group, tree, onTree);
@@ -217,6 +222,7 @@ export function showAnswer(answer) {
     el("p", tone, answer.cause),
     answer.remedy && el("p", "", `What to do: ${answer.remedy}`),
     (answer.notes ?? []).map((note) => el("p", "warn", note)),
+    ...fullLinks(answer.full_links),
     (answer.paths ?? []).flatMap((path) => [el("p", "dim", `${treeKey(path)} → ${path.hops.map(hop).join(" → ")}`), ...unprotectedHops(path)]),
   ]);
   if (answer) byId("why-answer").scrollIntoView({ block: "nearest" });

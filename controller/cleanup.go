@@ -16,6 +16,7 @@ type Cleaned struct {
 	DPID   string `json:"dpid"`
 	Flows  int    `json:"flows"`
 	Groups int    `json:"groups"`
+	Meters int    `json:"meters,omitempty"`
 	// BFDPorts counts the ports on which BFD that mcastd had turned on was turned off.
 	BFDPorts int `json:"bfd_ports,omitempty"`
 	// Error says why entries may be left.
@@ -34,7 +35,7 @@ func Cleanup(ctx context.Context, cfg *config.Config, options ...Option) ([]Clea
 	set, cleaned := c.current.Load(), []Cleaned{}
 	missing, given := set.index.Switches(), set.discovery().Names
 	for dpid, result := range done {
-		sw := Cleaned{Switch: result.Name, DPID: dpid.String(), Flows: result.Flows, Groups: result.Groups, BFDPorts: removals[dpid].ports}
+		sw := Cleaned{Switch: result.Name, DPID: dpid.String(), Flows: result.Flows, Groups: result.Groups, Meters: result.Meters, BFDPorts: removals[dpid].ports}
 		if err := cmp.Or(result.Err, removals[dpid].err); err != nil {
 			sw.Error = err.Error()
 		}

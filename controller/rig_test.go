@@ -152,8 +152,8 @@ func changesTree(m openflow.Message) bool {
 	if f, ok := m.(openflow.FlowMod); ok {
 		return isTreeFlow(f.Table, f.Match)
 	}
-	g := m.(openflow.GroupMod)
-	return g.Command != openflow.GroupDelete && g.Type == openflow.GroupTypeAll
+	g, ok := m.(openflow.GroupMod)
+	return ok && g.Command != openflow.GroupDelete && g.Type == openflow.GroupTypeAll
 }
 
 // treeGroups leaves out the failover groups.

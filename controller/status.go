@@ -46,6 +46,7 @@ func (c *Controller) status() Status {
 	s.Warnings = append(s.Warnings, p.bypasses.Warnings(p.intent.Resolver().SwitchName)...)
 	s.Warnings = append(s.Warnings, p.segments.Warnings()...)
 	s.Warnings = append(s.Warnings, p.routerPortWarnings()...)
+	s.Warnings = append(s.Warnings, p.policingWarnings()...)
 	p.addBFD(&s)
 	s.Unseen = c.unseen()
 	n, wire := &s.Counters, &c.server.Counters

@@ -28,7 +28,7 @@ var (
 func beside(t *testing.T, b flows.Base, plain bool) (*device, func(of.PortNo, []byte) fate) {
 	net := simswitch.New(simswitch.Options{})
 	t.Cleanup(net.Close)
-	d := &device{net.AddSwitch(simswitch.SwitchConfig{Plain: plain}), flows.NewTable(layout), t}
+	d := &device{net.AddSwitch(simswitch.SwitchConfig{Plain: plain}), flows.NewTable(layout), t, nil}
 	d.AddHost()
 	d.AddHost()
 	check(t, d.Edit(of.FlowMod{Priority: 1, Actions: []of.Action{of.Output{Port: d.AddHost()}}}))

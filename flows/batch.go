@@ -16,18 +16,21 @@ type Batch struct {
 type entryChange struct {
 	flow  openflow.Encoded
 	group openflow.GroupID
+	meter *meterChange
 	slot  slot
 	msg   openflow.Message
 }
 
 // Dirty reports whether Flush may have something to send.
-func (t *Table) Dirty() bool { return len(t.flows.dirty)+len(t.groups.dirty) > 0 }
+func (t *Table) Dirty() bool {
+	return len(t.flows.dirty)+len(t.groups.dirty)+len(t.policing.meters.dirty) > 0
+}
 
 // Flush returns what makes the switch have the wanted entries, and takes it as done.
 //
 // Old flows go first, so that a version never enters by two ports. Groups come
 // before the flows that use them, and go last, since deleting one takes its
-// flows with it.
+// flows with it. Meters need no order: see policing.
 func (t *Table) Flush() *Batch {
 	var oldFlows, oldGroups []entryChange
 	newFlows, newGroups := make([]entryChange, 0, len(t.flows.dirty)), make([]entryChange, 0, len(t.groups.dirty))
@@ -48,6 +51,7 @@ func (t *Table) Flush() *Batch {
 			newGroups = append(newGroups, entryChange{group: id, slot: sl, msg: modification(sl.want)})
 		}
 	})
+	newGroups = append(newGroups, t.policing.meters.flush(t.layout)...)
 
 	const barriers = 3
 	b := &Batch{}
@@ -77,14 +81,18 @@ func modification(add openflow.Encoded) openflow.Encoded {
 
 // Refused records the switch's errors for a batch, which may be none. It reports whether they show
 // that the switch does not hold what we thought, so that it should be read again.
+// While the table Polices, it must hear of every batch, and may be Dirty afterwards.
 func (t *Table) Refused(b *Batch, refusals []openflow.Refusal) (mistaken bool) {
 	for i := 0; t.HasRefusals() && i < len(b.changes); i++ {
 		// An entry that was tried again is judged anew.
 		if s := b.changes[i]; s.flow != "" {
 			delete(t.flows.refused, s.flow)
-		} else if s.msg != nil {
+		} else if s.msg != nil && s.meter == nil {
 			delete(t.groups.refused, s.group)
 		}
+	}
+	if t.Polices() {
+		refusals, mistaken = t.policing.answeredBatch(b, refusals)
 	}
 	for _, r := range refusals {
 		if r.Index < 0 || r.Index >= len(b.changes) || b.changes[r.Index].msg == nil {

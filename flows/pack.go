@@ -93,9 +93,10 @@ func (t *Table) encodeHop(v Version, r recipe) (e hopEntries, err error) {
 
 // Pack saves memory by keeping only the recipes of the hops and legs that the switch has
 // as they are wanted. No batch may be waiting for the switch's answer. It
-// also gives up the failovers that their last hops have left, so the table may be Dirty after it.
+// also gives up the failovers that their last hops have left, and the meters that their flows have, so the table may be Dirty after it.
 func (t *Table) Pack() {
 	t.dropLeftFailovers()
+	t.policing.meters.dropRetired(t.flows.inStep)
 	open := len(t.hops)
 	for v, p := range t.hops {
 		if p.altered || p.flow != "" && !t.flows.settled(p.flow) || p.grouped && !t.groups.settled(p.group) {

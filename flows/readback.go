@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -12,7 +13,8 @@ import (
 type Contents struct {
 	flows  map[openflow.Encoded]openflow.Encoded
 	groups map[openflow.GroupID]openflow.Encoded
-	// The same, decoded.
+	meters meterListing
+	// The flows and groups, decoded.
 	flowMods  []openflow.FlowMod
 	groupMods map[openflow.GroupID]openflow.GroupMod
 }
@@ -35,15 +37,17 @@ func (c *Contents) Digest() (sum uint64) {
 // the table keeps track of what it sends after them.
 func (t *Table) BeginRead() []openflow.Message {
 	t.flows.sent, t.groups.sent = map[openflow.Encoded]bool{}, map[openflow.GroupID]bool{}
+	t.policing.meters.reads++
 	return []openflow.Message{t.layout.Flows(), openflow.GroupDescRequest{}}
 }
 
-// Read picks our entries out of the replies to BeginRead's requests.
+// Read picks our entries out of the replies to BeginRead's requests, and to MeterRequests.
 func (l Layout) Read(replies []openflow.Message) (*Contents, error) {
 	c := &Contents{
 		flows:     map[openflow.Encoded]openflow.Encoded{},
 		groups:    map[openflow.GroupID]openflow.Encoded{},
 		groupMods: map[openflow.GroupID]openflow.GroupMod{},
+		meters:    l.readMeters(replies),
 	}
 	for _, reply := range replies {
 		switch reply := reply.(type) {
@@ -62,6 +66,7 @@ func (l Layout) Read(replies []openflow.Message) (*Contents, error) {
 					return nil, err
 				}
 				c.flows[key], c.flowMods = body, append(c.flowMods, f)
+				c.meters.noteUser(key, &f)
 			}
 		case openflow.GroupDescReply:
 			for _, d := range reply.Groups {
@@ -89,7 +94,7 @@ func (t *Table) Load(c *Contents) int {
 	for at := range t.legs.all {
 		t.unpackLeg(at)
 	}
-	return t.flows.load(c.flows) + t.groups.load(c.groups)
+	return t.policing.load(&c.meters) + t.flows.load(c.flows) + t.groups.load(c.groups)
 }
 
 // Found is a hop that an earlier process left in a switch.
@@ -99,10 +104,12 @@ type Found struct {
 	// Version is zero for a first hop that drops its stream.
 	Version Version
 	Group   netip.Addr
-	// First is set for a tree's first hop, and then so are Stream and Idle.
+	// First is set for a tree's first hop, and then so are Stream, Idle and Rate.
 	First  bool
 	Stream Stream
 	Idle   uint16
+	// Rate is that of the stream's meter, in whole kilobits, or 0 if it has none.
+	Rate bitrate.Rate
 }
 
 // Adopt wants, as they are, the hops of trees that the switch holds, and returns
@@ -122,6 +129,8 @@ func (t *Table) Adopt(dpid openflow.DPID, c *Contents, taken func(Version) bool)
 		t.flows.want(key, c.flows[key])
 		if !hop.First {
 			at.flow = key
+		} else if f.OtherInstructions != "" {
+			hop.Rate = t.policing.adopt(key, f, &c.meters).rate()
 		}
 		if at.grouped {
 			t.groups.want(at.group, c.groups[at.group])
@@ -145,7 +154,8 @@ func StreamOf(dpid openflow.DPID, m openflow.Match) (Stream, bool) {
 
 func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents, failovers failovers) (found Found, at placed, ok bool) {
 	found = Found{Hop: Hop{Switch: dpid, In: f.Match.InPort}, Group: f.Match.IPDst}
-	if f.Table != l.Table || f.HardTimeout != 0 || len(f.OtherInstructions) > 0 {
+	meter, others := openflow.CutMeter(f.OtherInstructions)
+	if f.Table != l.Table || f.HardTimeout != 0 || others != "" {
 		return found, at, false
 	}
 	actions, form := f.Actions, Form{}
@@ -168,7 +178,7 @@ func (l Layout) recognise(dpid openflow.DPID, f openflow.FlowMod, c *Contents, f
 		rank, match := tree.transit(&found.Hop, &form)
 		preamble := tree.preamble(&form)
 		n := min(len(preamble), len(actions))
-		ok = ok && f.Priority == l.Priority+rank && found.Group.IsMulticast() && found.In != 0 && match == f.Match && slices.Equal(actions[:n], preamble)
+		ok = ok && meter == 0 && f.Priority == l.Priority+rank && found.Group.IsMulticast() && found.In != 0 && match == f.Match && slices.Equal(actions[:n], preamble)
 		actions = actions[n:]
 	}
 	if !ok || len(actions) != 1 {

@@ -1,6 +1,7 @@
 package flows_test
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"net/netip"
@@ -50,6 +51,8 @@ type device struct {
 	*simswitch.Switch
 	*flows.Table
 	t testing.TB
+	// meterFeatures is nil for the default.
+	meterFeatures *of.MeterFeaturesReply
 }
 
 type mesh struct {
@@ -63,7 +66,7 @@ func newMesh(t testing.TB) *mesh {
 	m := &mesh{t: t, net: simswitch.New(simswitch.Options{}), cut: map[topology.Endpoint]bool{}}
 	t.Cleanup(m.net.Close)
 	for range meshSize {
-		m.devices = append(m.devices, &device{m.net.AddSwitch(simswitch.SwitchConfig{}), flows.NewTable(layout), t})
+		m.devices = append(m.devices, &device{m.net.AddSwitch(simswitch.SwitchConfig{}), flows.NewTable(layout), t, nil})
 	}
 	for i, d := range m.devices {
 		d.AddHost() // takes the switch's own number
@@ -162,6 +165,7 @@ func (d *device) contents() *flows.Contents {
 	return must(layout.Read([]of.Message{
 		must(must(of.Encode(of.FlowStatsReply{Flows: d.Flows()})).Decode()),
 		must(must(of.Encode(of.GroupDescReply{Groups: d.Groups()})).Decode()),
+		of.MeterConfigReply{Meters: d.Meters()}, *cmp.Or(d.meterFeatures, simswitch.DefaultMeters()),
 	}))
 }
 

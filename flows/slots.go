@@ -49,6 +49,12 @@ func (s *slots[K]) settled(key K) bool {
 	return sl.want != "" && sl.want == sl.have
 }
 
+// inStep reports whether the switch has an entry, or lacks it, as is wanted.
+func (s *slots[K]) inStep(key K) bool {
+	sl := s.all[key]
+	return sl.want == sl.have
+}
+
 // remove is the only way out of all, so that shrink knows of every peak.
 func (s *slots[K]) remove(key K) {
 	s.peak = max(s.peak, len(s.all))

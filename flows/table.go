@@ -20,6 +20,7 @@ type Table struct {
 	// failovers and legs are the switch's part in bypasses.
 	failovers failovers
 	legs      legs
+	policing  policing
 	nextID    openflow.GroupID
 	// packed has the hops that are in none of the above, and packedIDs their groups: see Pack.
 	packed    map[Version]recipe
@@ -42,7 +43,7 @@ type placed struct {
 
 // NewTable returns a table that wants nothing and knows of nothing.
 func NewTable(layout Layout) *Table {
-	return &Table{
+	t := &Table{
 		layout: layout,
 		flows:  newSlots[openflow.Encoded](),
 		groups: newSlots[openflow.GroupID](),
@@ -54,6 +55,8 @@ func NewTable(layout Layout) *Table {
 		packed:    map[Version]recipe{},
 		packedIDs: idSet{},
 	}
+	t.policing.flows = &t.flows
+	return t
 }
 
 // sharedEntry is interned, since many switches have the same one.
@@ -125,6 +128,9 @@ func (t *Table) Put(tree *Tree, h *Hop) error {
 		t.groups.want(next.group, e.group)
 	}
 	t.hops[tree.Version] = next
+	if next.first && tree.Rate != 0 {
+		t.policing.prepare(t.ingressKey(tree.Stream), tree.Version, inKbps(tree.Rate))
+	}
 	return nil
 }
 
@@ -145,14 +151,24 @@ func (t *Table) Remove(v Version) {
 		t.groups.want(p.group, "")
 	}
 	t.leaveFailovers(&p.recipe)
+	t.policing.abandon(v)
 	delete(t.hops, v)
 }
 
 // Admit sends a stream's packets into the tree, whose first hop has been Put.
 // The flow replaces that of any other version in one step.
+//
+// If the tree has a Rate, they pass the stream's meter, from when the switch has confirmed
+// that: see Refused. Without one they still pass, and Unpoliced says why.
 func (t *Table) Admit(tree *Tree) error {
-	key, body, err := encodeFlow(t.layout.ingress(tree.Stream, tree.Idle, t.Entrance(tree.Version)...))
-	if err == nil {
+	flow := t.layout.ingress(tree.Stream, tree.Idle, t.Entrance(tree.Version)...)
+	key, body, err := encodeFlow(flow)
+	switch {
+	case err != nil:
+	case tree.Rate != 0:
+		t.policing.admit(key, flow, inKbps(tree.Rate))
+	default:
+		t.policing.remove(key)
 		t.flows.want(key, body)
 	}
 	return err
@@ -177,7 +193,11 @@ func (t *Table) Group(v Version) (openflow.GroupID, bool) {
 }
 
 // Close undoes Admit.
-func (t *Table) Close(s Stream) { t.flows.want(t.ingressKey(s), "") }
+func (t *Table) Close(s Stream) {
+	key := t.ingressKey(s)
+	t.policing.remove(key)
+	t.flows.want(key, "")
+}
 
 func (t *Table) ingressKey(s Stream) openflow.Encoded {
 	// A key that cannot be encoded was never admitted, and the empty key names nothing.

@@ -81,7 +81,7 @@ func Plan(old, next *Tree, net *topology.Snapshot) *Update {
 		switch {
 		case !existed:
 			u.Prepare = append(u.Prepare, Step{Hop: h, put: true})
-		case h.sameEntries(&old.Hops[j]) && next.form(h).equal(old.form(h)) && (i > 0 || old.Idle == next.Idle):
+		case h.sameEntries(&old.Hops[j]) && next.form(h).equal(old.form(h)) && (i > 0 || old.Idle == next.Idle && inKbps(old.Rate) == inKbps(next.Rate)):
 		case intact[j]:
 			u.Commit = append(u.Commit, Step{Hop: h, was: &old.Hops[j], put: true, admit: i == 0})
 		default:

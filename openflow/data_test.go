@@ -104,6 +104,15 @@ func (f facts) group(id of.GroupID, buckets []of.Bucket) {
 	}
 }
 
+func (f facts) meters(meters ...of.Meter) {
+	for _, m := range meters {
+		f.add("meter_id", m.ID, "flags", m.Flags)
+		for _, b := range m.Bands {
+			f.add("type", b.Type, "rate", b.Rate, "burst_size", b.Burst)
+		}
+	}
+}
+
 func (f facts) ports(ports ...of.Port) {
 	for _, p := range ports {
 		f.add("port_no", p.No, "name", p.Name, "hw_addr", p.MAC.String(), "config", p.Config, "state", p.State, "curr_speed", p.SpeedKbps)
@@ -179,6 +188,15 @@ func factsOf(msg of.Message) facts {
 			f.add("group_id", g.ID, "ref_count", g.References)
 			f.counters(g.Duration, g.Packets, g.Bytes)
 		}
+	case of.MeterMod:
+		f.add("command", m.Command)
+		f.meters(m.Meter)
+	case of.MeterConfigRequest:
+		f.add("meter_id", m.ID)
+	case of.MeterConfigReply:
+		f.meters(m.Meters...)
+	case of.MeterFeaturesReply:
+		f.add("max_meter", m.MaxMeters, "band_types", m.BandTypes, "capabilities", m.Capabilities, "max_bands", m.MaxBands, "max_color", m.MaxColors)
 	case of.AggregateReply:
 		f.add("packet_count", m.Packets, "byte_count", m.Bytes, "flow_count", m.Flows)
 	case of.PortStatsRequest:
@@ -194,7 +212,7 @@ func factsOf(msg of.Message) facts {
 }
 
 func TestRyuMessages(t *testing.T) {
-	unused := []string{"meter", "queue", "table", "experimenter.", "experimenter_re", "get_config", "get_async", "port_mod", "group_features", "monitor"}
+	unused := []string{"meter_stats", "queue", "table", "experimenter.", "experimenter_re", "get_config", "get_async", "port_mod", "group_features", "monitor"}
 	known := 0
 	for _, path := range must(filepath.Glob(filepath.Join(testenv.Data(t, "openflow13"), "*.packet"))) {
 		name := filepath.Base(path)

@@ -43,6 +43,16 @@ const (
 	ErrStaleRole             ErrorCode = 11 << 16
 	ErrRolesUnsupported      ErrorCode = 11<<16 | 1
 	ErrBadRole               ErrorCode = 11<<16 | 2
+	ErrMeterExists           ErrorCode = 12<<16 | 1
+	ErrInvalidMeter          ErrorCode = 12<<16 | 2
+	ErrUnknownMeter          ErrorCode = 12<<16 | 3
+	ErrBadMeterCommand       ErrorCode = 12<<16 | 4
+	ErrBadMeterFlags         ErrorCode = 12<<16 | 5
+	ErrBadMeterRate          ErrorCode = 12<<16 | 6
+	ErrBadMeterBurst         ErrorCode = 12<<16 | 7
+	ErrBadBand               ErrorCode = 12<<16 | 8
+	ErrOutOfMeters           ErrorCode = 12<<16 | 10
+	ErrOutOfBands            ErrorCode = 12<<16 | 11
 )
 
 var errorNames = map[ErrorCode]string{
@@ -81,6 +91,16 @@ var errorNames = map[ErrorCode]string{
 	ErrStaleRole:             "stale role: another controller has a newer generation",
 	ErrRolesUnsupported:      "roles not supported",
 	ErrBadRole:               "invalid role",
+	ErrMeterExists:           "meter exists",
+	ErrInvalidMeter:          "invalid meter",
+	ErrUnknownMeter:          "unknown meter",
+	ErrBadMeterCommand:       "unknown meter command",
+	ErrBadMeterFlags:         "meter flags not supported",
+	ErrBadMeterRate:          "meter rate not supported",
+	ErrBadMeterBurst:         "burst size not supported",
+	ErrBadBand:               "meter band not supported",
+	ErrOutOfMeters:           "out of meters",
+	ErrOutOfBands:            "out of meter bands",
 }
 
 var errorTypeNames = [...]string{

@@ -67,15 +67,16 @@ func (m FlowMod) appendBody(b []byte) ([]byte, uint8) {
 	return m.appendRule(b), typeFlowMod
 }
 
-// appendRule appends the match and the instructions.
+// appendRule appends the match and the instructions. A meter comes first, as it does in a switch's own list.
 func (m *FlowMod) appendRule(b []byte) []byte {
-	b = m.Match.append(b)
+	_, later := CutMeter(m.OtherInstructions)
+	b = append(m.Match.append(b), m.OtherInstructions[:len(m.OtherInstructions)-len(later)]...)
 	if len(m.Actions) > 0 {
 		start := len(b)
 		b = appendActions(pad(append(b, 0, instructionApply), 6), m.Actions)
 		b = putLen(b, start+2, start)
 	}
-	return append(b, m.OtherInstructions...)
+	return append(b, later...)
 }
 
 func decodeFlowMod(r *reader) FlowMod {

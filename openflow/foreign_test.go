@@ -51,8 +51,14 @@ func TestMessagesOfOtherImplementations(t *testing.T) {
 		},
 		"another experimenter's message": {"04", "00abcdef 00000014 0102", of.Unknown{Type: 4, Body: unhex("00abcdef 00000014 0102")}},
 		"a request for table statistics": {"12", "0003 0000 00000000", of.Unknown{Type: 18, Body: unhex("0003 0000 00000000")}},
-		"a reply that lists no meter":    {"13", "000a 0000 00000000", of.Unknown{Type: 19, Body: unhex("000a 0000 00000000")}},
-		"the deletion of a meter":        {"1d", "0002 0000 00000001", of.Unknown{Type: 29, Body: unhex("0002 0000 00000001")}},
+		"a reply that lists no meter":    {"13", "000a 0000 00000000", of.MeterConfigReply{}},
+		"the deletion of a meter":        {"1d", "0002 0000 00000001", of.MeterMod{Command: of.MeterDelete, Meter: of.Meter{ID: 1}}},
+		"a meter with an experimenter's band": {
+			"1d", "0001 0005 00000007  ffff 0018 00000001 00000002 00abcdef 0102030405060708  0001 0010 00001770 000005dd 00000000",
+			of.MeterMod{Command: of.MeterModify, Meter: of.Meter{ID: 7, Flags: of.MeterKbps | of.MeterBurst, Bands: []of.Band{
+				{Type: 0xffff, Rate: 1, Burst: 2, Argument: [4]byte{0, 0xab, 0xcd, 0xef}}, {Type: of.BandDrop, Rate: 6000, Burst: 1501},
+			}}},
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			frame := unhex("04" + c.kind + "0000 00000000" + c.body)

@@ -50,6 +50,7 @@ const (
 	typeRoleRequest      = 24
 	typeRoleReply        = 25
 	typeSetAsync         = 28
+	typeMeterMod         = 29
 )
 
 // Message is one of this package's message types, held by value.
@@ -182,6 +183,8 @@ func decodeBody(r *reader, version, kind uint8) Message {
 		return RoleReply(decodeRole(r))
 	case typeSetAsync:
 		return decodeSetAsync(r)
+	case typeMeterMod:
+		return MeterMod{MeterCommand(r.u16()), decodeMeter(r)}
 	}
 	return nil
 }

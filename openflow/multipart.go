@@ -4,13 +4,15 @@ import "time"
 
 // Multipart types (7.3.5).
 const (
-	partDesc       = 0
-	partFlowStats  = 1
-	partAggregate  = 2
-	partPortStats  = 4
-	partGroupStats = 6
-	partGroupDesc  = 7
-	partPortDesc   = 13
+	partDesc          = 0
+	partFlowStats     = 1
+	partAggregate     = 2
+	partPortStats     = 4
+	partGroupStats    = 6
+	partGroupDesc     = 7
+	partMeterConfig   = 10
+	partMeterFeatures = 11
+	partPortDesc      = 13
 )
 
 func appendPart(b []byte, kind uint8, more bool) []byte {
@@ -47,6 +49,10 @@ func decodeMultipartRequest(r *reader) Message {
 		return GroupStatsRequest{ID: GroupID(be.Uint32(r.take(8)))}
 	case partGroupDesc:
 		return GroupDescRequest{}
+	case partMeterConfig:
+		return MeterConfigRequest{ID: MeterID(be.Uint32(r.take(8)))}
+	case partMeterFeatures:
+		return MeterFeaturesRequest{}
 	case partPortDesc:
 		return PortDescRequest{}
 	}
@@ -67,6 +73,10 @@ func decodeMultipartReply(r *reader) Message {
 		return GroupStatsReply{More: more, Groups: decodeList(r, decodeGroupStats)}
 	case partGroupDesc:
 		return GroupDescReply{More: more, Groups: decodeList(r, decodeGroupDesc)}
+	case partMeterConfig:
+		return MeterConfigReply{More: more, Meters: decodeList(r, decodeMeterConfig)}
+	case partMeterFeatures:
+		return decodeMeterFeatures(r)
 	case partPortDesc:
 		return PortDescReply{More: more, Ports: decodeList(r, decodePort)}
 	}
@@ -91,6 +101,10 @@ func join(first, next Message) (Message, bool) {
 	case GroupDescReply:
 		if b, ok := next.(GroupDescReply); ok && a.More {
 			return GroupDescReply{b.More, append(a.Groups, b.Groups...)}, true
+		}
+	case MeterConfigReply:
+		if b, ok := next.(MeterConfigReply); ok && a.More {
+			return MeterConfigReply{b.More, append(a.Meters, b.Meters...)}, true
 		}
 	case PortDescReply:
 		if b, ok := next.(PortDescReply); ok && a.More {

@@ -26,8 +26,8 @@ func newCleanupCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cleanup",
 		Short: "Remove all of mcastd's entries from the switches",
-		Long: "Stop the daemon first. Cleanup listens on its port, and removes its flows and groups from each switch\n" +
-			"that connects. Every stream stops. Other controllers' entries stay. Give it the daemon's\n" +
+		Long: "Stop the daemon first. Cleanup listens on its port, and removes its flows, groups and meters from each\n" +
+			"switch that connects. Every stream stops. Other controllers' entries stay. Give it the daemon's\n" +
 			"configuration, which says where to listen and which entries are mcastd's.",
 		Example: "  mcastd cleanup\n  mcastd cleanup --config /etc/mcastd/config.toml --wait 30s",
 		Args:    cobra.NoArgs,
@@ -84,6 +84,9 @@ func printCleaned(cmd *cobra.Command, cleaned []controller.Cleaned, asJSON bool)
 			s.linef(toneBad, "%s: entries may be left: %s", c.Switch, c.Error)
 		} else {
 			s.linef(toneNone, "%s: removed %s and %s", c.Switch, quantity(c.Flows, "flow", "flows"), quantity(c.Groups, "group", "groups"))
+		}
+		if c.Meters > 0 {
+			s.linef(toneNone, "%s: removed %s", c.Switch, quantity(c.Meters, "meter", "meters"))
 		}
 		if c.BFDPorts > 0 {
 			s.linef(toneNone, "%s: turned BFD off on %s", c.Switch, quantity(c.BFDPorts, "port", "ports"))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
@@ -45,6 +46,7 @@ func (f *Fabric) startReadings() {
 		if d.link.stalled {
 			f.readings.Discount(d)
 		}
+		f.retryMeters(d)
 		// A reading has the refused entries tried again.
 		if asked.Has(read) || d.table.HasRefusals() {
 			f.fetch(d)
@@ -59,6 +61,7 @@ func (f *Fabric) startReadings() {
 
 // check reads a switch if its digest is not that of its table.
 func (f *Fabric) check(d *device) {
+	f.checkMeters(d)
 	expected := d.table.Digest() + d.digestOffset
 	f.digest(d, func(sum uint64) {
 		if f.readings.Done(d); sum != expected {
@@ -84,9 +87,10 @@ func (f *Fabric) fetch(d *device) {
 		f.digest(d, func(sum uint64) { digest = &sum })
 	}
 	_, answered := f.expect(d, listingMessages)
-	link.conn.Do(d.table.BeginRead(), func(r openflow.Result) {
+	requests, contentsOf := beginRead(d.table, f.layout)
+	link.conn.Do(requests, func(r openflow.Result) {
 		var sum uint64
-		contents, err := contentsOf(f.layout, r)
+		contents, err := contentsOf(r)
 		if err == nil {
 			sum = contents.Digest()
 		} else if r.Err == nil {
@@ -106,11 +110,16 @@ func (f *Fabric) fetch(d *device) {
 	})
 }
 
-func contentsOf(layout flows.Layout, r openflow.Result) (*flows.Contents, error) {
-	if err := failure(r); err != nil {
-		return nil, err
+// beginRead returns the requests for all our entries, and the function that makes sense of their result.
+func beginRead(table *flows.Table, layout flows.Layout) ([]openflow.Message, func(openflow.Result) (*flows.Contents, error)) {
+	required := table.BeginRead()
+	return slices.Concat(required, flows.MeterRequests()), func(r openflow.Result) (*flows.Contents, error) {
+		r.Refused = slices.DeleteFunc(r.Refused, func(refusal openflow.Refusal) bool { return refusal.Index >= len(required) })
+		if err := failure(r); err != nil {
+			return nil, err
+		}
+		return layout.Read(r.Replies)
 	}
-	return layout.Read(r.Replies)
 }
 
 func failure(r openflow.Result) error {

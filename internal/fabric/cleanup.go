@@ -12,10 +12,10 @@ import (
 
 // Cleaned is what Cleanup removed from one switch. After an error, entries may be left.
 type Cleaned struct {
-	Name          string
-	Ports         []openflow.Port
-	Flows, Groups int
-	Err           error
+	Name                  string
+	Ports                 []openflow.Port
+	Flows, Groups, Meters int
+	Err                   error
 }
 
 // Cleanup takes the place of Run, and needs no loop. It removes all our entries from each switch that connects before ctx ends.
@@ -34,7 +34,7 @@ func (srv *Server) Cleanup(ctx context.Context, l net.Listener) (map[openflow.DP
 		serving.Go(func() { _ = conn.Serve(func(openflow.Message) {}) })
 		result := Cleaned{Name: (&session{conn: conn}).name(), Ports: conn.Ports()}
 		// A switch that has begun is finished, even past the deadline; its connection's own time-outs bound that.
-		if result.Flows, result.Groups, result.Err = clean(context.WithoutCancel(ctx), conn, settings.Layout); result.Err != nil {
+		if result.Err = result.clean(context.WithoutCancel(ctx), conn, settings.Layout); result.Err != nil {
 			log.Warn(fmt.Sprintf("switch %s may keep entries: %v", result.Name, result.Err))
 		} else {
 			log.Info(fmt.Sprintf("switch %s is clean", result.Name))
@@ -42,6 +42,7 @@ func (srv *Server) Cleanup(ctx context.Context, l net.Listener) (map[openflow.DP
 		mu.Lock()
 		result.Flows += done[conn.DPID()].Flows
 		result.Groups += done[conn.DPID()].Groups
+		result.Meters += done[conn.DPID()].Meters
 		done[conn.DPID()] = result
 		mu.Unlock()
 		// Staying connected keeps the switch from coming back again and again.
@@ -52,16 +53,22 @@ func (srv *Server) Cleanup(ctx context.Context, l net.Listener) (map[openflow.DP
 	return done, err
 }
 
-func clean(ctx context.Context, conn *openflow.Conn, layout flows.Layout) (flowCount, groupCount int, err error) {
+// clean empties a switch, and counts what it held.
+func (c *Cleaned) clean(ctx context.Context, conn *openflow.Conn, layout flows.Layout) error {
 	table := flows.NewTable(layout)
-	contents, err := contentsOf(layout, conn.Request(ctx, table.BeginRead()...))
+	requests, contentsOf := beginRead(table, layout)
+	contents, err := contentsOf(conn.Request(ctx, requests...))
 	if err != nil {
-		return 0, 0, err
+		return err
 	}
 	table.Load(contents)
-	if err := failure(conn.Request(ctx, table.Flush().Messages...)); err != nil {
-		return 0, 0, err
+	// Meters are deleted in a second batch, once their flows are gone.
+	for table.Pack(); table.Dirty(); table.Pack() {
+		if err := failure(conn.Request(ctx, table.Flush().Messages...)); err != nil {
+			return err
+		}
 	}
-	flowCount, groupCount = contents.Len()
-	return flowCount, groupCount, nil
+	c.Flows, c.Groups = contents.Len()
+	c.Meters = contents.Meters()
+	return nil
 }

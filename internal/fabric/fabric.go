@@ -72,6 +72,9 @@ type device struct {
 	urgency schedule.Urgency
 	// dirtySince is when it entered the outbox.
 	dirtySince schedule.Instant
+	// unpoliced is set while the log says that it lacks meters.
+	unpoliced      bool
+	nextMeterRetry schedule.Instant
 	// digestOffset is what the switch's own way of writing our entries adds to their digest.
 	digestOffset uint64
 }
@@ -133,7 +136,7 @@ func (f *Fabric) attach(s *session) {
 				f.server.journal.Warn("switch %s has no controller roles, so it cannot refuse a deposed daemon: %v", s.name(), refusal.Error.Code)
 			}
 		}
-		if d.known && !d.table.HasRefusals() {
+		if d.known && !d.table.HasRefusals() && !d.table.Polices() {
 			f.readings.Add(d, recheck)
 		} else {
 			f.readings.Add(d, read)

@@ -1,6 +1,7 @@
 package fabric
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
@@ -112,8 +113,10 @@ func (f *Fabric) send(d *device, confirmed func()) {
 	var req *request
 	req = f.do(d, batch.Messages, func(r openflow.Result) {
 		link.batches--
-		if len(r.Refused) > 0 || d.table.HasRefusals() {
-			f.server.journal.Changed()
+		if refusing := len(r.Refused) > 0 || d.table.HasRefusals(); refusing || d.table.Polices() {
+			if refusing {
+				f.server.journal.Changed()
+			}
 			if d.table.Refused(batch, r.Refused) {
 				// The messages did not fit what the switch holds. Others follow, and confirm the edits in their place.
 				d.unsent.take(&req.edits)
@@ -127,10 +130,11 @@ func (f *Fabric) send(d *device, confirmed func()) {
 			if err := d.table.LooseRefusal(); err != nil {
 				f.server.journal.Warn("switch %s refused one of the entries that unicast needs, so some hosts may not reach each other: %v", link.name(), err)
 			}
-			if len(r.Refused) > 0 && link.ready {
+			if link.ready && refusesEntry(batch, r) {
 				f.handler.Refused(d.dpid)
 			}
 		}
+		f.notePolicing(d)
 		if req.edits != (Edits{}) {
 			f.handler.Confirmed(d.dpid, req.edits)
 		}
@@ -140,6 +144,14 @@ func (f *Fabric) send(d *device, confirmed func()) {
 		f.pack(d)
 	})
 	req.edits.take(&d.unsent)
+}
+
+// refusesEntry leaves meters out, since nothing is routed differently for want of one.
+func refusesEntry(batch *flows.Batch, r openflow.Result) bool {
+	return slices.ContainsFunc(r.Refused, func(refusal openflow.Refusal) bool {
+		_, meter := batch.Messages[refusal.Index].(openflow.MeterMod)
+		return !meter
+	})
 }
 
 func (f *Fabric) pack(d *device) {

@@ -56,7 +56,7 @@ type Settings struct {
 
 // Counters only ever grow.
 type Counters struct {
-	// EntriesSent counts flow and group changes. EntriesRestored are those among them
+	// EntriesSent counts flow, group and meter changes. EntriesRestored are those among them
 	// that undid someone else's edit, and EntriesPolished those that only polishing asked for.
 	EntriesSent, EntriesRestored, EntriesPolished uint64
 	TableReads, OpenFlowErrors                    uint64

@@ -26,7 +26,8 @@ func (s *Switch) checkFlow(m *openflow.FlowMod) error {
 	case deleting:
 		return nil
 	}
-	return cmp.Or(s.checkActions(m.Actions), checkTags(m.Actions, m.Match.Tag > openflow.Untagged))
+	_, noMeter := s.meters.of(m)
+	return cmp.Or(noMeter, s.checkActions(m.Actions), checkTags(m.Actions, m.Match.Tag > openflow.Untagged))
 }
 
 func (s *Switch) checkMatch(m *openflow.Match) error {

@@ -21,6 +21,7 @@ type Trace struct {
 	Hops       []Link         // the links crossed, from A to B, once for each copy
 	Copies     map[string]int // by switch name: frames sent to ports, even to silent or unplugged ones
 	PacketIns  map[string]int // by switch name: frames sent to the controller, even if none is connected
+	Meters     []Metering     // the meters passed, in order
 	Loop       bool           // a copy came back unchanged to a port that it had entered before
 }
 
@@ -137,6 +138,8 @@ func (w *walk) lookup(p *packet, tableID uint8) {
 		if f.bytes += uint64(len(p.frame)); f.mod.IdleTimeout != 0 {
 			f.used = time.Now()
 		}
+	} else if m, _ := p.sw.meters.of(f.mod); m.ID != 0 {
+		w.trace.Meters = append(w.trace.Meters, Metering{p.sw, m})
 	}
 	outer := p.flow
 	p.flow, p.depth = f, p.depth+1

@@ -11,7 +11,7 @@ import (
 
 func isChange(m openflow.Message) bool {
 	switch m.(type) {
-	case openflow.FlowMod, openflow.GroupMod:
+	case openflow.FlowMod, openflow.GroupMod, openflow.MeterMod:
 		return true
 	}
 	return false
@@ -63,6 +63,11 @@ func (c *session) handle(xid uint32, msg openflow.Message) error {
 	case openflow.GroupMod:
 		s.stats.GroupMods++
 		return c.write(msg)
+	case openflow.MeterMod:
+		s.stats.MeterMods++
+		return c.write(msg)
+	case openflow.MeterFeaturesRequest, openflow.MeterConfigRequest:
+		return s.meters.report(c, xid, msg)
 	case openflow.PacketOut:
 		s.stats.PacketOuts++
 		return c.write(msg)

@@ -3,7 +3,7 @@
 // keep forwarding without a controller.
 //
 // It does not interpret Match.Other (such a flow is stored but matches no
-// packet), RawAction, or instructions other than apply-actions and goto-table.
+// packet), RawAction, or instructions other than apply-actions, goto-table and meter.
 // The normal port floods. Naming a port that does not exist is a bug in the test, and panics.
 package simswitch
 
@@ -34,7 +34,7 @@ type Options struct {
 	// OnMessage is called as each message comes off the wire, before it is
 	// applied, from many goroutines at once.
 	OnMessage func(s *Switch, m openflow.Message)
-	// AfterChange is called after each flow or group message that a switch has
+	// AfterChange is called after each flow, group or meter message that a switch has
 	// accepted from a controller. Nothing changes until it returns. It may call
 	// methods that only read, such as Trace, Flows and Groups, and no others.
 	AfterChange func(s *Switch, m openflow.Message)
@@ -164,6 +164,7 @@ type Stats struct {
 	Connects      int
 	FlowMods      int // from controllers, refused ones included
 	GroupMods     int
+	MeterMods     int
 	Refused       int // errors sent
 	Barriers      int
 	PacketOuts    int
@@ -201,6 +202,7 @@ func (s *Switch) addStats(sum *Stats) {
 	sum.Connects += s.stats.Connects
 	sum.FlowMods += s.stats.FlowMods
 	sum.GroupMods += s.stats.GroupMods
+	sum.MeterMods += s.stats.MeterMods
 	sum.Refused += s.stats.Refused
 	sum.Barriers += s.stats.Barriers
 	sum.PacketOuts += s.stats.PacketOuts

@@ -50,7 +50,7 @@ func runScenario(t *testing.T, controllers [3]*controller) {
 		run  func(*testing.T)
 	}{
 		{"read back", s.readBack}, {"refusals", s.refusals}, {"selection", s.selection}, {"full table", s.fullTable},
-		{"forwarding", s.forwarding}, {"tags", s.tags}, {"controller ids", s.controllerIDs}, {"roles", s.roles},
+		{"forwarding", s.forwarding}, {"tags", s.tags}, {"meters", s.meters}, {"controller ids", s.controllerIDs}, {"roles", s.roles},
 	} {
 		t.Run(step.name, func(t *testing.T) {
 			s.s1.t, s.other.t, s.s2.t = t, t, t

@@ -29,6 +29,7 @@ type Switch struct {
 	tables    map[uint8]*table
 	flowCount int
 	groups    map[openflow.GroupID]*group
+	meters    meterTable
 	maxFlows  int
 	maxGroups int
 	refuse    func(openflow.Message) error
@@ -61,6 +62,7 @@ func (n *Network) AddSwitch(config SwitchConfig) *Switch {
 	}
 	s := &Switch{net: n, config: config, place: place, maxFlows: NoLimit, maxGroups: NoLimit}
 	s.local = &port{sw: s, no: openflow.PortLocal, cut: true}
+	s.meters.features = DefaultMeters()
 	s.moved.L = &n.mu
 	s.wipe()
 	n.switches = append(n.switches, s)
@@ -84,7 +86,7 @@ func (s *Switch) SetLimits(flows, groups int) {
 	s.net.change(func() { s.maxFlows, s.maxGroups = flows, groups })
 }
 
-// Refuse has the switch answer each flow or group message with the openflow.ErrorCode that a function returns, if any. nil ends that.
+// Refuse has the switch answer each flow, group or meter message with the openflow.ErrorCode that a function returns, if any. nil ends that.
 func (s *Switch) Refuse(verdict func(openflow.Message) error) {
 	s.net.change(func() { s.refuse = verdict })
 }
@@ -145,10 +147,10 @@ func (s *Switch) wipe() {
 		f.stopTimer()
 	}
 	s.tables, s.flowCount, s.listings = map[uint8]*table{}, 0, nil
-	s.groups = map[openflow.GroupID]*group{}
+	s.groups, s.meters.all = map[openflow.GroupID]*group{}, nil
 }
 
-// Edit applies a FlowMod, GroupMod or Encoded one as an operator would, behind
+// Edit applies a FlowMod, GroupMod, MeterMod or Encoded one as an operator would, behind
 // the controllers' backs. A refusal is an openflow.ErrorCode.
 func (s *Switch) Edit(m openflow.Message) error {
 	// The wire form normalises the message, and leaves the caller its slices.
@@ -175,6 +177,8 @@ func (s *Switch) modify(m openflow.Message) error {
 		return s.modifyFlows(&m)
 	case openflow.GroupMod:
 		return s.modifyGroups(m)
+	case openflow.MeterMod:
+		return s.meters.modify(m, s.removeFlowsOfMeter)
 	}
 	return openflow.ErrBadType
 }

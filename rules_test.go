@@ -28,19 +28,21 @@ func TestImportRules(t *testing.T) {
 		"flows":    {own: []string{"openflow", "topology", "internal/hostframe", "internal/bitrate"}, never: slices.Concat(sockets, process, []string{"os"})},
 		"config":   {own: []string{"dsmdst", "internal/bitrate"}, never: process},
 		// The pipeline runs one way: a stage knows the types of those before it, and never of those after.
-		"internal/schedule": {never: stateMachine, standardOnly: true},
-		"internal/journal":  {never: stateMachine, standardOnly: true},
-		"internal/intent":   {own: append(stageBasics, "config", "internal/hostframe", "internal/membership", "internal/mrouter"), never: stateMachine},
-		"internal/route":    {own: append(stageBasics, "config", "dsmdst", "internal/intent", "internal/bypass"), never: stateMachine},
-		"internal/rollout":  {own: append(stageBasics, "internal/intent", "internal/route", "internal/bypass"), never: stateMachine},
-		"internal/bypass":   {own: stageBasics, never: stateMachine},
-		"internal/segment":  {own: stageBasics, never: stateMachine},
-		"internal/bfd":      {own: stageBasics, never: stateMachine},
-		"internal/unicast":  {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
-		"internal/fabric":   {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast", "internal/segment"), never: process},
-		"controller":        {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb", "internal/bfd"), never: process},
-		"internal/labcheck": {own: []string{"config", "controller", "dsmdst", "lab"}},
-		"lab":               {own: []string{"internal/graphfile"}},
+		"internal/schedule":  {never: stateMachine, standardOnly: true},
+		"internal/journal":   {never: stateMachine, standardOnly: true},
+		"internal/intent":    {own: append(stageBasics, "config", "internal/hostframe", "internal/membership", "internal/mrouter"), never: stateMachine},
+		"internal/route":     {own: append(stageBasics, "config", "dsmdst", "internal/intent", "internal/bypass", "internal/admission", "internal/balance"), never: stateMachine},
+		"internal/rollout":   {own: append(stageBasics, "internal/intent", "internal/route", "internal/bypass", "internal/admission", "internal/balance"), never: stateMachine},
+		"internal/admission": {own: append(stageBasics, "config", "internal/intent"), never: stateMachine},
+		"internal/balance":   {own: append(stageBasics, "dsmdst"), never: stateMachine},
+		"internal/bypass":    {own: stageBasics, never: stateMachine},
+		"internal/segment":   {own: stageBasics, never: stateMachine},
+		"internal/bfd":       {own: stageBasics, never: stateMachine},
+		"internal/unicast":   {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
+		"internal/fabric":    {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast", "internal/segment"), never: process},
+		"controller":         {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb", "internal/bfd", "internal/admission"), never: process},
+		"internal/labcheck":  {own: []string{"config", "controller", "dsmdst", "lab"}},
+		"lab":                {own: []string{"internal/graphfile"}},
 	} {
 		linux := build.Default
 		linux.GOOS, linux.CgoEnabled = "linux", true
@@ -65,7 +67,7 @@ var (
 
 func TestStagesLeaveTimeToSchedule(t *testing.T) {
 	for rule, dirs := range map[*regexp.Regexp][]string{
-		readsTheClock: {"internal/bfd", "internal/intent", "internal/schedule", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast"},
+		readsTheClock: {"internal/admission", "internal/balance", "internal/bfd", "internal/intent", "internal/schedule", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast"},
 		setsAPace:     {"internal/bfd", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast", "internal/fabric", "controller"},
 	} {
 		for _, dir := range dirs {

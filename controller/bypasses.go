@@ -29,6 +29,7 @@ func (p *pipeline) followBypasses() {
 		change := route.Compare(before, p.graph, nil)
 		p.rollout.Follow(change)
 		p.sweep.note(change)
+		p.balancer.stale = true
 		p.journal.Changed()
 	}
 	p.noteBypasses(out)

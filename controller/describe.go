@@ -65,10 +65,12 @@ func (p *picture) groups(detail bool) []Group {
 func (p *picture) describe(e entry, detail bool) Group {
 	a, declared := e.address, e.declared
 	g := Group{Name: e.name, Address: a.Addr, Open: true, Trees: []Tree{}, Unserved: []Unserved{}, OverStretch: []Unserved{}, Members: []Member{}}
-	policy, owner := p.set.Snooping.Policy, ""
+	policy, bandwidth, owner := p.set.Snooping.Policy, p.set.Snooping.Bandwidth, ""
 	if declared != nil {
 		g.Declared, g.Open, g.VLAN, policy, owner = true, declared.Open, declared.VLAN, declared.Policy, declared.Name
+		bandwidth = declared.Bandwidth
 	}
+	g.Rate, g.Priority = bandwidth.Rate, bandwidth.Priority
 	g.Stretch, g.Algorithm = min(policy.Stretch, route.MaxWeight), policy.Algorithm.String()
 	if p.standby {
 		g.State, g.Reason = Pending, "this daemon is a standby; ask the active one"
@@ -121,6 +123,10 @@ func (p *picture) describe(e entry, detail bool) Group {
 	if len(streams) > 1 {
 		// A source's trees for several tags have the same declared receivers.
 		g.Unserved, g.Unverified, g.OverStretch = distinct(g.Unserved), distinct(g.Unverified), distinct(g.OverStretch)
+	}
+
+	if !detail {
+		g.Full = nil
 	}
 
 	g.State = Degraded
@@ -243,7 +249,7 @@ func (p *picture) shortfalls(s streamPicture, name func(topology.Endpoint) strin
 			continue
 		}
 		u := Unserved{Receiver: name(f.Port), Reason: s.live.Explain(f, p.Resolver, s.refusal), Source: p.PortName(s.Stream.In)}
-		if f.Cause == route.TooLong {
+		if p.blame(s, f, &u, g); f.Cause == route.TooLong {
 			g.OverStretch = append(g.OverStretch, u)
 		} else {
 			g.Unserved = append(g.Unserved, u)

@@ -49,7 +49,9 @@ func (p *pipeline) redraw(events []topology.Change) {
 	p.graph = route.NewGraph(net, p.set.caps).With(bypasses.Set)
 	p.schedule.Switches = len(p.graph.Net.Switches)
 	change := route.Compare(before, p.graph, events)
-	p.rollout.Follow(change)
+	if p.rollout.Follow(change); len(change.Revised()) > 0 {
+		p.balancer.stale, p.balancer.pressing = true, p.balancer.pressing || change.Wide()
+	}
 	if p.sweep.note(change); p.unicast != nil {
 		p.unicast.Follow(p.graph.Net, events)
 	}

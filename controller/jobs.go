@@ -18,7 +18,7 @@ func (p *pipeline) ask(s *rollout.Stream, u schedule.Urgency) {
 		p.changedAt[s] = p.clock.Wall()
 	}
 	p.schedule.Add(s, u)
-	if j := p.jobs[s]; j != nil && (u == schedule.Repair || u < j.Urgency && j.Urgency == schedule.Polish) {
+	if j := p.jobs[s]; j != nil && (u == schedule.Repair || u < schedule.Balance && j.Urgency == schedule.Polish) {
 		delete(p.jobs, s)
 		p.schedule.Add(s, j.Urgency)
 		p.schedule.Done(s)
@@ -49,13 +49,16 @@ func (p *pipeline) startJob(s *rollout.Stream, asked schedule.Urgencies) {
 	u, workers, lane := asked.First(), p.workers.planned, p.inbox.Events
 	if u.Quick() {
 		workers, lane = p.workers.quick, p.inbox.Express
-		for later := schedule.Change; later < schedule.None; later++ {
-			if asked.Has(later) {
-				p.schedule.Add(s, later)
-			}
+	}
+	for later := schedule.Change; later < schedule.None; later++ {
+		if asked.Has(later) && (u.Quick() || u == schedule.Balance && later > u) {
+			p.schedule.Add(s, later)
 		}
 	}
 	j := p.rollout.NewJob(s, u)
+	if u == schedule.Balance && p.set.Balance.Disabled {
+		j = nil
+	}
 	if j != nil && s.Live == nil && !p.schedule.Settled() {
 		j = nil
 		p.schedule.Add(s, schedule.Change)
@@ -72,7 +75,7 @@ func (p *pipeline) startJob(s *rollout.Stream, asked schedule.Urgencies) {
 		start := time.Now()
 		next, err := j.Solve(ctx)
 		took := time.Since(start)
-		if p.timings.Solved != nil {
+		if p.timings.Solved != nil && u != schedule.Balance {
 			p.timings.Solved(took)
 		}
 		p.inbox.Post(lane, func() { p.solved(j, next, err, took) })
@@ -84,18 +87,24 @@ func (p *pipeline) solved(j *rollout.Job, next *route.Route, err error, took tim
 		return
 	}
 	defer func(start time.Time) { p.schedule.Solved(j.Urgency, took+time.Since(start)) }(time.Now())
-	if j.Urgency == schedule.Polish {
+	switch j.Urgency {
+	case schedule.Balance:
+		p.balancer.looked(took, next != j.Previous)
+	case schedule.Polish:
 		p.counters.Polishes++
-	} else {
+	default:
 		p.counters.Solves++
 	}
 	// Events handled just before this one may have changed the topology, and interrupted the job.
 	if p.pass(); p.jobs[j.Stream] != j {
 		return
 	}
-	if delete(p.jobs, j.Stream); err != nil {
+	switch delete(p.jobs, j.Stream); {
+	case err != nil:
 		p.rollout.Fail(j, err)
-	} else {
+	case j.Urgency == schedule.Balance && next == j.Previous:
+		p.schedule.Done(j.Stream)
+	default:
 		p.rollout.Install(j, next)
 	}
 }

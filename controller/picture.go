@@ -23,6 +23,8 @@ type picture struct {
 	addresses []addressPicture
 	lost      losses
 	foreign   map[openflow.DPID]*foreignFlows
+	// full is nil in a picture that is only counted.
+	full fullPorts
 	// found is read through obstacles.
 	found *obstacles
 	// met gathers those that describe has found in receivers' ways, for the tally.
@@ -51,18 +53,34 @@ type streamPicture struct {
 	unconfirmed []topology.Endpoint
 }
 
-// picture copies the given addresses, or all. With detail it includes members and senders.
-func (c *Controller) picture(detail bool, only ...netip.Addr) *picture {
+// view is how much a picture is to show.
+type view uint8
+
+const (
+	// counted has each group's state, summarised also its reasons, and detailed also its members and senders.
+	counted view = iota
+	summarised
+	detailed
+)
+
+// picture copies the given addresses, or all.
+func (c *Controller) picture(view view, only ...netip.Addr) *picture {
 	p := c.pipeline
-	addresses, refusing := p.intent.Addresses(detail, only...), p.fabric.Refusing()
+	addresses, refusing := p.intent.Addresses(view == detailed, only...), p.fabric.Refusing()
 	pic := &picture{Resolver: p.intent.Resolver(), set: p.set, graph: p.graph, standby: !c.election.active, addresses: make([]addressPicture, len(addresses))}
 	pic.Hosts, pic.lost, pic.foreign = maps.Clone(pic.Hosts), p.losses(), p.rivals.found
+	if view != counted {
+		pic.full = fullPorts{}
+	}
 	streams := make([]streamPicture, 0, len(addresses))
 	for i, a := range addresses {
 		first := len(streams)
 		for _, d := range a.Demands {
 			if s := p.rollout.Stream(d.Stream); s != nil {
 				streams = append(streams, p.pictureOf(s, refusing))
+				if pic.full != nil {
+					pic.full.note(p.rollout.Book(), s.Live)
+				}
 			}
 		}
 		pic.addresses[i] = addressPicture{a, streams[first:len(streams):len(streams)]}
@@ -85,6 +103,7 @@ func (p *pipeline) pictureOf(s *rollout.Stream, refusing []openflow.DPID) stream
 	}
 	stalledAt, stalled := s.Awaits(rollout.Stalled)
 	_, changing := p.changedAt[s]
+	awaited, awaitsRoom := p.rollout.AwaitedPort(s)
 	switch {
 	case heldAt != nil:
 		sp.waiting = fmt.Sprintf("its tree from before the restart cannot be adopted until the switch beyond %s connects, or a slow link there is found", names.PortName(*heldAt))
@@ -99,6 +118,8 @@ func (p *pipeline) pictureOf(s *rollout.Stream, refusing []openflow.DPID) stream
 		sp.waiting = "the topology is still being discovered"
 	case changing || s.Live == nil:
 		sp.waiting = beingInstalled
+	case awaitsRoom && sp.refusal == "":
+		sp.waiting = awaitedRoom(names, awaited)
 	case !s.Live.Optimised && !s.Live.Pinned && sp.refusal == "" && s.Live.Constrained():
 		sp.waiting = "a better tree is being searched for"
 	}

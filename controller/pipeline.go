@@ -2,10 +2,12 @@ package controller
 
 import (
 	"crypto/rand"
+	"net/netip"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/bfd"
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/internal/fabric"
 	"github.com/mcastd/mcastd/internal/intent"
@@ -35,6 +37,7 @@ type pipeline struct {
 	schedule *schedule.Scheduler[*rollout.Stream]
 	// jobs has what route is working on.
 	jobs     map[*rollout.Stream]*rollout.Job
+	balancer balancer
 	rollout  *rollout.Rollout
 	adopter  *rollout.Adopter
 	bypasses *bypass.Keeper
@@ -61,6 +64,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)
 	p.segments = segment.New(p.clock, p.journal, p.tracker, newKey(), p.intent.StreamsAt)
 	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
+	p.schedule.Rank = func(s *rollout.Stream) schedule.Rank { return s.Demand.Rank() }
 	p.fabric = fabric.New(p.server, p.clock, p.withDatabase(switchEvents{p, deposed}), generation)
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
 	p.rollout.Links = p.tracker
@@ -68,6 +72,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.bypasses = bypass.New(p.clock, p.journal, p.fabric, p.graph.Net)
 	p.bypasses.Surroundings = bypass.Surroundings{Room: p.rollout.Room, MayBeLinked: p.adopter.MayBeLinked, Transit: p.tracker.Transit}
 	p.adopter.Bypassing = p.bypasses.Inheriting
+	p.adopter.RateOf = func(group netip.Addr) bitrate.Rate { return p.set.index.RateOf(group) }
 	p.configureProtection()
 	p.configureUnicast()
 	p.startBFD()
@@ -95,6 +100,7 @@ func (p *pipeline) tick() {
 	p.tickUnicast()
 	p.fabric.Tick()
 	p.sweepIfDue()
+	p.balanceIfDue()
 	p.reportUnmatched()
 	p.rivals.tick(p)
 	p.ports.tick(p.clock, p.graph.Net, p.fabric.Ask)
@@ -135,7 +141,10 @@ func (p *pipeline) intentDue() bool {
 
 // advance starts the jobs and sends the messages that are due.
 func (p *pipeline) advance() {
-	for p.pass(); p.schedule.Ready(); {
+	p.pass()
+	p.schedule.OneByOne = !p.rollout.Crowded()
+	p.schedule.Gathering = (p.schedule.OneByOne || p.rollout.Reserves()) && p.intent.Due() != schedule.None
+	for p.schedule.Ready() {
 		p.startJob(p.schedule.Next())
 	}
 	p.fabric.Flush(p.schedule.Pace(p.intent.Backlog() + p.unicastBacklog() + p.bypasses.Backlog()))
@@ -195,6 +204,9 @@ func (p *pipeline) followIntent() {
 func (p *pipeline) followRollout() bool {
 	out := p.rollout.Drain()
 	p.counters.TreeChanges += out.TreeChanges
+	p.counters.BalanceMoves += out.BalanceMoves
+	p.balancer.stale = p.balancer.stale || out.Shifted
+	p.noteDisplaced(out.Displaced)
 	for _, from := range out.Links {
 		p.setInUse(from)
 	}

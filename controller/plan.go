@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
@@ -46,7 +47,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	var abilities bypass.Abilities
 	var err error
 	c.call(func() {
-		now, matched = c.picture(true), maps.Clone(c.pipeline.unmatched.matched)
+		now, matched = c.picture(detailed), maps.Clone(c.pipeline.unmatched.matched)
 		abilities = c.pipeline.bypasses.Abilities()
 		var failed []topology.Endpoint
 		if failed, err = now.ports(without); err == nil {
@@ -79,7 +80,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	if set.Protection.Disabled && !now.set.Protection.Disabled {
 		plan.Warnings = append(plan.Warnings, "this file turns protection off, so every link would be unprotected")
 	}
-	then, err := now.foresee(ctx, set, net, now.graph.Bypasses.Foresee(net, abilities, !set.Protection.Disabled))
+	then, displaced, err := now.foresee(ctx, set, net, now.graph.Bypasses.Foresee(net, abilities, !set.Protection.Disabled))
 	if err != nil {
 		return plan, err
 	}
@@ -91,10 +92,11 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	for _, g := range then.groups(true) {
 		old := before[g.Name]
 		delete(before, g.Name)
+		by, leaves := displaced[g.Name]
 		if old != nil && sameDelivery(old, &g) {
 			plan.Unchanged++
 		} else {
-			plan.Changes = append(plan.Changes, Change{Name: g.Name, Before: old, After: &g})
+			plan.Changes = append(plan.Changes, Change{Name: g.Name, Before: old, After: &g, Displaced: leaves, DisplacedBy: by})
 		}
 	}
 	for name, g := range before {
@@ -119,9 +121,12 @@ func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 	return ports, nil
 }
 
-// foresee returns the picture that would follow this one.
-func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot, bypasses *bypass.Set) (*picture, error) {
-	next := &picture{Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps).With(bypasses), lost: losses{p.lost.Losses, net}, foreign: p.foreign}
+// foresee returns the picture that would follow this one, and the groups that would be displaced, each with those that displace it.
+func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot, bypasses *bypass.Set) (*picture, map[string][]string, error) {
+	next := &picture{
+		Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps).With(bypasses),
+		lost: losses{p.lost.Losses, net}, foreign: p.foreign, full: fullPorts{},
+	}
 	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
 	for i, a := range p.addresses {
 		known[i] = a.Address
@@ -129,19 +134,38 @@ func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snap
 			live[s.Stream] = s.live
 		}
 	}
-	change := route.Compare(p.graph, next.graph, nil)
-	for _, a := range set.index.Foresee(next.Resolver, known) {
-		after := addressPicture{Address: a}
+	addresses, streams := set.index.Foresee(next.Resolver, known), []*route.Prospect{}
+	for _, a := range addresses {
 		for _, d := range a.Demands {
-			r, err := change.Foresee(ctx, live[d.Stream], d)
-			if err != nil {
-				return nil, err
-			}
-			after.streams = append(after.streams, streamPicture{Demand: d, live: r})
+			streams = append(streams, &route.Prospect{Demand: d, Route: live[d.Stream]})
 		}
-		next.addresses = append(next.addresses, after)
 	}
-	return next, nil
+	book, err := route.Compare(p.graph, next.graph, nil).Foresee(ctx, streams, !set.Balance.Disabled)
+	if err != nil {
+		return nil, nil, err
+	}
+	displaced := map[string][]string{}
+	for _, a := range addresses {
+		after := addressPicture{Address: a}
+		for _, s := range streams[:len(a.Demands)] {
+			after.streams = append(after.streams, streamPicture{Demand: s.Demand, live: s.Route})
+			next.full.note(book, s.Route)
+			if name := s.Demand.GroupName(); len(s.Displaced) > 0 {
+				displaced[name] = withDisplacers(displaced[name], s.Displaced)
+			}
+		}
+		next.addresses, streams = append(next.addresses, after), streams[len(a.Demands):]
+	}
+	return next, displaced, nil
+}
+
+func withDisplacers(names []string, all []admission.Displacement) []string {
+	for _, d := range all {
+		if d.By != nil && !slices.Contains(names, d.By.GroupName()) {
+			names = append(names, d.By.GroupName())
+		}
+	}
+	return names
 }
 
 // sameDelivery reports whether two states of a group send the same packets the same way, with the same links protected.
@@ -164,7 +188,15 @@ func sameDelivery(a, b *Group) bool {
 		return ways
 	}
 	return a.Address == b.Address && a.VLAN == b.VLAN && a.State == b.State && a.Open == b.Open && a.Stretch == b.Stretch && a.Algorithm == b.Algorithm &&
-		slices.Equal(a.Unserved, b.Unserved) && len(a.OverStretch) == len(b.OverStretch) && reflect.DeepEqual(ways(a), ways(b))
+		a.Rate == b.Rate && a.Priority == b.Priority && slices.EqualFunc(a.Unserved, b.Unserved, sameLack) && len(a.OverStretch) == len(b.OverStretch) && reflect.DeepEqual(ways(a), ways(b))
+}
+
+// sameLack does not compare which streams fill a link.
+func sameLack(a, b Unserved) bool {
+	if a.NoRoom && b.NoRoom {
+		a.Reason = b.Reason
+	}
+	return a == b
 }
 
 type namedPort struct {

@@ -21,7 +21,7 @@ func (c *Controller) Snapshot() Snapshot {
 	var s Snapshot
 	var p *picture
 	var net networkPicture
-	c.call(func() { p, net, s.Status = c.picture(true), c.networkPicture(), c.status() })
+	c.call(func() { p, net, s.Status = c.picture(detailed), c.networkPicture(), c.status() })
 	s.Topology, s.Groups = net.describe(), p.groups(true)
 	var whole tally
 	whole.update(p, true)
@@ -30,17 +30,17 @@ func (c *Controller) Snapshot() Snapshot {
 }
 
 // Groups returns every group, by name.
-func (c *Controller) Groups() []Group { return c.read(true).groups(true) }
+func (c *Controller) Groups() []Group { return c.read(detailed).groups(true) }
 
 // read takes a picture from off the loop.
-func (c *Controller) read(detail bool, only ...netip.Addr) (p *picture) {
-	c.call(func() { p = c.picture(detail, only...) })
+func (c *Controller) read(view view, only ...netip.Addr) (p *picture) {
+	c.call(func() { p = c.picture(view, only...) })
 	return p
 }
 
 // EachGroup is Groups one at a time, which takes far less memory when there are thousands.
 func (c *Controller) EachGroup() iter.Seq[Group] {
-	p := c.read(true)
+	p := c.read(detailed)
 	return func(yield func(Group) bool) {
 		for _, e := range p.entries() {
 			if !yield(p.describe(e, true)) {
@@ -52,7 +52,7 @@ func (c *Controller) EachGroup() iter.Seq[Group] {
 
 // Summaries is Groups without trees and members.
 func (c *Controller) Summaries() []Group {
-	p := c.read(false)
+	p := c.read(summarised)
 	for i, a := range p.addresses {
 		// An address that waits to be resolved may lack an endpoint too. Status, which only counts, is spared that look.
 		p.addresses[i].Incomplete = a.Incomplete || a.Stale
@@ -76,7 +76,7 @@ func (c *Controller) group(name string) (*picture, Group, bool) {
 	if !addr.IsValid() {
 		return nil, Group{}, false
 	}
-	p := c.read(true, addr)
+	p := c.read(detailed, addr)
 	groups := p.groups(true)
 	if len(groups) == 0 {
 		return nil, Group{}, false

@@ -98,6 +98,7 @@ func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 	if p.followTopology(); !reflect.DeepEqual(old.caps, set.caps) {
 		p.redraw(nil)
 	}
+	p.balancer.upset()
 	p.configureProtection()
 	p.configureUnicast()
 	p.configureBFD()

@@ -18,13 +18,12 @@ import (
 // settings is a configuration, cut up for the stages. It is built off the loop and never changes.
 type settings struct {
 	*config.Config
-	digest func() string
-	index  *intent.Index
-	caps   *route.Caps
-	fabric fabric.Settings
-	ovsdb  ovsdb.Settings
-	// weights is keyed by intent.SwitchKey.
-	weights map[[2]config.LinkEnd]float64
+	digest  func() string
+	index   *intent.Index
+	caps    *route.Caps
+	fabric  fabric.Settings
+	ovsdb   ovsdb.Settings
+	weights route.LinkTable[float64]
 }
 
 func newSettings(cfg *config.Config) (*settings, error) {
@@ -53,7 +52,7 @@ func newSettings(cfg *config.Config) (*settings, error) {
 			TLS: secure, PacketInRate: cfg.Snooping.MaxPacketInsPerPort, Clustered: cfg.Cluster != nil,
 		},
 		ovsdb:   ovsdb.Settings{Addresses: cfg.OVSDB.Addresses, TLS: databaseTLS},
-		weights: map[[2]config.LinkEnd]float64{},
+		weights: linkTable(cfg.Links, func(l config.Link) float64 { return l.Weight }),
 	}
 	for _, sw := range cfg.Switches {
 		switch {
@@ -64,21 +63,27 @@ func newSettings(cfg *config.Config) (*settings, error) {
 			s.caps.BySwitch[intent.SwitchKey(sw.Name)] = sw.MaxFanout
 		}
 	}
-	// A direction's own entry wins over one that it gets from both = true.
+	s.caps.Capacities = linkTable(cfg.Links, func(l config.Link) config.Rate { return l.Capacity })
+	return s, nil
+}
+
+// linkTable gathers one value from the tables that set it. A direction's own entry wins over one that it gets from both = true.
+func linkTable[V float64 | config.Rate](links []config.Link, value func(config.Link) V) route.LinkTable[V] {
+	table := route.LinkTable[V]{}
 	for _, reverse := range []bool{true, false} {
-		for _, l := range cfg.Links {
-			if l.Weight == 0 {
+		for _, l := range links {
+			if value(l) == 0 {
 				continue
 			}
 			l.From.Switch, l.To.Switch = intent.SwitchKey(l.From.Switch), intent.SwitchKey(l.To.Switch)
 			if !reverse {
-				s.weights[[2]config.LinkEnd{l.From, l.To}] = l.Weight
+				table[[2]config.LinkEnd{l.From, l.To}] = value(l)
 			} else if l.Both {
-				s.weights[[2]config.LinkEnd{l.To, l.From}] = l.Weight
+				table[[2]config.LinkEnd{l.To, l.From}] = value(l)
 			}
 		}
 	}
-	return s, nil
+	return table
 }
 
 // cloneConfig lets the caller go on changing its own copy.
@@ -99,23 +104,6 @@ func cloneConfig(cfg *config.Config) *config.Config {
 	return &c
 }
 
-func (s *settings) weight(from, to topology.NamedEndpoint) (float64, bool) {
-	for _, a := range linkEnds(from) {
-		for _, b := range linkEnds(to) {
-			if w, ok := s.weights[[2]config.LinkEnd{a, b}]; ok {
-				return w, true
-			}
-		}
-	}
-	return 0, false
-}
-
-// linkEnds lists the ways to write one end of a link, the most precise first.
-func linkEnds(e topology.NamedEndpoint) [4]config.LinkEnd {
-	dpid, port := e.Switch.String(), uint32(e.Port)
-	return [4]config.LinkEnd{{Switch: e.Name, Port: port}, {Switch: dpid, Port: port}, {Switch: e.Name}, {Switch: dpid}}
-}
-
 func (s *settings) discovery() topology.Settings {
 	d := topology.Settings{
 		Interval: s.Discovery.Interval, FastInterval: s.Discovery.FastInterval, Budget: s.Discovery.ProbeBudget,
@@ -133,7 +121,7 @@ func (s *settings) discovery() topology.Settings {
 		}
 	}
 	if len(s.weights) > 0 {
-		d.Weight = s.weight
+		d.Weight = s.weights.Link
 	}
 	return d
 }

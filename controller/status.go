@@ -33,7 +33,7 @@ func (c *Controller) status() Status {
 		Unpolished: p.schedule.Waiting(schedule.Polish, schedule.Polish),
 	}
 	for _, j := range p.jobs {
-		if j.Urgency == schedule.Polish {
+		if j.Urgency >= schedule.Balance {
 			s.Unpolished++
 		} else {
 			s.Busy++
@@ -42,6 +42,7 @@ func (c *Controller) status() Status {
 	if p.sweep.busy() || p.fabric.Busy() || p.bypasses.Busy() {
 		s.Busy = max(s.Busy, 1)
 	}
+	p.addBalance(&s)
 	p.addUnicast(&s)
 	s.Warnings = append(s.Warnings, p.bypasses.Warnings(p.intent.Resolver().SwitchName)...)
 	s.Warnings = append(s.Warnings, p.segments.Warnings()...)

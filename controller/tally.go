@@ -21,6 +21,7 @@ type tally struct {
 type summary struct {
 	groups                                 GroupCounts
 	unserved, unverified, trees, outDegree int
+	refused                                int
 	stretch                                float64
 	protection                             ProtectionCounts
 }
@@ -48,9 +49,9 @@ func (c *Controller) changes() (_ *picture, all bool) {
 		changed, p.untallied = nil, nil
 	}
 	if changed == nil {
-		return c.picture(false), true
+		return c.picture(counted), true
 	}
-	return c.picture(false, slices.AppendSeq([]netip.Addr{}, maps.Keys(changed))...), false
+	return c.picture(counted, slices.AppendSeq([]netip.Addr{}, maps.Keys(changed))...), false
 }
 
 func (t *tally) update(p *picture, all bool) {
@@ -75,7 +76,9 @@ func (t *tally) update(p *picture, all bool) {
 		}
 		for _, s := range a.streams {
 			if s.live != nil && !s.Blocked {
-				sum.trees++
+				if sum.trees++; s.live.Refused() {
+					sum.refused++
+				}
 				sum.outDegree, sum.stretch = max(sum.outDegree, s.live.Degree), max(sum.stretch, p.stretch(s, sum.protection.Bypassed > 0))
 			}
 		}
@@ -93,7 +96,7 @@ func (t *tally) addTo(s *Status, p *picture) {
 		s.Groups = GroupCounts{s.Groups.Pending + sum.groups.Pending, s.Groups.Installed + sum.groups.Installed, s.Groups.Degraded + sum.groups.Degraded}
 		s.UnservedReceivers, s.Trees = s.UnservedReceivers+sum.unserved, s.Trees+sum.trees
 		s.MaxOutDegree, s.MaxStretch = max(s.MaxOutDegree, sum.outDegree), max(s.MaxStretch, sum.stretch)
-		s.UnverifiedReceivers += sum.unverified
+		s.UnverifiedReceivers, s.RefusedStreams = s.UnverifiedReceivers+sum.unverified, s.RefusedStreams+sum.refused
 		s.Protection.TreeLinks.add(sum.protection)
 	}
 	s.Protection.Enabled, s.Protection.Links = !p.set.Protection.Disabled, countProtection(p.graph)

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/topology"
@@ -115,13 +116,14 @@ type networkPicture struct {
 	routers map[topology.Endpoint][]Router
 	lost    losses
 
+	loads    loads
 	measured measurements
 }
 
 func (c *Controller) networkPicture() networkPicture {
 	p := c.pipeline
 	n := networkPicture{graph: c.network(), heard: p.intent.HeardAddresses(), routers: map[topology.Endpoint][]Router{}, lost: p.losses()}
-	n.measured = p.ports.measurements(p.clock.Wall())
+	n.loads, n.measured = p.loads(), p.ports.measurements(p.clock.Wall())
 	for _, r := range p.intent.Routers() {
 		at := intent.PortOf(r.Port)
 		n.routers[at] = append(n.routers[at], Router{VLAN: r.Port.VLAN, IPv6: r.IPv6, Address: r.Addr, LearnedBy: r.LearnedBy.String(), QuerierOnly: !r.Streams})
@@ -144,7 +146,7 @@ func (n networkPicture) describe() Topology {
 			link := describeLink(names, l)
 			from, _ := sw.Port(l.From.Port)
 			link.WeightSource, link.WeightDetail, link.Bridged = string(l.Origin.Source), l.Origin.Detail, from.Attachment.Bridged
-			link.Protection = describeProtection(g, l.From)
+			link.Protection, link.Load = describeProtection(g, l.From), n.loads.at(g, admission.Out(l.From))
 			t.Links = append(t.Links, link)
 		}
 	}
@@ -172,6 +174,7 @@ func (n networkPicture) describeHostPort(at topology.Endpoint, p *topology.Port,
 	out := HostPort{
 		Number: uint32(p.No), Host: intent.HostName(n.graph.Net, *p), Interface: p.Peer,
 		Addresses: append([]netip.Addr{}, n.heard[at]...), Routers: n.routers[at],
+		Out: n.loads.at(n.graph, admission.Out(at)), In: n.loads.at(n.graph, admission.In(at)),
 	}
 	slices.SortFunc(out.Addresses, netip.Addr.Compare)
 	if o, ok := found.out[at]; ok {

@@ -33,11 +33,11 @@ func (t *Tracker) SetInterfaces(interfaces map[InterfaceID]Interface) {
 	var changed []*port
 	for _, n := range t.order {
 		for _, p := range n.ports {
-			peer := p.local().Peer
+			peer, speed := p.local().Peer, p.speed()
 			if !p.findInterface(interfaces) {
 				continue
 			}
-			if changed = append(changed, p); p.local().Peer != peer {
+			if changed = append(changed, p); p.local().Peer != peer || p.speed() != speed {
 				t.portChanged(p)
 			}
 		}

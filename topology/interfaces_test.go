@@ -106,7 +106,11 @@ func TestInterfacesChange(t *testing.T) {
 	m.start()
 	only := func(kind topology.ChangeKind) {
 		t.Helper()
-		if m.drain(); len(m.changes) != 1 || m.changes[0].Kind != kind || m.changes[0].At != from {
+		// The port's capacity changes with its link's weight.
+		if m.drain(); len(m.changes) == 2 && m.changes[0].Kind == topology.PortChanged {
+			m.changes = m.changes[1:]
+		}
+		if len(m.changes) != 1 || m.changes[0].Kind != kind || m.changes[0].At != from {
 			t.Errorf("want one change of kind %d: %+v", kind, m.changes)
 		}
 		m.changes = nil
@@ -119,6 +123,9 @@ func TestInterfacesChange(t *testing.T) {
 	m.set(from, shapedVeth(1e6))
 	only(topology.LinkReweighed)
 	m.want(from, "10000 tc htb 1 Mb/s")
+	if p, _ := m.Snapshot().Port(from); p.Capacity != 1e6 || p.CapacitySource != topology.SourceTC {
+		t.Errorf("the capacity is %v, from %s", p.Capacity, p.CapacitySource)
+	}
 
 	m.configure(func(s *topology.Settings) {
 		s.Weight = func(f, _ topology.NamedEndpoint) (float64, bool) { return 7, f.Endpoint == from }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/openflow"
 )
 
@@ -21,10 +22,17 @@ type Port struct {
 	// Setup is what the switch's database says of the port, or nil if that cannot be read.
 	Setup      *PortSetup
 	Attachment Attachment
+	// Capacity is the most that it can send, in bits a second, or 0 if nobody knows. CapacitySource says who does.
+	Capacity       bitrate.Rate
+	CapacitySource WeightSource
 }
 
 func (p *port) describe() Port {
-	return Port{Port: p.info, Linked: p.linked(), Peer: p.local().Peer, Moved: p.moved, NotLive: p.notLive, Setup: p.setup, Attachment: p.attachment}
+	speed := p.speed()
+	return Port{
+		Port: p.info, Linked: p.linked(), Peer: p.local().Peer, Moved: p.moved, NotLive: p.notLive, Setup: p.setup, Attachment: p.attachment,
+		Capacity: bitrate.Rate(speed.bitsPerSecond), CapacitySource: speed.source,
+	}
 }
 
 // PortChanged reports a new port, or a port's new state. The switch's own

@@ -50,7 +50,7 @@ const (
 	// SwitchGone is a disconnected switch that no longer shows any sign of life.
 	SwitchGone
 	SwitchRenamed
-	// PortChanged is a port that came, went, or changed its state, name, peer or part in the graph.
+	// PortChanged is a port that came, went, or changed its state, name, peer, capacity or part in the graph.
 	PortChanged
 	// LinkOriginChanged is a link that weighs the same as before, for another reason.
 	LinkOriginChanged

@@ -43,9 +43,10 @@ func (s Settings) weigh(l *link, fromName, toName string, reference float64) (b 
 	return basis{weight: 1, source: SourceHops}, 0
 }
 
-func (l *link) byBandwidth(slowestFast float64) (b basis, share float64) {
-	local := l.from.local()
-	b = basis{source: SourceSwitch, bitsPerSecond: 1000 * uint64(l.from.info.SpeedKbps)}
+// speed returns what a port can send, as a basis without a weight.
+func (p *port) speed() basis {
+	local := p.local()
+	b := basis{source: SourceSwitch, bitsPerSecond: 1000 * uint64(p.info.SpeedKbps)}
 	if local.Speed > 0 {
 		if b = (basis{source: SourceInterface, bitsPerSecond: local.Speed}); local.Nominal {
 			b.words = "nominal"
@@ -54,7 +55,11 @@ func (l *link) byBandwidth(slowestFast float64) (b basis, share float64) {
 	if local.Rate > 0 && (local.Rate <= b.bitsPerSecond || b.bitsPerSecond == 0 || local.Nominal) {
 		b = basis{source: SourceTC, words: local.Shaper, bitsPerSecond: local.Rate}
 	}
-	if b.bitsPerSecond == 0 {
+	return b
+}
+
+func (l *link) byBandwidth(slowestFast float64) (b basis, share float64) {
+	if b = l.from.speed(); b.bitsPerSecond == 0 {
 		b = basis{weight: max(1, 2*slowestFast), source: SourceUnknown, words: "counted as"}
 		b.bitsPerSecond = uint64(math.Round(unitRate / b.weight))
 		return b, 0

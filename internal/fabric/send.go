@@ -103,7 +103,7 @@ func (f *Fabric) flush(d *device) {
 // send brings a switch in line with its table, and then runs confirmed, unless that is nil.
 func (f *Fabric) send(d *device, confirmed func()) {
 	batch, link, counters := d.table.Flush(), d.link, &f.server.Counters
-	if counters.EntriesSent += uint64(batch.Changes); d.urgency == schedule.Polish {
+	if counters.EntriesSent += uint64(batch.Changes); d.urgency == schedule.Balance || d.urgency == schedule.Polish {
 		counters.EntriesPolished += uint64(batch.Changes)
 	}
 	if d.urgency = schedule.None; batch.Changes == 0 && d.unsent == (Edits{}) && confirmed == nil {

@@ -2,6 +2,7 @@ package intent
 
 import (
 	"cmp"
+	"encoding/binary"
 	"net/netip"
 	"slices"
 
@@ -25,6 +26,7 @@ type Demand struct {
 	VLAN   topology.VLAN
 	Retag  *flows.Retag
 	Policy config.Policy
+	config.Bandwidth
 	// Unprotected is set if the tree is to use no bypass.
 	Unprotected bool
 	// Idle is set for a sender that was found by its packets: see flows.Tree.
@@ -40,6 +42,16 @@ type Demand struct {
 // GroupName names the stream's group as the operator knows it.
 func (d *Demand) GroupName() string { return cmp.Or(d.Owner, d.Stream.Group.String()) }
 
+// Rank is the stream's turn among planned work: by priority, and then by group address. A nil demand has the zero rank.
+func (d *Demand) Rank() schedule.Rank {
+	if d == nil {
+		return schedule.Rank{}
+	}
+	group, source := d.Stream.Group.As16(), d.Stream.Source.As16()
+	rest := uint32(d.Stream.In.Switch)<<20 + uint32(d.Stream.In.Port)<<12 + uint32(d.Stream.Tag) + binary.BigEndian.Uint32(source[12:]) //nolint:gosec // it only breaks ties
+	return schedule.Rank{Priority: d.Priority, Place: uint64(binary.BigEndian.Uint32(group[12:]))<<32 | uint64(rest)}
+}
+
 // Wants reports whether a port is one of the receivers.
 func (d *Demand) Wants(port topology.Endpoint) bool {
 	_, found := slices.BinarySearchFunc(d.Ports, port, topology.Endpoint.Compare)
@@ -51,7 +63,7 @@ func (d *Demand) After(old *Demand, u schedule.Urgency) schedule.Urgency {
 	switch {
 	case old == nil && (d.Idle > 0 || d.ForMembers):
 		return schedule.Join
-	case old == nil || old.Policy != d.Policy || old.Unprotected != d.Unprotected:
+	case old == nil || old.Policy != d.Policy || old.Unprotected != d.Unprotected || old.Bandwidth != d.Bandwidth:
 		return schedule.Change
 	case old.Idle != d.Idle || !slices.Equal(old.Ports, d.Ports) || !old.Retag.Equal(d.Retag):
 		return u
@@ -108,10 +120,14 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 		taken = taken || key.Tag == openflow.AnyTag
 		learned := taken && x.learnsIn(a.Addr, vlan)
 		d := &Demand{Stream: key, VLAN: vlan, Policy: x.Snooping.Policy, Open: learned, Blocked: !learned, Idle: uint16(x.Snooping.SourceTimeout.Seconds())}
+		if learned {
+			d.Bandwidth = x.Snooping.Bandwidth
+		}
 		var ports []topology.Endpoint
 		if i := x.openTo(a.Addr, key.Source, vlan); taken && i >= 0 {
 			g := declared[i]
 			d.Owner, d.Open, d.Blocked, d.Policy, d.Unprotected, ports = g.Name, true, false, g.Policy, g.Unprotected, receivers[i]
+			d.Bandwidth = g.Bandwidth
 		}
 		d.serve(r, nil, append(a.learnedReceivers(r, d), ports...))
 		a.Demands = append(a.Demands, d)
@@ -124,7 +140,7 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 func (a *Address) addSource(r Resolver, g *config.Group, at topology.Endpoint, receivers []topology.Endpoint) {
 	demand := func(inlet topology.Endpoint, tag openflow.Tag, vlan topology.VLAN) *Demand {
 		key := flows.Stream{In: inlet, Group: a.Addr, Source: g.SourceIP, Tag: tag}
-		return &Demand{Stream: key, VLAN: vlan, Owner: g.Name, Open: g.Open, Policy: g.Policy, Unprotected: g.Unprotected}
+		return &Demand{Stream: key, VLAN: vlan, Owner: g.Name, Open: g.Open, Policy: g.Policy, Bandwidth: g.Bandwidth, Unprotected: g.Unprotected}
 	}
 	inVLAN := func(vlan topology.VLAN) (demands []*Demand) {
 		for _, inlet := range r.InletsIn(at, vlan) {

@@ -118,9 +118,20 @@ func (x *Index) Changed(old *Index) (changed []netip.Addr) {
 	return changed
 }
 
+// RateOf returns the highest rate that a stream to an address may have.
+func (x *Index) RateOf(addr netip.Addr) (rate config.Rate) {
+	if len(x.groups[addr]) == 0 {
+		return x.Snooping.Rate
+	}
+	for _, g := range x.groups[addr] {
+		rate = max(rate, g.Rate)
+	}
+	return rate
+}
+
 func sameGroup(a, b *config.Group) bool {
 	return a.Name == b.Name && a.Open == b.Open && a.SourceIP == b.SourceIP && a.VLAN == b.VLAN && a.Policy == b.Policy && a.Unprotected == b.Unprotected &&
-		slices.Equal(a.Sources, b.Sources) && slices.Equal(a.Receivers, b.Receivers)
+		a.Bandwidth == b.Bandwidth && slices.Equal(a.Sources, b.Sources) && slices.Equal(a.Receivers, b.Receivers)
 }
 
 // anyEndpoint reports whether a source or a receiver of the groups at an address passes a test.

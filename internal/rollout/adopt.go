@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/admission"
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -17,6 +19,8 @@ import (
 type Adopter struct {
 	// Bypassing, if set, reports whether a port is an end of a failed link, whose bypass may lead through a switch that has not connected.
 	Bypassing func(topology.Endpoint) bool
+	// RateOf, if set, gives the highest rate that a stream to a group address may have.
+	RateOf func(netip.Addr) bitrate.Rate
 
 	rollout *Rollout
 	prober  Prober
@@ -53,6 +57,7 @@ func (a *Adopter) Inherit(dpid openflow.DPID, contents *flows.Contents) {
 			}
 		}
 		t.found, t.stranded[dpid] = r.clock.Now(), f
+		a.withhold(t)
 		switch {
 		case !f.First:
 		case t.first != nil:
@@ -62,6 +67,36 @@ func (a *Adopter) Inherit(dpid openflow.DPID, contents *flows.Contents) {
 			t.first, r.inherited[f.Stream] = &f, t
 		}
 	}
+}
+
+// Adopting reports whether there are such trees, beside those that wait for an absent switch.
+func (a *Adopter) Adopting() bool {
+	for _, t := range a.rollout.inherited {
+		if t.heldAt == nil {
+			return true
+		}
+	}
+	return false
+}
+
+// withhold keeps room for the hops of a tree that no stream has yet. Otherwise a stream that was refused before the restart could take it.
+func (a *Adopter) withhold(t *inheritedTree) {
+	book := a.rollout.Book()
+	book.Return(t.withheld, t.rate)
+	t.withheld, t.rate = nil, 0
+	for _, f := range t.stranded {
+		if t.rate == 0 && a.RateOf != nil {
+			t.rate = a.RateOf(f.Group)
+		}
+		if t.rate == 0 {
+			return
+		}
+		if f.Parent = 0; f.First {
+			f.Parent = -1
+		}
+		t.withheld = admission.AppendHop(t.withheld, &f.Hop)
+	}
+	book.Withhold(t.withheld, t.rate)
 }
 
 // Forget takes note of a switch whose table has been dropped.
@@ -97,6 +132,7 @@ func (a *Adopter) Tick() {
 		} else {
 			a.finish(t)
 		}
+		a.withhold(t)
 		if budget--; budget == 0 {
 			return
 		}
@@ -165,6 +201,7 @@ func (a *Adopter) finish(t *inheritedTree) {
 	for dpid := range t.stranded {
 		r.removeHop(nil, t.version, &flows.Hop{Switch: dpid}, schedule.Change)
 	}
+	clear(t.stranded)
 	if delete(a.byVersion, t.version); t.stream == nil {
 		delete(r.versions.taken, t.version)
 	}

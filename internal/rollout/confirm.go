@@ -88,6 +88,7 @@ func (r *Rollout) Confirmed(dpid openflow.DPID, n int) {
 	if t.waiters = t.waiters[n:]; len(t.waiters) == 0 {
 		t.waiters = nil
 	}
+	r.ledger.reservations.confirmed(dpid, n)
 	for _, w := range answered {
 		s, i := w.stream, w.edit()
 		if i < 0 || s.edits[i].state == refused {

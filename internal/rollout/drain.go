@@ -62,6 +62,7 @@ func (r *Rollout) retireIfDrained(old *retirement) {
 		return
 	}
 	r.retire(old.stream, old.tree, old.urgency, false)
+	r.ledger.reservations.follow(old.stream.Key)
 }
 
 // quietAnswers with the same count show that a source is silent. Its new version then counts nothing, however quick the switch.

@@ -141,6 +141,7 @@ func (r *Rollout) unstage(s *Stream) {
 func (r *Rollout) retire(s *Stream, tree *flows.Tree, u schedule.Urgency, gently bool) {
 	r.dropEdits(s, func(e edit) bool { return e.version == tree.Version })
 	if gently {
+		r.ledger.reservations.retiring(tree)
 		r.retireLater(s, tree, u)
 		return
 	}
@@ -148,4 +149,5 @@ func (r *Rollout) retire(s *Stream, tree *flows.Tree, u schedule.Urgency, gently
 		r.removeHop(s, tree.Version, &tree.Hops[i], u)
 	}
 	delete(r.versions.taken, tree.Version)
+	r.ledger.reservations.retired(tree)
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/admission"
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -25,6 +27,9 @@ type inheritedTree struct {
 	// stream is set once the part up to there is live, and reached has the switches that this part has had since.
 	stream  *Stream
 	reached map[openflow.DPID]bool
+	// withheld has the ports of the stranded hops, on which rate is kept free.
+	withheld []admission.Port
+	rate     bitrate.Rate
 }
 
 // assemble follows the hops from the first switch. It returns the tree, and the ports at which that ends too soon.

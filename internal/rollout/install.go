@@ -30,10 +30,17 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 	if s.Demand == nil || first == nil || s.Live == nil && (inherited != nil || !first.Connected || slices.Contains(s.refusing, first.DPID)) {
 		return nil
 	}
+	if u == schedule.Balance && (s.Live == nil || s.staged != nil || len(s.stalled) > 0 || s.certain(nil) != s.Live ||
+		s.Demand.After(s.Live.Demand, schedule.Join) != schedule.None) {
+		return nil
+	}
 	j := &Job{Stream: s, live: s.Live, Request: route.Request{
 		Demand: s.Demand, Graph: r.graph, Previous: s.certain(nil), Urgency: u, Now: r.clock.Wall(),
-		Refusing: s.refusing, Crowded: r.Crowded(),
+		Refusing: s.refusing, Crowded: r.Crowded(), Gauges: &r.ledger.gauges, Counted: s.share,
 	}}
+	if rs := &r.ledger.reservations; s.Demand.Rate > 0 {
+		j.Room, j.Overdue = rs.book.Room(s.Key), rs.of[s.Key].overdue
+	}
 	if j.Previous != nil && r.graph.Capped(s.Demand) {
 		j.Protected = r.exposure(s).Protected()
 	}
@@ -54,7 +61,8 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 // Install takes a job's result to the switches, or asks for the job again if that is out of date.
 func (r *Rollout) Install(j *Job, next *route.Route) {
 	s, since := j.Stream, route.Compare(j.Graph, r.graph, nil)
-	if s.Demand == nil || s.Live != j.live || s.Demand.Policy != next.Demand.Policy || s.Live == nil && r.inherited[s.Key] != nil || since.Spoils(next) {
+	if s.Demand == nil || s.Live != j.live || s.Demand.Policy != next.Demand.Policy || s.Live == nil && r.inherited[s.Key] != nil || since.Spoils(next) ||
+		r.ledger.reservations.outdated(j, next) {
 		r.report(s, j.Urgency)
 		return
 	}
@@ -63,6 +71,7 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 	if inPlace && !r.protectInPlace(s, next, j.Urgency) {
 		return
 	}
+	r.ledger.reservations.admit(s, next)
 	if st := s.staged; st != nil && j.Urgency.Quick() {
 		if next.Demand.After(st.route.Demand, schedule.Join) == schedule.None &&
 			!route.Compare(st.graph, r.graph, nil).Helps(st.route).Quick() {
@@ -81,12 +90,18 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 	} else {
 		r.stage(s, next, j.Urgency)
 	}
+	if j.Urgency == schedule.Balance {
+		r.out.BalanceMoves++
+	}
 	if changed && !j.Urgency.Quick() {
 		r.detour(s)
 	}
 	r.report(s, since.Helps(next))
 	// A search would only lead back through the switch that has just been gone round.
 	r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: next.FollowUp, Later: len(j.Stalled) > 0})
+	if r.ledger.reservations.overstays(s, next) {
+		r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: schedule.Change, Later: len(j.Stalled) > 0})
+	}
 }
 
 // Fail takes the place of Install for a job that found no route.
@@ -152,7 +167,9 @@ func (r *Rollout) removeHop(s *Stream, v flows.Version, h *flows.Hop, u schedule
 	r.ledger.release(s, h)
 	// Nobody waits for a removal, so it need not overtake anything.
 	if table := r.edit(h.Switch, max(u, schedule.Change), waiter{}); table != nil {
-		table.Remove(v)
+		if table.Remove(v); s != nil {
+			r.ledger.reservations.removed(s, h, len(r.target(h.Switch).waiters))
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"maps"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/balance"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -13,6 +14,10 @@ type ledger struct {
 	links map[topology.Endpoint]*booking
 	// changed lists the links that have got their first user, or lost their last.
 	changed []topology.Endpoint
+	// gauges have the load as it will be when every stream has its latest route. shifted is set when that changes.
+	gauges       balance.Gauges
+	shifted      bool
+	reservations reservations
 }
 
 // booking is one link's part of the ledger.
@@ -54,6 +59,24 @@ func (l *ledger) add(s *Stream, h *flows.Hop, n int) {
 			l.changed = append(l.changed, from)
 		}
 	}
+}
+
+// follow counts a stream's load, and its reservation, where it is now.
+func (l *ledger) follow(s *Stream) {
+	if share := s.latest().Share(); share != s.share {
+		l.gauges.Replace(s.share, share)
+		s.share, l.shifted = share, true
+	}
+	l.reservations.follow(s.Key)
+}
+
+// TreesByLink counts the streams that may be on each link.
+func (r *Rollout) TreesByLink() map[topology.Endpoint]int {
+	trees := make(map[topology.Endpoint]int, len(r.ledger.links))
+	for from, b := range r.ledger.links {
+		trees[from] = len(b.users)
+	}
+	return trees
 }
 
 // InUse reports whether any stream may be on the link that leaves by a port.

@@ -8,12 +8,16 @@
 package rollout
 
 import (
+	"cmp"
 	"iter"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/admission"
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/journal"
 	"github.com/mcastd/mcastd/internal/route"
@@ -47,6 +51,12 @@ type Output struct {
 	OutOfIDs map[openflow.DPID]error
 	// TreeChanges counts the routes that changed a switch.
 	TreeChanges uint64
+	// BalanceMoves counts those of them that only even out the load.
+	BalanceMoves uint64
+	// Displaced lists the ports that streams have to leave. Their work is in Progress.
+	Displaced []admission.Displacement
+	// Shifted is set if the load has changed.
+	Shifted bool
 }
 
 // Progress is news of a stream. Unless Needs is None its route must be computed again: now, or Later.
@@ -89,7 +99,7 @@ type Rollout struct {
 
 // New returns a Rollout that knows of no stream.
 func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.Graph, grace time.Duration) *Rollout {
-	return &Rollout{
+	r := &Rollout{
 		Grace: grace, clock: clock, journal: j, tables: tables, graph: graph,
 		streams: map[flows.Stream]*Stream{}, unconfirmed: map[*Stream]bool{}, lacking: map[*Stream]bool{},
 		provisional: map[*Stream]bool{},
@@ -100,12 +110,33 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.
 		pauses:      schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[*retirement](clock),
 		reviews: schedule.NewQueue[*Stream](clock),
 	}
+	r.ledger.reservations = newReservations(clock, func(port admission.Port) bitrate.Rate {
+		capacity, _ := r.graph.Capacity(port.Endpoint)
+		return capacity
+	})
+	return r
 }
 
 // Drain returns what has gathered since it was last called.
 func (r *Rollout) Drain() Output {
-	out := r.out
+	out, rs := r.out, &r.ledger.reservations
 	out.Links, r.out, r.ledger.changed = r.ledger.changed, Output{}, nil
+	out.Shifted, r.ledger.shifted = r.ledger.shifted, false
+	booked := rs.book.Drain()
+	if out.Displaced = booked.Displaced; booked.Eased {
+		rs.lookSoon()
+	}
+	for _, d := range booked.Displaced {
+		if s := r.streams[d.Demand.Stream]; s != nil {
+			out.Progress = append(out.Progress, Progress{Stream: s, Needs: schedule.Change})
+		}
+	}
+	if len(rs.of) > 0 {
+		// After a failure the higher priorities are the first to look for room.
+		slices.SortStableFunc(out.Progress, func(a, b Progress) int {
+			return cmp.Compare(b.Stream.Demand.Rank().Priority, a.Stream.Demand.Rank().Priority)
+		})
+	}
 	return out
 }
 
@@ -122,7 +153,9 @@ func (r *Rollout) Lacking() iter.Seq[*Stream] { return maps.Keys(r.lacking) }
 func (r *Rollout) Crowded() bool { return len(r.streams) >= schedule.Crowd }
 
 // Busy counts the trees that wait for their switches, or for removal.
-func (r *Rollout) Busy() int { return len(r.unconfirmed) + r.retiring.Len() + r.reviews.Len() }
+func (r *Rollout) Busy() int {
+	return len(r.unconfirmed) + r.retiring.Len() + r.reviews.Len() + r.ledger.reservations.busy()
+}
 
 func (r *Rollout) stream(key flows.Stream) *Stream {
 	s := r.streams[key]
@@ -139,6 +172,7 @@ func (r *Rollout) Want(d *intent.Demand) *Stream {
 	if s.Demand = d; s.staged != nil && s.staged.route.Demand.Policy != d.Policy {
 		r.abandon(s)
 	}
+	r.ledger.reservations.want(s)
 	r.report(s, schedule.None)
 	return s
 }
@@ -205,6 +239,7 @@ func (r *Rollout) closeEntrance(key flows.Stream) {
 func (r *Rollout) Follow(change *route.Change) {
 	toggled := r.graph.Protects() != change.After.Protects()
 	r.graph = change.After
+	r.ledger.reservations.resize(change)
 	users := map[*Stream]int{}
 	for from := range change.Links() {
 		if b := r.ledger.links[from]; b != nil {
@@ -242,11 +277,15 @@ func (r *Rollout) Forget(dpid openflow.DPID) {
 		}
 	}
 	delete(r.switches, dpid)
+	r.ledger.reservations.confirmed(dpid, math.MaxInt)
 	for key, s := range r.streams {
 		if key.In.Switch == dpid {
 			r.clear(s, false)
 			r.report(s, schedule.Change)
 		}
+	}
+	if r.graph.Net.Switch(dpid) == nil {
+		r.ledger.gauges.Forget(dpid)
 	}
 }
 
@@ -259,6 +298,7 @@ func (r *Rollout) Tick() {
 		r.retireIfDrained(old)
 	}
 	r.reviewProtection()
+	r.out.Progress = append(r.out.Progress, r.ledger.reservations.due(r.clock.In(schedule.MaxAwaitRoom+2*r.Grace))...)
 	for s := range r.retries.Due() {
 		if s.refusing = nil; s.Live == nil {
 			r.out.Rejected = append(r.out.Rejected, s)
@@ -273,6 +313,7 @@ func (r *Rollout) Tick() {
 // report ends every change to a stream.
 func (r *Rollout) report(s *Stream, needs schedule.Urgency) {
 	r.out.Progress = append(r.out.Progress, Progress{Stream: s, Needs: needs})
+	r.ledger.follow(s)
 	include := func(set map[*Stream]bool, in bool) {
 		if in {
 			set[s] = true

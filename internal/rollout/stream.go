@@ -1,10 +1,12 @@
 package rollout
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/balance"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -39,7 +41,19 @@ type Stream struct {
 	// countsFrom is when the first hop has counted its packets again. A change of its group entry resets the counter.
 	countsFrom schedule.Instant
 	protection protection
+	// share is what the ledger's gauges have of it.
+	share balance.Share
 }
+
+func (s *Stream) stagedRoute() *route.Route {
+	if s.staged == nil {
+		return nil
+	}
+	return s.staged.route
+}
+
+// latest returns the route that the stream has or is about to get, or nil.
+func (s *Stream) latest() *route.Route { return cmp.Or(s.stagedRoute(), s.Live) }
 
 // edit is a change to one switch's hop that the switch has yet to take.
 type edit struct {

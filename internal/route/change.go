@@ -1,7 +1,6 @@
 package route
 
 import (
-	"context"
 	"iter"
 	"maps"
 	"slices"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
-	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -23,7 +21,9 @@ type Change struct {
 	// reprotected has the links whose protection has changed.
 	reprotected  []topology.Endpoint
 	disconnected []openflow.DPID
-	gains        []gain
+	// revised has the switches that may differ in any way, as they are now.
+	revised []*topology.Switch
+	gains   []gain
 	// opened is set if a link or a switch has come, and altered if there is any difference that might help.
 	opened, altered       bool
 	capLowered, capRaised bool
@@ -86,6 +86,7 @@ func Compare(before, after *Graph, events []topology.Change) *Change {
 }
 
 func (c *Change) compareLinks(old, sw *topology.Switch, absent map[topology.Endpoint]time.Time) {
+	c.revised = append(c.revised, sw)
 	back := sw.Connected && !old.Connected
 	if c.opened = c.opened || back; old.Connected && !sw.Connected {
 		c.disconnected = append(c.disconnected, old.DPID)
@@ -115,6 +116,9 @@ func (c *Change) compareLinks(old, sw *topology.Switch, absent map[topology.Endp
 
 // Links returns where the links start whose users the change concerns.
 func (c *Change) Links() iter.Seq[topology.Endpoint] { return maps.Keys(c.links) }
+
+// Revised returns the switches whose ports may have another capacity.
+func (c *Change) Revised() []*topology.Switch { return c.revised }
 
 // Reprotected returns where the links start whose protection has changed.
 func (c *Change) Reprotected() []topology.Endpoint { return c.reprotected }
@@ -228,31 +232,4 @@ func (c *Change) couldGain(r *Route) bool {
 			return shortest.Dist(from)+l.Weight+g.steady().from(to).Dist(v) <= k*shortest.Dist(v)
 		})
 	})
-}
-
-// Foresee returns the route on which a stream would come to rest after the change, under a new demand.
-func (c *Change) Foresee(ctx context.Context, r *Route, d *intent.Demand) (_ *Route, err error) {
-	u := schedule.Change
-	if r != nil {
-		u = min(c.Concerns(r), d.After(r.Demand, schedule.Change))
-	}
-	old := r
-	for u < schedule.Polish {
-		if r, err = (Request{Demand: d, Graph: c.After, Previous: r, Urgency: u}).Solve(ctx); err != nil {
-			return nil, err
-		}
-		u = r.FollowUp
-	}
-	if !c.After.Protects() && r == old {
-		return r, ctx.Err()
-	}
-	var e Exposure
-	if old != nil && !c.After.Moves(old.Tree, r.Tree) {
-		e.Live = old.Tree
-	}
-	r = r.Clone()
-	if v := c.After.Protect(r.Tree, d, e); v.Provisional || v.Conflict {
-		c.After.Protect(r.Tree, d, Exposure{Live: r.Clone().Tree})
-	}
-	return r, ctx.Err()
 }

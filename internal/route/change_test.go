@@ -69,7 +69,9 @@ func TestForeseeGivesTheRouteAtRest(t *testing.T) {
 	r.Cut(2, 3)
 	foresee := func(want string, receivers ...int) (moved bool) {
 		t.Helper()
-		next, err := r.redraw().Foresee(t.Context(), r.live, r.demand(receivers...))
+		stream := &route.Prospect{Demand: r.demand(receivers...), Route: r.live}
+		_, err := r.redraw().Foresee(t.Context(), []*route.Prospect{stream}, true)
+		next := stream.Route
 		if err != nil {
 			t.Fatal(err)
 		}

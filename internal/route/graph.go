@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
@@ -17,11 +18,12 @@ import (
 // MaxWeight keeps sums of weights finite.
 const MaxWeight = 1e100
 
-// Caps are the configured fan-out caps. Zero is none.
+// Caps are the configured limits: the fan-out caps, where zero is none, and the capacities.
 type Caps struct {
 	Default int
 	// BySwitch is keyed by name, or by datapath id in 16 digits.
-	BySwitch map[string]int
+	BySwitch   map[string]int
+	Capacities LinkTable[bitrate.Rate]
 }
 
 func (c *Caps) of(sw *topology.Switch) int {
@@ -43,12 +45,16 @@ type Graph struct {
 	// steady leaves out damped links, and all has them too. Neither has disconnected switches.
 	steady, all func() *arcs
 	limits      func() limits
+	links       func() *linkList
 }
 
 // arcs is a choice of links, with the shortest paths that have been asked for.
 type arcs struct {
 	graph *dsmdst.Graph
 	paths []atomic.Pointer[dsmdst.Paths]
+	// gates has the link of each gate, and open, if there is any, the same graph without them.
+	gates []topology.Link
+	open  *arcs
 }
 
 // limits has the most copies that each switch may make.
@@ -63,15 +69,16 @@ type limits struct {
 // NewGraph returns the graph of a topology under some caps.
 func NewGraph(net *topology.Snapshot, caps *Caps) *Graph {
 	g := &Graph{Net: net, caps: caps}
-	g.steady = sync.OnceValue(func() *arcs { return g.arcs(choice(false), nil, nil) })
+	g.steady = sync.OnceValue(func() *arcs { return g.arcs(choice(false), nil, nil, nil) })
 	g.all = sync.OnceValue(func() *arcs {
 		for _, sw := range net.Switches {
 			if slices.ContainsFunc(sw.Links, func(l topology.Link) bool { return l.Damped }) {
-				return g.arcs(choice(true), nil, nil)
+				return g.arcs(choice(true), nil, nil, nil)
 			}
 		}
 		return g.steady()
 	})
+	g.links = sync.OnceValue(g.listLinks)
 	g.limits = sync.OnceValue(func() limits {
 		l := limits{of: make([]int, len(net.Switches))}
 		for i, sw := range net.Switches {
@@ -115,8 +122,8 @@ func choice(damped bool) func(topology.Link) bool {
 	return func(l topology.Link) bool { return damped || !l.Damped }
 }
 
-// arcs has the chosen links between switches that take entries, and the arcs in keep.
-func (g *Graph) arcs(chosen func(topology.Link) bool, avoid []openflow.DPID, keep []dsmdst.Arc) *arcs {
+// arcs has the chosen links between switches that take entries, and the arcs in keep. Those that are full, if that is set, get gates.
+func (g *Graph) arcs(chosen, full func(topology.Link) bool, avoid []openflow.DPID, keep []dsmdst.Arc) *arcs {
 	usable := make([]bool, len(g.Net.Switches))
 	size := len(keep)
 	for i, sw := range g.Net.Switches {
@@ -124,19 +131,37 @@ func (g *Graph) arcs(chosen func(topology.Link) bool, avoid []openflow.DPID, kee
 		size += len(sw.Links)
 	}
 	list := append(make([]dsmdst.Arc, 0, size), keep...)
+	var gates []topology.Link
+	var gated []dsmdst.Arc
 	for i, sw := range g.Net.Switches {
 		for _, l := range sw.Links {
-			if to, ok := g.node(l.To.Switch); ok && usable[i] && usable[to] && chosen(l) {
-				list = append(list, dsmdst.Arc{From: dsmdst.Node(i), To: to, Cost: min(l.Weight, MaxWeight)})
+			to, ok := g.node(l.To.Switch)
+			switch arc := (dsmdst.Arc{From: dsmdst.Node(i), To: to, Cost: min(l.Weight, MaxWeight)}); {
+			case !ok || !usable[i] || !usable[to] || !chosen(l):
+			case full != nil && full(l):
+				gate := dsmdst.Node(len(usable) + len(gates))
+				gates, gated = append(gates, l), append(gated, dsmdst.Arc{From: arc.From, To: gate, Cost: arc.Cost / 2}, dsmdst.Arc{From: gate, To: to, Cost: arc.Cost / 2})
+			default:
+				list = append(list, arc)
 			}
 		}
 	}
-	built, err := dsmdst.NewGraph(len(usable), list)
+	open := newArcs(len(usable), list)
+	if gates == nil {
+		return open
+	}
+	all := newArcs(len(usable)+len(gates), append(list, gated...))
+	all.gates, all.open = gates, open
+	return all
+}
+
+func newArcs(nodes int, list []dsmdst.Arc) *arcs {
+	built, err := dsmdst.NewGraph(nodes, list)
 	if err != nil {
 		// Nodes are indexes, and weights are validated or derived from speeds and times.
 		panic(err)
 	}
-	return &arcs{graph: built, paths: make([]atomic.Pointer[dsmdst.Paths], len(usable))}
+	return &arcs{graph: built, paths: make([]atomic.Pointer[dsmdst.Paths], nodes)}
 }
 
 func (a *arcs) from(source dsmdst.Node) *dsmdst.Paths {

@@ -14,15 +14,24 @@ const otherSeeds = 4
 
 // gaps lists a candidate's unprotected links that another tree might do without.
 func (s *solver) gaps(c *candidate) []Gap {
-	if s.Demand.Unprotected || !s.Graph.Protects() || len(c.tree.Edges) == 0 {
+	if !s.mayHaveGaps() {
 		return nil
 	}
-	if !s.Graph.capped(s.Demand.Policy.MaxFanout) && !s.Graph.lacksBypasses() {
+	return s.gapsOf(s.route(c, true))
+}
+
+func (q Request) mayHaveGaps() bool {
+	return !q.Demand.Unprotected && q.Graph.Protects() && (q.Graph.capped(q.Demand.Policy.MaxFanout) || q.Graph.lacksBypasses())
+}
+
+// gapsOf is gaps for a route, with the protection that it would get as a new version.
+func (q Request) gapsOf(r *Route) []Gap {
+	if !q.mayHaveGaps() || len(r.Tree.Hops) == 1 {
 		return nil
 	}
-	tree := s.route(c, true).Tree
-	s.Graph.Protect(tree, s.Demand, Exposure{})
-	return slices.DeleteFunc(s.Graph.Gaps(tree, s.Demand), func(gap Gap) bool { return !gap.avoidable() })
+	tree := r.Clone().Tree
+	q.Graph.Protect(tree, q.Demand, Exposure{})
+	return slices.DeleteFunc(q.Graph.Gaps(tree, q.Demand), func(gap Gap) bool { return !gap.avoidable() })
 }
 
 // preferProtected returns a tree that is as good as best and has fewer unprotected links, if a few quick searches find one.
@@ -64,7 +73,7 @@ func (s *solver) variants(gaps []Gap) (all []*solver) {
 	without := variant()
 	without.arcs = s.Graph.arcs(func(l topology.Link) bool {
 		return (s.damped || !l.Damped) && !slices.ContainsFunc(gaps, func(gap Gap) bool { return gap.From == l.From })
-	}, s.Refusing, nil)
+	}, s.gateOf(), s.Refusing, nil)
 	without.paths = without.arcs.from(s.source)
 
 	if slices.ContainsFunc(gaps, func(gap Gap) bool { return gap.Excess != nil }) {

@@ -7,6 +7,8 @@ import (
 
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/admission"
+	"github.com/mcastd/mcastd/internal/balance"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -34,15 +36,40 @@ type Request struct {
 	Protected []topology.Endpoint
 	// Hasty cuts a search short, because many others are waiting. Crowded says that there are many streams.
 	Hasty, Crowded bool
+	// Gauges, if set, have the links' load, with Counted as the stream's own part.
+	Gauges  *balance.Gauges
+	Counted balance.Share
+	// Room is what is left for a stream with a rate. Overdue says that it has waited too long on ports that it must leave.
+	Room    admission.Room
+	Overdue bool
+
+	// full has the ports that one attempt does without.
+	full map[admission.Port]bool
 }
 
-// Solve computes the route.
+// Solve computes the route. For the urgency Balance, it returns Previous itself unless that is to move.
 func (q Request) Solve(ctx context.Context) (*Route, error) {
+	var room admission.Room
+	if q.Demand.Rate > 0 {
+		room = q.room()
+	}
+	switch {
+	case q.Urgency == schedule.Balance:
+		return q.without(room, above(admission.Free)).rebalance(), nil
+	case len(room) > 0:
+		return q.admit(ctx, room)
+	}
+	return q.complete(ctx)
+}
+
+// complete computes a route that crosses no full port, with its forms and the search that is to follow.
+func (q Request) complete(ctx context.Context) (*Route, error) {
 	r, err := q.solve(ctx)
 	if err != nil {
 		return nil, err
 	}
 	q.fit(r)
+	r = q.spread(r)
 	switch {
 	case r.Bypassed && !r.Pinned && q.Urgency.Quick():
 		r.Optimised, r.FollowUp = false, schedule.Review

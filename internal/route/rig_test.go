@@ -113,7 +113,7 @@ func describe(r *route.Route) string {
 		}
 	}
 	for _, f := range r.Shortfalls {
-		rest = append(rest, []string{"unreachable", "stuck", "deep", "capped", "dropped", "long"}[f.Cause]+":"+port(f.Port))
+		rest = append(rest, []string{"unreachable", "stuck", "deep", "full", "capped", "dropped", "long"}[f.Cause]+":"+port(f.Port))
 	}
 	if r.Pinned {
 		rest = append(rest, "pinned")

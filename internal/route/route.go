@@ -34,8 +34,12 @@ type Route struct {
 	Bypassed bool
 	// Reserves is set if some copies were kept for bypasses that could not be given up.
 	Reserves bool
+	// Crowding is nil unless full ports were in its way.
+	Crowding *Crowding
 	// FollowUp is the search that might still improve it.
 	FollowUp schedule.Urgency
+	// grafted is set if it is the previous tree, mended.
+	grafted bool
 }
 
 // Shortfall is a receiver that is unserved, or served by too long a path.
@@ -60,6 +64,8 @@ const (
 	Stuck
 	// TooDeep is a receiver behind more patch ports than Open vSwitch can take a packet through.
 	TooDeep
+	// NoRoom is a receiver behind ports that are full.
+	NoRoom
 	Capped
 	Dropped
 	// TooLong is the only cause for a receiver that is served.
@@ -88,11 +94,13 @@ func HopAt(tree *flows.Tree, dpid openflow.DPID) *flows.Hop {
 }
 
 // Lacking reports whether a better network could help a route, which is nil for a stream that has none.
-func (r *Route) Lacking() bool { return r == nil || r.Pinned || r.Bypassed || len(r.Shortfalls) > 0 }
+func (r *Route) Lacking() bool {
+	return r == nil || r.Pinned || r.Bypassed || len(r.Shortfalls) > 0 || r.Claims()
+}
 
 // CutOff reports whether a receiver is unserved for want of a path.
 func (r *Route) CutOff() bool {
-	return r == nil || slices.ContainsFunc(r.Shortfalls, func(f Shortfall) bool { return f.Cause < Capped })
+	return r == nil || slices.ContainsFunc(r.Shortfalls, func(f Shortfall) bool { return f.Cause < NoRoom })
 }
 
 // Constrained reports whether a receiver falls short for a cap or the stretch.
@@ -109,6 +117,8 @@ func (r *Route) Explain(f Shortfall, names intent.Resolver, refusal string) stri
 		why = "a link has failed, and its bypass carries the stream"
 	case r.Pinned:
 		why = "the tree cannot move while one of its switches takes no entries"
+	case r.Crowding != nil && len(r.Crowding.Full[f.Port]) > 0:
+		why = "a shorter one has no room"
 	case policy.Algorithm == dsmdst.SIM || policy.Algorithm == dsmdst.Approx:
 		why = fmt.Sprintf(`algorithm %q does not keep to it, and "strict" does`, policy.Algorithm)
 	}
@@ -123,6 +133,8 @@ func (r *Route) Explain(f Shortfall, names intent.Resolver, refusal string) stri
 	case TooDeep:
 		return fmt.Sprintf("the way from %s to %s crosses more patch ports than Open vSwitch can take a packet through: "+
 			"use a veth pair for at least one link in every %d", names.SwitchName(r.Tree.In.Switch), names.SwitchName(f.Port.Switch), safePatchRun)
+	case NoRoom:
+		return fmt.Sprintf("no room for its %v", r.Demand.Rate)
 	case Capped:
 		if f.Reserved > 0 {
 			return fmt.Sprintf("%s would need %d copies, and its max_fanout is %d; it keeps %d for a bypass that is in use, or whose switch does not answer",

@@ -72,12 +72,13 @@ func (s *solver) solve(ctx context.Context, reserved map[dsmdst.Node]int) (*cand
 	return s.rate(tree), nil
 }
 
-// compact returns a fresh tree if that is as good and crosses at least 5% fewer switches.
+// compact returns a fresh tree if that is as good, adds no more to the load, and crosses at least 5% fewer switches.
 // Repairs and joins keep detours, which over months would fill the switches' tables.
 func (s *solver) compact(ctx context.Context, c *candidate) (*candidate, error) {
 	s.kept, s.Hasty = nil, true
 	fresh, err := s.search(ctx)
-	if err != nil || s.better(c, fresh) || 20*len(fresh.tree.Edges) >= 19*len(c.tree.Edges) || len(s.gaps(fresh)) > len(s.gaps(c)) {
+	if err != nil || s.better(c, fresh) || 20*len(fresh.tree.Edges) >= 19*len(c.tree.Edges) || len(s.gaps(fresh)) > len(s.gaps(c)) ||
+		s.busier(s.route(fresh, true), s.route(c, true)) {
 		return c, err
 	}
 	if fresh.served == c.served {

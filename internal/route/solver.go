@@ -10,6 +10,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/dsmdst"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -36,6 +37,9 @@ type solver struct {
 	standIns   map[dsmdst.Node]topology.Link
 	damped     bool
 	shortfalls []Shortfall
+	// inWay has the full ports before each receiver that is refused, and beyond the links into the switches that only gates lead to.
+	inWay  map[topology.Endpoint]admission.Ports
+	beyond map[dsmdst.Node][]listedLink
 }
 
 // candidate is one answer, with the figures by which answers are compared.
@@ -48,6 +52,8 @@ type candidate struct {
 	worst, total float64
 	// short is set if a receiver that has a path is not served.
 	short bool
+	// grafted is set if it is the previous tree, mended.
+	grafted bool
 }
 
 func newSolver(q Request) (*solver, error) {
@@ -57,11 +63,7 @@ func newSolver(q Request) (*solver, error) {
 	if s.source, ok = g.node(key.In.Switch); !ok {
 		return nil, errors.New("the source's switch is gone")
 	}
-	// Each stream breaks ties in its own way, which spreads groups over equal paths.
-	h := fnv.New64a()
-	fmt.Fprint(h, key.In.Switch, key.In.Port, key.Group, key.Source)
-	s.seed = h.Sum64()
-
+	s.seed = seedOf(key)
 	fixed := s.recall()
 	s.gather()
 	// A stream leaves a bypass by a flip, for which a join does not wait, and which a pinned tree cannot make.
@@ -71,8 +73,8 @@ func newSolver(q Request) (*solver, error) {
 
 	choose := func(damped bool, shared func() *arcs) {
 		s.damped = damped
-		if len(s.frozen)+len(s.Refusing)+len(fixed) > 0 {
-			s.arcs = g.arcs(choice(damped), s.Refusing, fixed)
+		if full := s.gateOf(); len(s.frozen)+len(s.Refusing)+len(fixed) > 0 || full != nil {
+			s.arcs = g.arcs(choice(damped), full, s.Refusing, fixed)
 		} else {
 			s.arcs = shared()
 		}
@@ -80,21 +82,28 @@ func newSolver(q Request) (*solver, error) {
 	}
 	choose(false, g.steady)
 	// A link that flaps is still better than none.
-	reached := func(v dsmdst.Node) bool { return !math.IsInf(s.paths.Dist(v), 1) }
-	if slices.ContainsFunc(s.terminals, func(v dsmdst.Node) bool { return !reached(v) }) {
-		cutOff := slices.DeleteFunc(slices.Clone(s.terminals), reached)
-		if choose(true, g.all); !slices.ContainsFunc(cutOff, reached) {
+	if slices.ContainsFunc(s.terminals, func(v dsmdst.Node) bool { return !s.passable(v) }) {
+		cutOff := slices.DeleteFunc(slices.Clone(s.terminals), s.passable)
+		if choose(true, g.all); !slices.ContainsFunc(cutOff, s.passable) {
 			choose(false, g.steady)
 		}
 		// So is a bypass through switches that take no new entries.
-		if s.standIns == nil && slices.ContainsFunc(cutOff, func(v dsmdst.Node) bool { return !reached(v) && s.before[v] != nil }) {
+		if s.standIns == nil && slices.ContainsFunc(cutOff, func(v dsmdst.Node) bool { return math.IsInf(s.paths.Dist(v), 1) && s.before[v] != nil }) {
 			if fixed = s.keepBypasses(fixed); s.standIns != nil {
 				choose(s.damped, nil)
 			}
 		}
 	}
+	s.refuseGated()
 	s.reserve()
 	return s, nil
+}
+
+// seedOf lets each stream break ties in its own way.
+func seedOf(key flows.Stream) uint64 {
+	h := fnv.New64a()
+	fmt.Fprint(h, key.In.Switch, key.In.Port, key.Group, key.Source)
+	return h.Sum64()
 }
 
 // keepBypasses adds an arc for each failed link whose bypass carries the previous tree.
@@ -168,7 +177,7 @@ func (s *solver) recall() (fixed []dsmdst.Arc) {
 		// A dead link counts too: a parallel one may stand in for it.
 		arc := dsmdst.Arc{From: from, To: v, Cost: min(l.Weight, MaxWeight)}
 		s.kept = append(s.kept, arc)
-		if alive && (s.frozen[from] || s.frozen[v] || l.Damped && s.Urgency.Quick()) {
+		if alive && (s.frozen[from] || s.frozen[v] || l.Damped && s.Urgency.Quick() && !s.isFull(l)) {
 			fixed = append(fixed, arc)
 		}
 	}
@@ -191,6 +200,8 @@ func (s *solver) gather() {
 			case !ok || s.served(v, p.Port) != already:
 			case !already && !s.takesEntries(v):
 				s.shortfalls = append(s.shortfalls, Shortfall{Port: p, Cause: Stuck, At: p.Switch})
+			case len(s.full) > 0 && s.fullEnds(p) != nil:
+				s.refuse(p, s.fullEnds(p)...)
 			default:
 				s.locals[v] = append(s.locals[v], p.Port)
 			}
@@ -208,11 +219,20 @@ func (s *solver) gather() {
 	slices.Sort(s.terminals)
 }
 
-func (s *solver) cap(v dsmdst.Node) int {
-	most := s.Graph.cap(v, s.Demand.Policy.MaxFanout)
-	if s.Demand.Retag != nil {
+// copies is the most that a switch may make of the stream's packets.
+func (q *Request) copies(v dsmdst.Node) int {
+	most := q.Graph.cap(v, q.Demand.Policy.MaxFanout)
+	if q.Demand.Retag != nil {
 		most = min(most, flows.MaxRetaggedCopies)
 	}
+	return most
+}
+
+func (s *solver) cap(v dsmdst.Node) int {
+	if s.isGate(v) {
+		return 0
+	}
+	most := s.copies(v)
 	if spare := s.spare[v]; spare > 0 {
 		least := 0
 		if h := s.before[v]; h != nil && s.kept != nil {
@@ -229,7 +249,7 @@ func (s *solver) problem(reserved map[dsmdst.Node]int) dsmdst.Problem {
 		Graph: s.arcs.graph, Source: s.source, Paths: s.paths, Terminals: s.terminals, Previous: s.kept,
 		Stretch: s.Demand.Policy.Stretch,
 	}
-	if s.Graph.limits().binding || s.Demand.Policy.MaxFanout > 0 || s.spare != nil {
+	if s.Graph.limits().binding || s.Demand.Policy.MaxFanout > 0 || s.spare != nil || s.arcs.gates != nil {
 		p.Cap = func(v dsmdst.Node) int { return s.cap(v) - reserved[v] }
 		p.Weight = func(v dsmdst.Node) int { return min(len(s.locals[v]), s.cap(v)) }
 	}
@@ -273,7 +293,9 @@ func (s *solver) graft() (*candidate, error) {
 		}
 		if len(keep) == len(p.Terminals) {
 			tree.Unserved = append(tree.Unserved, left...)
-			return s.rate(tree), nil
+			c := s.rate(tree)
+			c.grafted = true
+			return c, nil
 		}
 		p.Terminals, p.Previous = keep, tree.Edges
 	}

@@ -20,7 +20,7 @@ func (s *solver) route(c *candidate, optimised bool) *Route {
 	index[s.source] = 0
 	r := &Route{
 		Tree: tree, Demand: s.Demand, Degree: c.tree.MaxOutDegree, LowerBound: c.tree.LowerBound, MaxStretch: 1,
-		Shortfalls: s.shortfalls, Solved: s.Now, Optimised: optimised, FollowUp: schedule.None, Reserves: len(s.spare) > 0,
+		Shortfalls: slices.Clip(s.shortfalls), Solved: s.Now, Optimised: optimised, FollowUp: schedule.None, Reserves: len(s.spare) > 0, grafted: c.grafted,
 	}
 
 	for _, e := range c.tree.Edges {
@@ -65,6 +65,7 @@ func (s *solver) route(c *candidate, optimised bool) *Route {
 	for _, u := range c.tree.Unserved {
 		fail(u.Terminal, s.locals[u.Terminal], s.explain(u))
 	}
+	s.blameFullLinks(r)
 	return r
 }
 
@@ -76,6 +77,8 @@ func (s *solver) explain(u dsmdst.Unserved) Shortfall {
 		v := u.Blocker
 		if v < 0 {
 			v = s.source
+		} else if s.isGate(v) {
+			return Shortfall{Cause: NoRoom}
 		}
 		return Shortfall{Cause: Capped, At: s.Graph.Net.Switches[v].DPID, Copies: s.cap(v) + s.spare[v] + 1, Cap: s.cap(v) + s.spare[v], Reserved: s.spare[v]}
 	}
@@ -122,7 +125,7 @@ func (s *solver) link(e dsmdst.Arc, exact bool) topology.Link {
 			continue
 		}
 		inUse := was != nil && was.In == l.To.Port && was.Via == l.From.Port
-		usable := s.damped || !l.Damped || inUse && s.Urgency.Quick()
+		usable := (s.damped || !l.Damped || inUse && s.Urgency.Quick()) && !s.isFull(l)
 		if inUse && (len(s.frozen) > 0 || usable && (!exact || l.Weight <= e.Cost*(1+tolerance))) {
 			return l
 		}

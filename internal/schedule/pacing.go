@@ -72,6 +72,19 @@ const (
 	CountTimeout = 3 * time.Second
 )
 
+// Load and reserved bandwidth.
+const (
+	// BalanceShare keeps the search for quieter links to one part in so many of a core.
+	BalanceShare = 2
+	// BalanceAfter is how long after a rush that search starts, among many streams.
+	BalanceAfter = 3 * time.Second
+	// RoomPause is how long after a stream has left a port others are offered its room.
+	RoomPause = 100 * time.Millisecond
+	// MaxAwaitRoom, plus twice the grace, is how long a displaced stream may stay while room is made for it elsewhere.
+	// Two streams can each be waiting for the other's place.
+	MaxAwaitRoom = 5 * time.Second
+)
+
 // Bypasses.
 const (
 	// EvictBypassesFor is how long bypasses stay off a switch that has had no room for a tree.

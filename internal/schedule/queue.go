@@ -19,6 +19,8 @@ const (
 	Change
 	// Review is a full search that may find something better.
 	Review
+	// Balance is a look for quieter links, which changes nothing else about a tree.
+	Balance
 	// Polish is a full search at leisure, for a tree that works but was made in haste.
 	Polish
 	// None is no work at all.
@@ -43,9 +45,13 @@ func (s Urgencies) First() Urgency { return min(Urgency(bits.TrailingZeros8(uint
 // Equally urgent keys leave in the order in which they came, but for Polish, where the latest
 // is first: a tree that has just changed must not wait for all those of a large reload.
 type Queue[K comparable] struct {
+	// Rank, if set before the first Add, orders the keys from Change to Balance instead. It is asked again at each Add.
+	Rank func(K) Rank
+
 	clock    *Clock
 	items    map[K]*item[K]
 	ready    [None + 1]list[K]
+	ranked   [Balance + 1]ranked[K]
 	later    deadlines[K]
 	underway [None + 1]int
 }
@@ -58,7 +64,9 @@ type item[K comparable] struct {
 	// listed is the ready list that it is in, and counted the urgency under which it is under way.
 	listed, counted Urgency
 	underway        bool
-	index           int
+	// index is its place among the deadlines, and position that among the ranked.
+	index, position int
+	rank            Rank
 	prev, next      *item[K]
 }
 
@@ -99,12 +107,12 @@ func (q *Queue[K]) place(it *item[K]) {
 	if it.underway {
 		u = None
 	}
-	if u != it.listed {
+	if u != it.listed || q.isRanked(u) && q.Rank(it.key) != it.rank {
 		if it.listed != None {
-			q.ready[it.listed].remove(it)
+			q.delist(it)
 		}
 		if it.listed = u; u != None {
-			q.ready[u].push(it)
+			q.enlist(it)
 		}
 	}
 	if it.asked|it.deferred == 0 && !it.underway {
@@ -120,7 +128,9 @@ func (q *Queue[K]) Peek() (key K, u Urgency) {
 		q.place(it)
 	}
 	for u := range Polish {
-		if it := q.ready[u].first; it != nil {
+		if it := q.ready[u].first; it != nil && q.isRanked(u) {
+			return q.ranked[u][0].key, u
+		} else if it != nil {
 			return it.key, u
 		}
 	}
@@ -267,9 +277,4 @@ func (h *deadlines[K]) Push(x any) {
 	it.index, *h = len(*h), append(*h, it)
 }
 
-func (h *deadlines[K]) Pop() any {
-	last := len(*h) - 1
-	it := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
-	return it
-}
+func (h *deadlines[K]) Pop() any { return popLast((*[]*item[K])(h)) }

@@ -9,13 +9,17 @@ type Scheduler[K comparable] struct {
 	Switches int
 	// Gentle, unless zero, is the number of cores that a reload has to share with the repairs of running streams.
 	Gentle int
+	// OneByOne has each search see the load that the one before has added. Gathering holds
+	// them all until a reload's demands are known, so that they are planned in order of rank.
+	OneByOne, Gathering bool
 	// Until discovery has settled all but quick work waits, so that trees are not built on half a topology.
 	settled     bool
 	unsettledAt Instant
 	// quick and planned count the jobs that the two kinds of worker have.
-	quick, planned       int
-	calmFrom, polishFrom Instant
-	chores, searches     Throttle
+	// polishing is among the planned.
+	quick, planned, polishing   int
+	calmFrom, polishFrom        Instant
+	chores, searches, balancing Throttle
 }
 
 // NewScheduler returns a scheduler that is not yet settled.
@@ -51,8 +55,13 @@ func (s *Scheduler[K]) Ready() bool {
 		return s.quick < MaxSolving
 	case u == None || !s.settled || s.quick > 0 || s.planned >= MaxSolving || s.Underway(Change, Polish) >= max(MaxUnderway, s.Switches):
 		return false
+	case s.Gathering || s.OneByOne && s.planned > s.polishing:
+		return false
 	case u == Change:
 		return s.searches.Open(s.clock)
+	case u == Balance:
+		// Two at once would each take the same quiet link.
+		return s.clock.now >= s.calmFrom && s.planned == 0 && s.balancing.Open(s.clock)
 	default:
 		return s.clock.now >= s.calmFrom && (u == Review || s.planned == 0 && s.clock.now >= s.polishFrom)
 	}
@@ -62,6 +71,8 @@ func (s *Scheduler[K]) Ready() bool {
 func (s *Scheduler[K]) Solving(u Urgency) {
 	if u == Repair {
 		s.calmFrom = s.clock.In(CalmAfterRepair)
+	} else if u == Polish {
+		s.polishing++
 	}
 	if u.Quick() {
 		s.quick++
@@ -73,7 +84,9 @@ func (s *Scheduler[K]) Solving(u Urgency) {
 // Solved notes the end of that job, and the time that it took to compute and to enter in the tables.
 func (s *Scheduler[K]) Solved(u Urgency, took time.Duration) {
 	if u == Polish {
-		s.polishFrom = s.clock.In(took * PolishShare)
+		s.polishing, s.polishFrom = s.polishing-1, s.clock.In(took*PolishShare)
+	} else if u == Balance {
+		s.balancing.Spend(s.clock, took*BalanceShare)
 	} else if u == Change && s.Gentle > 0 && s.Waiting(Change, Change) >= Crowd {
 		s.searches.Spend(s.clock, took*GentleShare/time.Duration(s.Gentle))
 	}
@@ -87,12 +100,12 @@ func (s *Scheduler[K]) Solved(u Urgency, took time.Duration) {
 // MayDoChore reports whether the loop may do some of a reload's own work. That gives
 // way to repairs, and leaves the machine some slack for them while searches are waiting.
 func (s *Scheduler[K]) MayDoChore() bool {
-	return s.settled && s.Waiting(Repair, Repair) == 0 && (s.Waiting(Change, Change) == 0 || s.chores.Open(s.clock))
+	return s.settled && s.Waiting(Repair, Repair) == 0 && (s.Gathering || s.Waiting(Change, Change) == 0 || s.chores.Open(s.clock))
 }
 
 // DidChore notes such work, which is to be given the time d.
 func (s *Scheduler[K]) DidChore(d time.Duration) {
-	if s.Waiting(Change, Change) > 0 {
+	if !s.Gathering && s.Waiting(Change, Change) > 0 {
 		s.chores.Spend(s.clock, d)
 	}
 }

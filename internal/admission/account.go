@@ -1,0 +1,126 @@
+package admission
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcastd/mcastd/internal/bitrate"
+)
+
+// account is one port's part of the book.
+type account struct {
+	// capacity is 0 if there is no limit.
+	capacity, granted, occupied bitrate.Rate
+	// inherited is what the trees of an earlier process may take, until they are adopted.
+	inherited bitrate.Rate
+	// levels splits granted by priority, the lowest first.
+	levels []level
+	stakes map[*holder]stake
+}
+
+type level struct {
+	priority int
+	rate     bitrate.Rate
+}
+
+// stake is one sender's part of an account.
+type stake struct {
+	granted, occupied bitrate.Rate
+	priority          int
+}
+
+func (a *account) set(h *holder, next stake) {
+	old := a.stakes[h]
+	if a.stakes[h] = next; next.granted+next.occupied == 0 {
+		delete(a.stakes, h)
+	}
+	a.granted, a.occupied = a.granted-old.granted+next.granted, a.occupied-old.occupied+next.occupied
+	if old.granted > 0 {
+		i, _ := a.level(old.priority)
+		if a.levels[i].rate -= old.granted; a.levels[i].rate == 0 {
+			a.levels = slices.Delete(a.levels, i, i+1)
+		}
+	}
+	if next.granted > 0 {
+		i, known := a.level(next.priority)
+		if !known {
+			a.levels = slices.Insert(a.levels, i, level{priority: next.priority})
+		}
+		a.levels[i].rate += next.granted
+	}
+}
+
+func (a *account) level(priority int) (int, bool) {
+	return slices.BinarySearchFunc(a.levels, priority, func(l level, priority int) int { return cmp.Compare(l.priority, priority) })
+}
+
+func (a *account) fits(rate bitrate.Rate) bool { return a.capacity == 0 || rate <= a.capacity }
+
+// rank tells what it would take for a sender, which may be nil, to have the port at a rate and a priority.
+func (a *account) rank(h *holder, rate bitrate.Rate, priority int) Rank {
+	own := a.stakes[h]
+	needed := a.granted - own.granted + rate
+	if own.granted < rate {
+		needed += a.inherited
+	}
+	if a.fits(needed) {
+		if a.clear(h, rate) {
+			return Free
+		}
+		return Clearing
+	}
+	for _, l := range a.levels {
+		// Until all trees are adopted, nobody knows whose priority is the lowest.
+		if l.priority >= priority || a.inherited > 0 {
+			break
+		}
+		if needed -= l.rate; l.priority == own.priority {
+			needed += own.granted
+		}
+		if a.fits(needed) {
+			return Rank(l.priority)
+		}
+	}
+	return Closed
+}
+
+// clear reports whether a sender can send at a rate now, whoever has the grants.
+func (a *account) clear(h *holder, rate bitrate.Rate) bool {
+	own := a.stakes[h].occupied
+	return own >= rate || a.fits(a.occupied-own+rate)
+}
+
+// surplus returns the senders that must give up their grants for the others to fit. Senders are kept in order of
+// priority, each if it fits. Among equals, those in leaving come last, then those who are not on the port yet, and then the higher group addresses.
+func (a *account) surplus(keep *holder, leaving map[*holder]bool) (out []*holder) {
+	if a.fits(a.granted) {
+		return nil
+	}
+	standing := func(h *holder) int {
+		switch {
+		case leaving[h]:
+			return 2
+		case a.stakes[h].occupied == 0:
+			return 1
+		}
+		return 0
+	}
+	var holders []*holder
+	for h, s := range a.stakes {
+		if s.granted > 0 && h != keep {
+			holders = append(holders, h)
+		}
+	}
+	slices.SortFunc(holders, func(x, y *holder) int {
+		return cmp.Or(cmp.Compare(a.stakes[y].priority, a.stakes[x].priority), standing(x)-standing(y), x.sender.compare(y.sender))
+	})
+	sum := a.stakes[keep].granted
+	for _, h := range holders {
+		if rate := a.stakes[h].granted; a.fits(sum + rate) {
+			sum += rate
+		} else {
+			out = append(out, h)
+		}
+	}
+	return out
+}

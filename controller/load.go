@@ -84,8 +84,12 @@ func (p *picture) blame(s streamPicture, f route.Shortfall, u *Unserved, g *Grou
 	ports := s.live.Crowding.Full[f.Port]
 	for i, port := range ports[:min(len(ports), maxHoldings)] {
 		l := p.fullLink(port, s.Demand)
-		if !slices.ContainsFunc(g.Full, func(o FullLink) bool { return o.From == l.From && o.To == l.To }) {
-			g.Full = append(g.Full, l)
+		at := slices.IndexFunc(g.Full, func(o FullLink) bool { return o.From == l.From && o.To == l.To })
+		if at < 0 {
+			at, g.Full = len(g.Full), append(g.Full, l)
+		}
+		if known := &g.Full[at].Receivers; !slices.Contains(*known, u.Receiver) {
+			*known = append(*known, u.Receiver)
 		}
 		if i < maxInReason {
 			reasons = append(reasons, nameOfPort(p.Resolver, port)+l.filling())

@@ -26,6 +26,8 @@ type FullLink struct {
 	Reserved config.Rate   `json:"reserved_bps"`
 	Streams  []Reservation `json:"streams"`
 	More     int           `json:"more,omitempty"`
+	// Receivers are those in whose way it is, as Unserved names them.
+	Receivers []string `json:"receivers"`
 }
 
 // Reservation is one stream's share of a link.

@@ -15,18 +15,21 @@ type Reservation struct {
 	Priority int         `json:"priority,omitempty"`
 }
 
-// fullLinksFor leaves out the ports of a group's other receivers.
-func fullLinksFor(group controller.Group, port string) []controller.FullLink {
-	return slices.DeleteFunc(slices.Clone(group.Full), func(l controller.FullLink) bool { return l.To == "" && l.From != port })
+// fullLinksFor returns those of a group's full links that are in the way of some of its receivers.
+func fullLinksFor(group controller.Group, receivers ...controller.Unserved) []controller.FullLink {
+	return slices.DeleteFunc(slices.Clone(group.Full), func(l controller.FullLink) bool {
+		return !slices.ContainsFunc(receivers, func(u controller.Unserved) bool { return slices.Contains(l.Receivers, u.Receiver) })
+	})
 }
 
-// noRoomRemedy is the way out for a group that some links have no room for.
-func noRoomRemedy(group controller.Group) string {
+// noRoomRemedy is the way out for a receiver that some links have no room for.
+func noRoomRemedy(group controller.Group, u controller.Unserved) string {
+	full := fullLinksFor(group, u)
 	rate, priority := "the group's rate", "the group's priority"
 	if !group.Declared {
 		rate, priority = "rate in [snooping]", "priority in [snooping]"
 	}
-	if len(group.Full) > 0 && !slices.ContainsFunc(group.Full, func(l controller.FullLink) bool { return l.Capacity >= group.Rate }) {
+	if len(full) > 0 && !slices.ContainsFunc(full, func(l controller.FullLink) bool { return l.Capacity >= group.Rate }) {
 		return fmt.Sprintf("lower %s, or raise the link's speed or its capacity in [[link]]; no priority makes room for %v there", rate, group.Rate)
 	}
 	return fmt.Sprintf("raise %s above that of a stream in its way, lower a rate, or add capacity; 'mcastd plan --config NEW' shows who would be displaced. "+
@@ -41,7 +44,7 @@ func loadNotes(a *Answer, t controller.Topology) (notes []string) {
 	}
 	for _, p := range a.Paths {
 		entrance := loads[[2]string{hostEnd, p.Source}]
-		if entrance.Measured != nil && *entrance.Measured > a.Rate && p.exceeds(a.Rate, a.Seconds) {
+		if p.exceeds(a.Rate, a.Seconds, entrance.Load) {
 			notes = append(notes, fmt.Sprintf("the source at %s sends more than the group's rate of %v: its port receives %s in all. "+
 				"If %s has meters, it drops the excess; slow the sender, or raise the rate", p.Source, a.Rate, Approximate(*entrance.Measured), p.Hops[0].Switch))
 		}
@@ -64,9 +67,16 @@ func (p *Path) directions() (all [][2]string) {
 	return append(all, [2]string{from, hostEnd})
 }
 
-// exceeds reports whether more came in than a rate allows, even if the first counter was late.
-func (p *Path) exceeds(rate config.Rate, seconds float64) bool {
-	return rate > 0 && 8*float64(p.offered) > float64(rate)*(seconds+counterLag.Seconds())
+// exceeds reports whether more came in than a rate allows. The first hop's counter may be late, and the source's port
+// counts other traffic too. So the excess must be more than lateness explains, or else the two must agree.
+func (p *Path) exceeds(rate config.Rate, seconds float64, port controller.Load) bool {
+	const tolerance = 0.04
+	if rate == 0 || port.Measured == nil || float64(*port.Measured) <= (1+tolerance)*float64(rate) {
+		return false
+	}
+	bits := 8 * float64(p.offered)
+	agree := port.Streams == 1 && math.Abs(bits/(seconds*float64(*port.Measured))-1) < tolerance
+	return agree || bits > float64(rate)*(seconds+counterLag.Seconds())
 }
 
 // admitted returns the share of the last hop's count that its switch has to send. A flow counts what its meter then drops.

@@ -104,7 +104,7 @@ func causeFor(group controller.Group, u controller.Unserved) cause {
 	case u.Remedy != "":
 		return cause{remedy: u.Remedy}
 	case u.NoRoom:
-		return cause{remedy: noRoomRemedy(group)}
+		return cause{remedy: noRoomRemedy(group, u)}
 	}
 	return causeOf(u.Reason)
 }

@@ -30,15 +30,15 @@ func loadedFake() *fake {
 		f.topology.Switches[i].HostPorts = []controller.HostPort{{Number: 1, Addresses: []netip.Addr{}, In: ways[0], Out: ways[1]}}
 	}
 	f.groups[0].Rate, f.groups[0].Priority = 6*bitrate.Mbps, 5
-	full := func(from, to string) controller.FullLink {
-		return controller.FullLink{From: from, To: to, Capacity: idle.Capacity, Reserved: busy.Reserved,
+	full := func(from, to string, receivers ...string) controller.FullLink {
+		return controller.FullLink{From: from, To: to, Capacity: idle.Capacity, Reserved: busy.Reserved, Receivers: receivers,
 			Streams: []controller.Reservation{{Group: "video", Source: "s1:1", Rate: busy.Reserved, Priority: 5}}}
 	}
 	f.groups = append(f.groups, controller.Group{
 		Name: "news", Address: netip.MustParseAddr("239.1.1.2"), State: controller.Degraded, Declared: true, Stretch: 1.5, Rate: 5 * bitrate.Mbps, Priority: 1,
 		Trees:    []controller.Tree{{Source: "s1:1"}},
 		Unserved: []controller.Unserved{{Receiver: "s2:1", Reason: "no room", NoRoom: true}, {Receiver: "s3:1", Reason: "no room", NoRoom: true}},
-		Full:     []controller.FullLink{full("s1:2", "s2:2"), full("s3:1", "")},
+		Full:     []controller.FullLink{full("s1:2", "s2:2", "s2:1", "s3:1"), full("s3:1", "", "s3:1")},
 	})
 	f.status.RefusedStreams, f.status.Counters.Displacements, f.status.Counters.BalanceMoves = 1, 2, 3
 	return f
@@ -87,6 +87,19 @@ func TestWhyHintsAtCongestionAndPolicing(t *testing.T) {
 		got, err := explain(t.Context(), f, "video", "s3:1", MinInterval)
 		if err != nil || got.Verdict != Delivered || !regexp.MustCompile(c.want).MatchString(strings.Join(got.Notes, "\n")) {
 			t.Errorf("%s: got %+v with the notes %q, %v", name, got.Finding, got.Notes, err)
+		}
+	}
+}
+
+func TestSlightExcessNeedsBothCountersToAgree(t *testing.T) {
+	for _, c := range []struct {
+		counted, measured config.Rate
+		streams           int
+		want              bool
+	}{{6_400_000, 6_500_000, 1, true}, {6_400_000, 6_500_000, 2, false}, {8_000_000, 6_500_000, 1, false}, {6_100_000, 6_100_000, 1, false}} {
+		p := Path{offered: uint64(c.counted / 8)}
+		if got := p.exceeds(6*bitrate.Mbps, 1, controller.Load{Streams: c.streams, Measured: &c.measured}); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
 		}
 	}
 }

@@ -120,6 +120,9 @@ func (t *Trouble) Text(limit int) string {
 	if t.differ || several && strings.HasPrefix(reason, "its ") {
 		reason = t.plural
 	}
+	if len(t.Groups) > 1 {
+		reason = strings.Replace(reason, "no room for its ", "no room for their ", 1)
+	}
 	if t.from != "" {
 		from = " from " + t.from
 	}

@@ -135,15 +135,13 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 			faults = append(faults, u)
 		}
 	}
-	noRoom := slices.ContainsFunc(faults, func(u controller.Unserved) bool { return u.NoRoom })
+	lacking := slices.Clone(faults)
 	for _, u := range group.OverStretch {
 		if isReceiver(u) {
-			answer.Notes, noRoom = append(answer.Notes, reasonFor(u, len(group.Trees))), noRoom || u.NoRoom
+			answer.Notes, lacking = append(answer.Notes, reasonFor(u, len(group.Trees))), append(lacking, u)
 		}
 	}
-	if group.Full = fullLinksFor(group, PortName(sw, port)); noRoom {
-		answer.Full = group.Full
-	}
+	answer.Full = fullLinksFor(group, lacking...)
 
 	answer.Paths = pathsTo(group, sw, port)
 	if len(answer.Paths)+len(faults) == 0 && group.VLAN != 0 {
@@ -210,7 +208,7 @@ func unservedFinding(group controller.Group, faults []controller.Unserved, topol
 	}
 	verdict, remedy := Unserved, faults[0].Remedy
 	if remedy == "" && faults[0].NoRoom {
-		remedy = noRoomRemedy(group)
+		remedy = noRoomRemedy(group, faults[0])
 	}
 	if takenByAFlow.MatchString(faults[0].Reason) {
 		verdict = Stopped

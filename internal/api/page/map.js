@@ -45,6 +45,7 @@ function styles(bold) {
     "edge.tree": { width: 3.5 * bold, color: c("tree"), "line-color": c("tree"), "target-arrow-color": c("tree"), "z-index": 1 },
     "edge.unprotected": { color: c("warn"), "line-color": c("warn"), "target-arrow-color": c("warn"), "target-arrow-fill": "hollow" },
     "edge.bypass": { width: 3.5 * bold, "line-style": "dashed", "line-color": c("bypass"), "target-arrow-color": c("bypass"), "z-index": 1 },
+    "edge.loaded": { "z-index": 2 },
     "edge.overloaded": { color: c("bad"), "font-weight": "bold" },
     "edge.access": { width: 2 * bold },
     "edge.unserved": { "line-style": "dotted", "line-color": c("bad"), "target-arrow-shape": "none" },
@@ -167,7 +168,7 @@ export class NetworkMap {
       if (!this.#neighbours.has(l.from) || !this.#neighbours.has(l.to)) continue;
       wanted.push({
         data: { id: linkId(l), source: switchId(l.from), target: switchId(l.to), label: short(l.weight) + loadLabel(l) },
-        classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}${unprotected.has(linkId(l)) ? " unprotected" : ""}${isOverloaded(l) ? " overloaded" : ""}`,
+        classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}${unprotected.has(linkId(l)) ? " unprotected" : ""}${loadLabel(l) ? " loaded" : ""}${isOverloaded(l) ? " overloaded" : ""}`,
       });
     }
     for (const l of topology.lost_links ?? []) {

@@ -1,6 +1,8 @@
 package flows
 
 import (
+	"errors"
+
 	"github.com/mcastd/mcastd/openflow"
 )
 
@@ -119,8 +121,8 @@ func (p *policing) load(listing *meterListing) (surprises int) {
 			delete(p.faults, s) // the answer was lost with a connection
 		}
 	}
-	for s := range p.faults {
-		if changed && s.meter == nil {
+	for s, fault := range p.faults {
+		if s.meter == nil && (changed || errors.Is(fault, ErrNoMeterLeft)) {
 			displaced = append(displaced, s)
 		}
 	}

@@ -13,7 +13,7 @@ import (
 // It is not parallel, because the guest takes a whole core from labs that count packets in real time.
 func TestKernelDatapath(t *testing.T) {
 	testenv.NeedGuest(t)
-	scenarios := []string{"linear", "slow_link", "failover"}
+	scenarios := []string{"linear", "slow_link", "failover", "policing"}
 	command := mininetCommandWith(t, programForGuest(t), "mininet_stock.py", append([]string{"kernel"}, scenarios...)...)
 	out, err := testenv.InGuest(t, 10*time.Minute, command...)
 	checkPassed(t, out, err, scenarios...)

@@ -34,7 +34,7 @@ type inheritedTree struct {
 
 // assemble follows the hops from the first switch. It returns the tree, and the ports at which that ends too soon.
 func (t *inheritedTree) assemble(g *route.Graph) (tree *flows.Tree, loose []topology.Endpoint) {
-	tree = &flows.Tree{Stream: t.first.Stream, Version: t.version, Idle: t.first.Idle, Hops: []flows.Hop{t.first.Hop}}
+	tree = &flows.Tree{Stream: t.first.Stream, Version: t.version, Idle: t.first.Idle, Rate: t.first.Rate, Hops: []flows.Hop{t.first.Hop}}
 	if t.stream != nil {
 		tree = t.stream.Live.Clone().Tree
 		tree.Forms = maps.Clone(tree.Forms)

@@ -19,7 +19,7 @@ from pathlib import Path
 from mininet_prompt import Prompt
 from mininet_scenarios import API, delivers, differs, isolate, reconfigure, require, run, settle, start_daemon, tree_of
 
-from mininet_lab import ETH_P_ALL, UDP_PORT, ask, collect, join, measure, open_socket, wait_for
+from mininet_lab import ETH_P_ALL, UDP_PORT, ask, collect, join, measure, open_socket, sender, wait_for
 
 DATAPATH = sys.argv[2]
 SLOW_LINK_TOPOLOGY = Path(__file__).with_name("mininet_slow_link.py").read_text()
@@ -250,7 +250,27 @@ def failover() -> None:
     settle(0)
 
 
-SCENARIOS: dict[str, Callable[[], None]] = {f.__name__: f for f in (linear, slow_link, torus, failover)}
+def policing() -> None:
+    """A sender within its rate loses nothing, and one far above it gets through only its rate and a burst."""
+    rate, least_burst, most_burst, frame_bits, flood = 200_000, 150_000, 271_000, 1514 * 8, 300
+    reconfigure(f'[[group]]\naddress = "{GROUP}"\nsource = "s1:1"\nreceivers = "s2:1"\nrate = "{rate} b/s"\n', 0)
+    with stock_mn("--topo", "linear,2") as net:
+        settle(2)
+        prepare_hosts(net)
+        require("200 small packets fit the burst", measure(net, "h1", GROUP, {"h2"}))
+        copies: Counter[int] = Counter()
+        with join(net["h2"], GROUP) as receiver, sender(net["h1"], GROUP) as out:
+            time.sleep(most_burst / rate)  # the meter fills up
+            start = time.monotonic()
+            for number in range(flood):
+                out.sendto((b"flood" + struct.pack("!I", number)).ljust(1472), (GROUP, UDP_PORT))
+                time.sleep(0.005)
+                collect(receiver, b"flood", copies)
+            least, most = least_burst // frame_bits, (most_burst + rate * (time.monotonic() - start)) / frame_bits
+        require("the flood is policed", [] if least <= len(copies) <= most < flood else [f"{len(copies)} of {flood} arrived, not {least} to {most:.0f}"])
+
+
+SCENARIOS: dict[str, Callable[[], None]] = {f.__name__: f for f in (linear, slow_link, torus, failover, policing)}
 
 if __name__ == "__main__":
     faulthandler.dump_traceback_later(540, exit=True)  # Mininet waits for its shells without a deadline

@@ -56,15 +56,17 @@ func (a *account) level(priority int) (int, bool) {
 
 func (a *account) fits(rate bitrate.Rate) bool { return a.capacity == 0 || rate <= a.capacity }
 
-// rank tells what it would take for a sender, which may be nil, to have the port at a rate and a priority.
-func (a *account) rank(h *holder, rate bitrate.Rate, priority int) Rank {
+// rank tells what it would take for a tree to have the port, at its demand's rate and priority.
+func (a *account) rank(p *part) Rank {
+	h, rate, priority := p.holder, p.demand.Rate, p.demand.Priority
 	own := a.stakes[h]
 	needed := a.granted - own.granted + rate
 	if own.granted < rate {
 		needed += a.inherited
 	}
 	if a.fits(needed) {
-		if a.clear(h, rate) {
+		// A rate that has been lowered stays as it was until the first switch has confirmed that.
+		if a.clear(h, max(rate, p.actualRate)) {
 			return Free
 		}
 		return Clearing

@@ -17,14 +17,14 @@ type Room map[Port]Rank
 // Room returns what is left for a stream that the book knows.
 func (b *Book) Room(key flows.Stream) Room {
 	p, room := b.parts[key], Room{}
-	if p.demand.Rate > b.largest {
-		b.largest = p.demand.Rate
+	if rate := max(p.demand.Rate, p.actualRate); rate > b.largest {
+		b.largest = rate
 		for port, a := range b.accounts {
 			b.file(port, a)
 		}
 	}
 	for port, a := range b.tight {
-		if rank := a.rank(p.holder, p.demand.Rate, p.demand.Priority); rank != Free {
+		if rank := a.rank(p); rank != Free {
 			room[port] = rank
 		}
 	}
@@ -34,7 +34,7 @@ func (b *Book) Room(key flows.Stream) Room {
 // Rank tells what it would take for a stream to have a port.
 func (b *Book) Rank(key flows.Stream, port Port) Rank {
 	p := b.parts[key]
-	return b.peek(port).rank(p.holder, p.demand.Rate, p.demand.Priority)
+	return b.peek(port).rank(p)
 }
 
 func (b *Book) peek(port Port) *account {

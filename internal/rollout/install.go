@@ -39,7 +39,7 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 		Refusing: s.refusing, Crowded: r.Crowded(), Gauges: &r.ledger.gauges, Counted: s.share,
 	}}
 	if rs := &r.ledger.reservations; s.Demand.Rate > 0 {
-		j.Room, j.Overdue = rs.book.Room(s.Key), rs.of[s.Key].overdue
+		j.Room, j.Sending, j.Overdue = rs.book.Room(s.Key), rs.of[s.Key].rate, rs.of[s.Key].overdue
 	}
 	if j.Previous != nil && r.graph.Capped(s.Demand) {
 		j.Protected = r.exposure(s).Protected()

@@ -5,7 +5,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/admission"
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -28,8 +30,7 @@ func (r *Route) Refused() bool {
 	return r != nil && slices.ContainsFunc(r.Shortfalls, func(f Shortfall) bool { return f.Cause == NoRoom })
 }
 
-// Served counts the receivers.
-func (r *Route) Served() (n int) {
+func (r *Route) served() (n int) {
 	for i := range r.Tree.Hops {
 		n += len(r.Tree.Hops[i].Hosts)
 	}
@@ -44,21 +45,23 @@ func (q Request) room() admission.Room {
 			room[port] = rank
 		}
 	}
-	if list := g.links(); list.narrowest > 0 && list.narrowest < d.Rate {
-		for _, l := range list.links {
-			if l.capacity > 0 && l.capacity < d.Rate {
-				room[admission.Out(l.From)] = admission.Closed
-			}
-		}
-	}
-	ends := []admission.Port{admission.In(d.Stream.In)}
-	for _, at := range d.Ports {
-		ends = append(ends, admission.Out(at))
-	}
-	for _, port := range ends {
-		if capacity, _ := g.Capacity(port.Endpoint); capacity > 0 && capacity < d.Rate {
+	narrow := func(port admission.Port, capacity bitrate.Rate) {
+		if _, limited := room[port]; capacity > 0 && capacity < d.Rate {
 			room[port] = admission.Closed
+		} else if capacity > 0 && capacity < q.Sending && !limited {
+			room[port] = admission.Clearing
 		}
+	}
+	if list := g.links(); list.narrowest > 0 && list.narrowest < max(d.Rate, q.Sending) {
+		for _, l := range list.links {
+			narrow(admission.Out(l.From), l.capacity)
+		}
+	}
+	capacity, _ := g.Capacity(d.Stream.In)
+	narrow(admission.In(d.Stream.In), capacity)
+	for _, at := range d.Ports {
+		capacity, _ := g.Capacity(at)
+		narrow(admission.Out(at), capacity)
 	}
 	return room
 }
@@ -79,14 +82,14 @@ func above(most admission.Rank) func(admission.Port, admission.Rank) bool {
 }
 
 // admit computes the route of a stream with a rate, over the ports that are free. If taking others from lower priorities
-// would serve more receivers, it claims those. Nobody is displaced for a lower stretch or degree.
+// would give it more merit, it claims those.
 func (q Request) admit(ctx context.Context, room admission.Room) (*Route, error) {
 	r, err := q.without(room, above(admission.Free)).complete(ctx)
 	if err != nil {
 		return nil, err
 	}
 	ranks := slices.DeleteFunc(slices.Compact(slices.Sorted(maps.Values(room))), func(rank admission.Rank) bool { return rank == admission.Closed })
-	if len(ranks) == 0 || r.Served() >= len(q.Demand.Ports) || !slices.ContainsFunc(r.Shortfalls, func(f Shortfall) bool { return f.Cause >= NoRoom }) {
+	if len(ranks) == 0 || !slices.ContainsFunc(r.Shortfalls, func(f Shortfall) bool { return f.Cause >= NoRoom }) {
 		r.watch(room)
 		return r, nil
 	}
@@ -96,7 +99,7 @@ func (q Request) admit(ctx context.Context, room admission.Room) (*Route, error)
 	if err != nil {
 		return nil, err
 	}
-	if wish.Served() <= r.Served() {
+	if q.merit(wish) <= q.merit(r) {
 		// The ports that it could have taken are not what is in its way.
 		if r.Crowding != nil && wish.Crowding != nil {
 			maps.Copy(r.Crowding.Full, wish.Crowding.Full)
@@ -110,17 +113,40 @@ func (q Request) admit(ctx context.Context, room admission.Room) (*Route, error)
 	return q.await(ctx, room, r, admission.Of(wish.Tree))
 }
 
+// merit is what a stream may displace others for: first the receivers that it serves, and then the stretch of its newcomers.
+// A receiver that has packets already would have to swap places with the other stream, which one of them could not do without loss.
+func (q Request) merit(r *Route) int {
+	return r.served()*(len(q.Demand.Ports)+1) - len(q.lateNewcomers(r))
+}
+
+// lateNewcomers lists the receivers that a planned change would be the first to serve, and over the stretch.
+func (q Request) lateNewcomers(r *Route) (ports []topology.Endpoint) {
+	for _, f := range r.Shortfalls {
+		if f.Cause != TooLong || q.Urgency.Quick() {
+			continue
+		}
+		var was *flows.Hop
+		if q.Previous != nil {
+			was = HopAt(q.Previous.Tree, f.Port.Switch)
+		}
+		if was == nil || !slices.Contains(was.Hosts, f.Port.Port) {
+			ports = append(ports, f.Port)
+		}
+	}
+	return ports
+}
+
 // maxSpared bounds the searches for a way round the streams that a route would displace.
 const maxSpared = 8
 
-// displaceLeast returns a route that serves as many as wish: at the cost of the lowest priorities that will do, and on few ports.
+// displaceLeast returns a route with the merit of wish: at the cost of the lowest priorities that will do, and on few ports.
 func (q Request) displaceLeast(ctx context.Context, room admission.Room, ranks []admission.Rank, wish *Route) (_ *Route, err error) {
 	try := func(shut func(admission.Port, admission.Rank) bool) bool {
 		var r *Route
 		if err == nil {
 			r, err = q.without(room, shut).complete(ctx)
 		}
-		if err != nil || r.Served() < wish.Served() {
+		if err != nil || q.merit(r) < q.merit(wish) {
 			return false
 		}
 		wish = r
@@ -146,20 +172,31 @@ func (q Request) displaceLeast(ctx context.Context, room admission.Room, ranks [
 	return wish, err
 }
 
-// await returns the route to have until a claim is clear. A running stream stays where it is meanwhile, so that it loses nothing by its move.
-func (q Request) await(ctx context.Context, room admission.Room, r *Route, claim admission.Ports) (_ *Route, err error) {
+// await returns the route to have until a claim is clear, given the best over free ports. A running stream stays where it is meanwhile,
+// so that it loses nothing by its move. Late newcomers wait, since their long way may be where the displaced stream has to go.
+func (q Request) await(ctx context.Context, room admission.Room, free *Route, claim admission.Ports) (*Route, error) {
+	var on admission.Ports
+	late := q.lateNewcomers(free)
 	if q.Previous != nil {
-		on := admission.Of(q.Previous.Tree)
-		q.Urgency = min(q.Urgency, schedule.Join)
-		q = q.without(room, func(port admission.Port, _ admission.Rank) bool {
-			return !on.Has(port) || q.Overdue && !claim.Has(port)
-		})
-		if r, err = q.complete(ctx); err != nil {
-			return nil, err
-		}
+		on, q.Urgency = admission.Of(q.Previous.Tree), min(q.Urgency, schedule.Join)
+	}
+	q = q.without(room, func(port admission.Port, _ admission.Rank) bool {
+		return !on.Has(port) || q.Overdue && !claim.Has(port)
+	})
+	for _, at := range late {
+		q.full[admission.Out(at)] = true
+	}
+	r, err := q.complete(ctx)
+	if err != nil {
+		return nil, err
 	}
 	if r.Crowding == nil {
 		r.Crowding = &Crowding{}
+	}
+	for _, at := range late {
+		if delete(r.Crowding.Full, at); free.Crowding != nil && r.Crowding.Full != nil {
+			r.Crowding.Full[at] = free.Crowding.Full[at]
+		}
 	}
 	r.Crowding.Claim, r.FollowUp = claim, schedule.None
 	return r, nil

@@ -9,6 +9,7 @@ import (
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/balance"
+	"github.com/mcastd/mcastd/internal/bitrate"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/openflow"
@@ -39,8 +40,10 @@ type Request struct {
 	// Gauges, if set, have the links' load, with Counted as the stream's own part.
 	Gauges  *balance.Gauges
 	Counted balance.Share
-	// Room is what is left for a stream with a rate. Overdue says that it has waited too long on ports that it must leave.
+	// Room is what is left for a stream with a rate, and Sending the most that its first switch may let in now.
+	// Overdue says that it has waited too long on ports that it must leave.
 	Room    admission.Room
+	Sending bitrate.Rate
 	Overdue bool
 
 	// full has the ports that one attempt does without.

@@ -132,6 +132,7 @@ func (m *market) event() {
 		if m.rand.IntN(3) > 0 {
 			next.to = old.to
 		}
+		began := time.Now()
 		m.groups[i], m.history = next, append(m.history, fmt.Sprint(old, " becomes ", next))
 		for _, g := range m.groups {
 			if g.n == old.n || g.priority < max(old.priority, next.priority) {
@@ -139,7 +140,9 @@ func (m *market) event() {
 			}
 		}
 		m.watch(served)
-		m.reload(m.toml())
+		if m.reload(m.toml()); time.Since(began) > 7*time.Second {
+			m.t.Errorf("streams have waited for each other for %v", time.Since(began))
+		}
 	}
 	m.watcher.Store(nil)
 }

@@ -171,6 +171,7 @@ func TestEqualPriorityDisplacesNobody(t *testing.T) {
 		r.watchWays([]rated{first, b, c}, b, c)
 		toml := clusterTable + ways(10, 10) + tables(first, b, c)
 		r.reload(toml)
+		r.must(r.cluster.standby.Apply(r.parse(toml)))
 		r.refuses(first, "is full")
 		writes := r.treeWrites.Load()
 		r.start(toml)

@@ -16,6 +16,8 @@ type account struct {
 	// levels splits granted by priority, the lowest first.
 	levels []level
 	stakes map[*holder]stake
+	// lingerers are those whose stake lingers.
+	lingerers []*holder
 }
 
 type level struct {
@@ -27,6 +29,8 @@ type level struct {
 type stake struct {
 	granted, occupied bitrate.Rate
 	priority          int
+	// lingers is set if it occupies more than its grant, and will until it has room elsewhere.
+	lingers bool
 }
 
 func (a *account) set(h *holder, next stake) {
@@ -35,6 +39,11 @@ func (a *account) set(h *holder, next stake) {
 		delete(a.stakes, h)
 	}
 	a.granted, a.occupied = a.granted-old.granted+next.granted, a.occupied-old.occupied+next.occupied
+	if next.lingers && !old.lingers {
+		a.lingerers = append(a.lingerers, h)
+	} else if old.lingers && !next.lingers {
+		a.lingerers = slices.DeleteFunc(a.lingerers, func(o *holder) bool { return o == h })
+	}
 	if old.granted > 0 {
 		i, _ := a.level(old.priority)
 		if a.levels[i].rate -= old.granted; a.levels[i].rate == 0 {
@@ -63,6 +72,12 @@ func (a *account) rank(p *part) Rank {
 	needed := a.granted - own.granted + rate
 	if own.granted < rate {
 		needed += a.inherited
+		// A stream waits only for lower priorities that are waiting themselves. Otherwise two could wait for each other's place.
+		for _, other := range a.lingerers {
+			if s := a.stakes[other]; other != h && s.priority >= priority {
+				needed += s.occupied - s.granted
+			}
+		}
 	}
 	if a.fits(needed) {
 		// A rate that has been lowered stays as it was until the first switch has confirmed that.

@@ -35,6 +35,7 @@ type part struct {
 	// It has been granted some ports at one rate, and may be sending on some at another.
 	granted, occupied       Ports
 	grantedRate, actualRate bitrate.Rate
+	lingers                 bool
 }
 
 // Output is what has happened to the book.
@@ -127,10 +128,10 @@ func (b *Book) grant(p *part, ports Ports, rate bitrate.Rate) {
 	}
 }
 
-// Occupy tells on which ports a stream may be sending, and at what rate at most.
-func (b *Book) Occupy(key flows.Stream, ports Ports, rate bitrate.Rate) {
-	if p := b.parts[key]; p.actualRate != rate || !slices.Equal(p.occupied, ports) {
-		p.occupied, p.actualRate = ports, rate
+// Occupy tells on which ports a stream may be sending, and at what rate at most. It lingers if it stays on them until its grants are clear.
+func (b *Book) Occupy(key flows.Stream, ports Ports, rate bitrate.Rate, lingers bool) {
+	if p := b.parts[key]; p.actualRate != rate || p.lingers != lingers || !slices.Equal(p.occupied, ports) {
+		p.occupied, p.actualRate, p.lingers = ports, rate, lingers
 		b.post(p.holder)
 		// Its own new rate may have waited for it to leave a port.
 		b.out.Eased = true
@@ -209,13 +210,14 @@ func (b *Book) post(h *holder) {
 	for _, port := range h.ports {
 		var s stake
 		for _, p := range h.parts {
-			if p.granted.Has(port) && p.grantedRate > s.granted {
-				s.granted, s.priority = p.grantedRate, p.demand.Priority
+			if p.granted.Has(port) {
+				s.granted = max(s.granted, p.grantedRate)
 			}
 			if p.occupied.Has(port) {
-				s.occupied = max(s.occupied, p.actualRate)
+				s.occupied, s.lingers = max(s.occupied, p.actualRate), s.lingers || p.lingers
 			}
 		}
+		s.priority, s.lingers = h.parts[0].demand.Priority, s.lingers && s.occupied > s.granted
 		b.setStake(port, h, s)
 	}
 }
@@ -245,7 +247,7 @@ func (b *Book) file(port Port, a *account) {
 	case len(a.stakes) == 0 && a.inherited == 0:
 		delete(b.accounts, port)
 		delete(b.tight, port)
-	case a.fits(max(a.granted, a.occupied) + a.inherited + b.largest):
+	case len(a.lingerers) == 0 && a.fits(max(a.granted, a.occupied)+a.inherited+b.largest):
 		delete(b.tight, port)
 	default:
 		b.tight[port] = a

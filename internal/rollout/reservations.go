@@ -138,7 +138,7 @@ func (rs *reservations) follow(key flows.Stream) {
 		delete(rs.wanting, res)
 		return
 	}
-	rs.book.Occupy(key, occupied, res.rate)
+	rs.book.Occupy(key, occupied, res.rate, res.claim != nil)
 	if staged := s.stagedRoute(); res.live != s.Live || res.staged != staged || s.Demand == nil {
 		res.live, res.staged = s.Live, staged
 		rs.regrant(res)
@@ -256,12 +256,12 @@ func (rs *reservations) lookSoon() {
 	}
 }
 
-// busy is 1 while streams are about to be offered more room.
+// busy counts the streams that wait for others to leave. It is at least 1 while some are about to be offered more room.
 func (rs *reservations) busy() int {
 	if rs.recheck != nil {
-		return 1
+		return max(1, rs.awaiting.Len())
 	}
-	return 0
+	return rs.awaiting.Len()
 }
 
 // due returns the work that is called for by more room, or by too long a wait for it.

@@ -81,7 +81,7 @@ const (
 	// RoomPause is how long after a stream has left a port others are offered its room.
 	RoomPause = 100 * time.Millisecond
 	// MaxAwaitRoom, plus twice the grace, is how long a displaced stream may stay while room is made for it elsewhere.
-	// Two streams can each be waiting for the other's place.
+	// The stream that it waits for may be held up by a switch that does not answer.
 	MaxAwaitRoom = 5 * time.Second
 )
 

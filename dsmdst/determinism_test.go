@@ -43,7 +43,7 @@ func TestTreesAreTheSameOnEveryMachine(t *testing.T) {
 	for _, c := range assorted(t) {
 		fmt.Fprint(digest, *solved(t, c.p, c.o), *grafted(t, c.p, c.o.Seed))
 	}
-	if got, want := digest.Sum64(), uint64(0x6ed77c2b44f22c1a); got != want {
+	if got, want := digest.Sum64(), uint64(0x62eb5a0e88763040); got != want {
 		t.Errorf("digest %#x, want %#x", got, want)
 	}
 }

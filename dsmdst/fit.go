@@ -40,7 +40,7 @@ const sparseTree = 9
 
 func (s *solver) fillOne(t Node, relaxed bool, toward float64) bool {
 	if !relaxed {
-		direct := s.effortDivisor > 1 && !s.keepArcs && len(s.members) <= sparseTree
+		direct := s.hasty() && !s.keepArcs && len(s.members) <= sparseTree
 		return s.serve(t, s.bound(t), style{depthWeight: toward, keepArcs: s.keepArcs, splice: true, brief: true, direct: direct})
 	}
 	if !s.serve(t, inf, style{depthWeight: 1, urgent: true, splice: true}) {
@@ -192,7 +192,7 @@ func (f *fitter) round(round int, until int64) bool {
 		moves = 32 + 8*len(f.wanted)
 	}
 	start := f.steps
-	if !f.relieve(moves+2*f.overload(), until, keepArcs) && !f.construct(f.steps-start) {
+	if !f.relieve(moves+2*f.overload(), until, moveRules{keepArcs: keepArcs}) && !f.construct(f.steps-start) {
 		if f.stranded || !f.shed(f.steps+f.fitAllowance()) {
 			f.stranded = false
 			return false

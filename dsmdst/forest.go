@@ -50,6 +50,7 @@ type forest struct {
 	crowded []Node // holds every overloaded node, and some that no longer are
 	steps   int64  // work done so far
 	stack   []Node
+	journal journal
 }
 
 func (f *forest) reset(p *Problem) {
@@ -145,6 +146,7 @@ func (f *forest) link(u, v Node, cost float64) {
 	n := &f.nodes[v]
 	n.parent, n.cost, n.sibling, up.child = u, cost, up.child, v
 	n.depth = up.depth + cost
+	f.journal.record(u, v, cost, true)
 	if up.children++; up.children-1 == f.budget(up) {
 		f.crowded = append(f.crowded, u)
 	}
@@ -161,6 +163,7 @@ func (f *forest) unlink(v Node) Node {
 	}
 	*at, n.parent = n.sibling, none
 	up.children--
+	f.journal.record(u, v, n.cost, false)
 	return u
 }
 
@@ -265,6 +268,9 @@ func (f *forest) freeRoot(v Node, pieces []Node) []Node {
 func (f *forest) freeSubtree(v Node, orphans []Node) []Node {
 	for _, x := range f.subtree(v) {
 		n := &f.nodes[x]
+		if n.parent != none {
+			f.journal.record(n.parent, x, n.cost, false)
+		}
 		n.parent, n.child, n.children = none, none, 0
 		if f.leave(x); n.active {
 			orphans = append(orphans, x)

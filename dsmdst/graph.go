@@ -162,7 +162,10 @@ type Paths struct {
 
 // ShortestPaths runs Dijkstra's algorithm. From a source that is not in the
 // graph nothing is reachable.
-func (g *Graph) ShortestPaths(source Node) *Paths {
+func (g *Graph) ShortestPaths(source Node) *Paths { return g.shortestPathsOver(source, nil) }
+
+// shortestPathsOver keeps to the arcs that are allowed. Nil allows all.
+func (g *Graph) shortestPathsOver(source Node, allowed func(from, to Node) bool) *Paths {
 	n := g.Len()
 	p := &Paths{graph: g, source: source, dist: make([]float64, n), parent: make([]Node, n)}
 	for v := range n {
@@ -181,7 +184,7 @@ func (g *Graph) ShortestPaths(source Node) *Paths {
 			continue
 		}
 		for _, l := range g.out.of(u) {
-			if via := d + l.cost; via < p.dist[l.node] {
+			if via := d + l.cost; via < p.dist[l.node] && (allowed == nil || allowed(u, l.node)) {
 				p.dist[l.node], p.parent[l.node] = via, u
 				q.push(via, int32(l.node))
 			}

@@ -171,8 +171,13 @@ func rows(tb testing.TB, path string) [][]string {
 }
 
 // knownCases reads the data set of cases that an integer program has solved.
-func knownCases(tb testing.TB) []treeCase {
-	dir := testenv.Data(tb, "trees")
+func knownCases(tb testing.TB) []treeCase { return readCases(tb, "trees") }
+
+// hardCases reads the data set of large cases, whose bounds do not all meet.
+func hardCases(tb testing.TB) []treeCase { return readCases(tb, "hard") }
+
+func readCases(tb testing.TB, set string) []treeCase {
+	dir := testenv.Data(tb, set)
 	graphs := map[string]*Graph{}
 	var cases []treeCase
 	for _, row := range rows(tb, filepath.Join(dir, "cases.tsv"))[1:] {

@@ -17,10 +17,18 @@ const (
 	maxNoise = 0.3
 )
 
+// moveRules say which moves the local search makes.
+type moveRules struct {
+	keepArcs bool
+	// noWorse takes back a move that adds to the priced overload, and lets prices only rise.
+	// Without it, a long search of a large tree breaks as much as it mends.
+	noWorse bool
+}
+
 // relieve moves subtrees until no node is overloaded, and says whether it got
 // there in the given number of moves and by the given step. No move takes a
 // terminal over its limit.
-func (s *solver) relieve(moves int, until int64, keepArcs bool) bool {
+func (s *solver) relieve(moves int, until int64, rules moveRules) bool {
 	for ; s.overload() > 0; moves-- {
 		if moves <= 0 || s.spent(until) || s.stranded {
 			return false
@@ -29,14 +37,35 @@ func (s *solver) relieve(moves int, until int64, keepArcs bool) bool {
 		for _, v := range s.crowded {
 			s.nodes[v].price++
 		}
-		if s.random.chance(decayOdds) {
+		if !rules.noWorse && s.random.chance(decayOdds) {
 			s.decayPrices(0.5)
 		}
-		if v := s.pickSubtree(); v != none {
-			s.move(v, keepArcs)
+		if v := s.pickSubtree(); v != none && rules.noWorse {
+			s.tryMove(v, rules.keepArcs)
+		} else if v != none {
+			s.move(v, rules.keepArcs)
 		}
 	}
 	return !s.stranded
+}
+
+// tryMove makes a move, and takes it back if it adds to the priced overload.
+func (s *solver) tryMove(v Node, keepArcs bool) {
+	before := s.pricedOverload()
+	s.journal.start()
+	if s.move(v, keepArcs); !s.stranded && s.pricedOverload() > before {
+		s.undo()
+	}
+	s.journal.recording = false
+}
+
+func (s *solver) pricedOverload() (sum float64) {
+	s.overload()
+	for _, v := range s.crowded {
+		n := &s.nodes[v]
+		sum += float64(float64(n.children-s.budget(n)) * (1 + n.price))
+	}
+	return sum
 }
 
 // decayPrices lowers the prices that overload has raised.

@@ -43,17 +43,22 @@ func Solve(ctx context.Context, p Problem, o Options) (*Tree, error) {
 	return tree, nil
 }
 
-// allowance is the number of steps that Strict may spend on one degree. It grows
-// with the terminals for as long as the prover can take them all. Beyond that a
-// long search would rarely end in a proof, so it falls back to a few passes over the graph.
+// allowance is the number of steps that Strict may spend on one degree. It grows with
+// the graph and the terminals, to about half a second's work. A hasty search with more
+// terminals than the prover takes falls back to a few passes over the graph.
 func (s *solver) allowance() int64 {
 	size, l := int64(len(s.g.in.links)+4*s.g.Len()), int64(len(s.terminals))
 	within := min(l, proverTerminals)
-	steps := min(8000*size, 2_000_000+20_000*within*within)
-	if l > within {
+	most := 2_000_000 + 20_000*within*within
+	steps := min(8000*size, most)
+	switch {
+	case l <= within:
+	case s.hasty():
 		steps = steps * within / l * within / l
+	default:
+		steps = min(steps*l/within, most)
 	}
-	if s.effortDivisor > 1 {
+	if s.hasty() {
 		// Those who wait are no more patient in a large graph.
 		steps = min(steps, 5_000_000)
 	}
@@ -66,6 +71,20 @@ func (s *solver) fitAllowance() int64 {
 }
 
 func (s *solver) strict() (bound int32) {
+	s.grow()
+	s.satisfy(s.allowance())
+	f := fitter{solver: s, lowDegree: true}
+	f.run(s.fitAllowance())
+	if ladder := (stretchLadder{fitter: &f}); !s.hasty() && !f.satisfied() && ladder.climb() {
+		f.run(s.fitAllowance())
+	}
+	bound = s.descend()
+	s.finish()
+	return bound
+}
+
+// grow builds a first tree, on what is left of the previous one.
+func (s *solver) grow() {
 	pieces := s.obeyCaps(s.load(s.p.Previous))
 	s.adopt(pieces)
 	if s.keepArcs {
@@ -76,12 +95,6 @@ func (s *solver) strict() (bound int32) {
 	s.rejoin(pieces)
 	s.fill(balanced)
 	s.freezeLimits()
-	s.satisfy()
-	f := fitter{solver: s, lowDegree: true}
-	f.run(s.fitAllowance())
-	bound = s.descend()
-	s.finish()
-	return bound
 }
 
 // finish polishes the tree, and serves any terminal that this makes room for.
@@ -185,7 +198,7 @@ func (s *solver) rearrange(degree int32) {
 	moved := f.run(steps)
 	for until := s.steps + steps; s.maxDegree() > degree; moved = true {
 		s.best = s.save(s.best)
-		if s.setTargetDegree(s.maxDegree() - 1); !s.relieve(4*movable, until, s.keepArcs) {
+		if s.setTargetDegree(s.maxDegree() - 1); !s.relieve(4*movable, until, moveRules{keepArcs: s.keepArcs}) {
 			s.restore(s.best)
 			break
 		}

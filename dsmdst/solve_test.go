@@ -66,11 +66,10 @@ func TestAnEndedContextStillGivesAValidTree(t *testing.T) {
 }
 
 func TestEffortLengthensASearchThatIsUndecided(t *testing.T) {
-	r := seeded(0)
-	p := pick(r, oneWay(r, 2000, 10), 2000, 400, 2.5)
+	p := pick(seeded(0), fatTree(24), 288, 288, 2)
 	var steps [2]int64
-	for i, effort := range []int{1, 4} {
-		s := newSolver(t.Context(), p, Options{Effort: effort})
+	for i, effort := range []int{4, 16} {
+		s := newSolver(t.Context(), p, Options{Effort: effort, Hasty: true})
 		if bound := s.strict(); bound == s.maxDegree() {
 			t.Fatal("the case is too easy")
 		}
@@ -78,7 +77,7 @@ func TestEffortLengthensASearchThatIsUndecided(t *testing.T) {
 		s.close()
 	}
 	if steps[1] < 2*steps[0] {
-		t.Errorf("steps at the efforts 1 and 4: %v", steps)
+		t.Errorf("steps at the efforts 4 and 16: %v", steps)
 	}
 }
 

@@ -17,6 +17,7 @@ type solver struct {
 	terminals     []Node // those that need a path and can have one, nearest first
 	keepArcs      bool   // there is an earlier tree to stay close to
 	stranded      bool   // a move has lost a terminal, so the tree must be restored
+	seed          uint64
 	random        random
 	effort        int64
 	effortDivisor int64 // divides the allowances
@@ -39,7 +40,7 @@ func newSolver(ctx context.Context, p Problem, o Options) *solver {
 	s.reset(&p)
 	s.ctx, s.p, s.paths = ctx, p, p.paths()
 	s.dist, s.keepArcs, s.stranded, s.search = s.paths.dist, false, false, 0
-	s.random, s.effort = random(mix(o.Seed)), int64(min(max(o.Effort, 1), maxEffort))
+	s.seed, s.random, s.effort = o.Seed, random(mix(o.Seed)), int64(min(max(o.Effort, 1), maxEffort))
 	if s.effortDivisor = 1; o.Hasty {
 		s.effortDivisor = 16
 	}
@@ -61,6 +62,8 @@ func (s *solver) close() {
 	s.ctx, s.p, s.paths, s.dist, s.g, s.capOf = nil, Problem{}, nil, nil, nil, nil
 	solvers.Put(s)
 }
+
+func (s *solver) hasty() bool { return s.effortDivisor > 1 }
 
 // spent says whether a search that may run until the given step must stop.
 func (s *solver) spent(until int64) bool { return s.steps >= until || s.ctx.Err() != nil }

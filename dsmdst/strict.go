@@ -9,22 +9,23 @@ import (
 // impossible or the steps run out. It returns a lower bound on the degree.
 func (s *solver) descend() int32 {
 	degree, bound := s.maxDegree(), s.levelBound()
+	// The prover does as well for few terminals, and the tour for degree 1.
+	if len(s.terminals) > proverTerminals && degree > 2 {
+		bound = s.matchingBound(bound, degree)
+	}
+	hubs := hubProver{s: s}
 	for degree > bound {
 		s.best = s.save(s.best)
 		s.setTargetDegree(degree - 1)
-		v := s.lower(s.steps + s.allowance())
+		v := s.lower(&hubs, s.steps+s.allowance())
 		if v == possible {
 			degree = s.maxDegree()
 			continue
 		}
 		if v == impossible {
 			bound = degree
-		}
-		// The gap is open. Narrow it from below, where proofs are easier.
-		for extra := s.allowance() / 8; v == undecided && s.degree > bound && extra > 0 && s.ctx.Err() == nil; extra /= 2 {
-			if s.degree--; s.prover.decide(s, s.proofTerminals(proverTerminals), extra) == impossible {
-				bound = s.degree + 1
-			}
+		} else {
+			bound = s.narrow(&hubs, bound, degree-1)
 		}
 		s.restore(s.best)
 		break
@@ -34,69 +35,53 @@ func (s *solver) descend() int32 {
 	return bound
 }
 
-// satisfy looks for a tree within the caps that leaves no terminal out or late, as
-// hard as descend looks for a lower degree. If it finds none, nothing changes.
-func (s *solver) satisfy() {
-	if !slices.ContainsFunc(s.terminals, func(t Node) bool { return !s.nodes[t].active || s.late(t) }) {
-		return
-	}
-	before, degree := s.save(nil), s.degree
-	s.setTargetDegree(unlimited)
-	for _, t := range s.terminals {
-		if !s.nodes[t].active || s.late(t) {
-			s.serve(t, s.bound(t), style{depthWeight: 1, keepArcs: s.keepArcs, force: true})
+// narrow raises a bound towards a degree that is undecided. Lower degrees are easier to refute.
+func (s *solver) narrow(hubs *hubProver, bound, open int32) int32 {
+	for until := s.steps + s.allowance()/8; bound < open && !s.spent(until); {
+		s.degree = bound
+		before := len(hubs.hubs)
+		if hubs.decide(until-s.steps) == impossible {
+			bound++
+		} else if len(hubs.hubs) == before {
+			break
 		}
 	}
-	if s.best = s.save(s.best); s.lower(s.steps+s.allowance()) != possible {
+	s.degree = open
+	for extra := s.allowance() / 8; s.degree > bound && extra > 0 && s.ctx.Err() == nil; extra /= 2 {
+		if s.degree--; s.prover.decide(s, s.proofTerminals(proverTerminals), extra) == impossible {
+			bound = s.degree + 1
+		}
+	}
+	return bound
+}
+
+// satisfy looks for a tree within the caps that leaves no terminal out or late.
+func (s *solver) satisfy(steps int64) {
+	if slices.ContainsFunc(s.terminals, func(t Node) bool { return !s.nodes[t].active || s.late(t) }) {
+		s.meet(s.terminals, s.p.Stretch, steps)
+		s.fill(1)
+		s.freezeLimits()
+	}
+}
+
+// meet looks for a tree within the caps that serves the given terminals within a stretch, in
+// the way that descend looks for a lower degree. If it finds none, nothing changes.
+func (s *solver) meet(terminals []Node, stretch float64, steps int64) bool {
+	before, degree := s.save(nil), s.degree
+	s.setTargetDegree(unlimited)
+	for _, t := range terminals {
+		if n, within := &s.nodes[t], searchLimit(s.dist[t], stretch); !n.active || n.limit != within {
+			s.serve(t, within, style{depthWeight: 1, keepArcs: s.keepArcs, force: true})
+		}
+	}
+	s.best = s.save(s.best)
+	met := s.lower(&hubProver{s: s}, s.steps+steps) == possible
+	if !met {
 		s.restore(before)
 	}
 	s.stranded = false
 	s.setTargetDegree(max(degree, s.maxDegree()))
-	s.fill(1)
-	s.freezeLimits()
-}
-
-// lower tries to meet the caps and the degree aimed at. The local search and the prover
-// take turns, and each turn is longer than the last.
-func (s *solver) lower(until int64) verdict {
-	if s.degree == 1 {
-		if v := s.chain((until - s.steps) / 4); v != undecided {
-			return v
-		}
-		until = s.steps + (until-s.steps)/8 // a path through every terminal is rare
-	}
-	s.decayPrices(0)
-	moves, resume := 8+2*s.overload(), false
-	for turn := 0; !s.spent(until); turn++ {
-		start := s.steps
-		if s.relieve(moves, until, s.keepArcs && turn < 3) {
-			return possible
-		}
-		if s.stranded {
-			s.stranded = false
-			s.restore(s.best)
-		}
-		steps := s.steps - start
-		if turn < 3 { // most proofs are short
-			steps *= 8
-		}
-		steps = min(steps, until-s.steps)
-		var v verdict
-		switch {
-		case turn == 0:
-			v = s.prover.decide(s, s.witnesses(), steps)
-		case resume:
-			v = s.prover.resume(s, steps)
-		default:
-			v = s.prover.decide(s, s.proofTerminals(proverTerminals), steps)
-		}
-		if v == impossible || v == possible && s.adoptProof(len(s.prover.goals)) {
-			return v
-		}
-		resume = v == undecided && s.prover.surveyed && len(s.prover.goals) == len(s.served())
-		moves *= 2
-	}
-	return undecided
+	return met
 }
 
 // adoptProof takes the prover's tree if that serves every active terminal.

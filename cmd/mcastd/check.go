@@ -20,7 +20,9 @@ type checkResult struct {
 	Switches int             `json:"switches"`
 	Links    int             `json:"links"`
 	Groups   int             `json:"groups"`
-	Digest   string          `json:"digest,omitempty"`
+	// RatedGroups counts the groups that have a rate.
+	RatedGroups int    `json:"rated_groups,omitempty"`
+	Digest      string `json:"digest,omitempty"`
 }
 
 func newCheckCommand() *cobra.Command {
@@ -81,8 +83,15 @@ func checkConfigFile(path string) checkResult {
 		}
 		return checkResult{File: path, Problems: config.Problems{{File: path, Message: err.Error()}}}
 	}
+	rated := 0
+	for i := range cfg.Groups {
+		if cfg.Groups[i].Rate > 0 {
+			rated++
+		}
+	}
 	return checkResult{
-		File: path, Valid: true, Problems: config.Problems{},
+		RatedGroups: rated,
+		File:        path, Valid: true, Problems: config.Problems{},
 		Switches: len(cfg.Switches), Links: len(cfg.Links), Groups: len(cfg.Groups), Digest: cfg.Digest(),
 	}
 }
@@ -92,7 +101,11 @@ func printCheckResult(cmd *cobra.Command, r checkResult, asJSON bool) (err error
 	case asJSON:
 		err = writeJSON(cmd.OutOrStdout(), r)
 	case r.Valid:
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: ok (groups: %d, switches: %d, links: %d)\n", r.File, r.Groups, r.Switches, r.Links)
+		rated := ""
+		if r.RatedGroups > 0 {
+			rated = fmt.Sprintf(", with a rate: %d", r.RatedGroups)
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: ok (groups: %d%s, switches: %d, links: %d)\n", r.File, r.Groups, rated, r.Switches, r.Links)
 	default:
 		_, err = fmt.Fprintln(cmd.ErrOrStderr(), r.Problems.Error())
 	}

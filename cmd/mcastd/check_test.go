@@ -10,6 +10,7 @@ func TestCheckCommand(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for name, content := range map[string]string{
 		"config.toml": "[[group]]\naddress = '239.1.1.1'\nsource = 's1:1'\n",
+		"rated.toml":  "[[group]]\naddress = '239.1.1.1'\nopen = true\nrate = '6M'\n",
 		"254.toml":    "[openflow]\ntable = 254\n",
 		"bad.toml":    "[api]\ntoken_file = 'absent'\n[defaults]\nstrech = 2\n",
 	} {
@@ -27,6 +28,7 @@ func TestCheckCommand(t *testing.T) {
 	}{
 		{"", 0, "config.toml: ok (groups: 1,", ""},
 		{"--json", 0, `"valid": true,` + "\n" + `  "problems": [],`, ""},
+		{"rated.toml", 0, "ok (groups: 1, with a rate: 1,", ""},
 		{"--config bad.toml", 1, "", "bad.toml:2: [api]: token_file: open absent: no such file or directory\n" +
 			`bad.toml:4: [defaults]: unknown key "strech"; did you mean "stretch"?` + "\n"},
 		{"bad.toml --json", 1, `"line": 4`, ""},

@@ -105,7 +105,7 @@ func (m *market) live(size int) {
 
 func (m *market) event() {
 	served := m.served()
-	switch i, l := m.rand.IntN(len(m.groups)), m.links[m.rand.IntN(len(m.links))]; m.rand.IntN(8) {
+	switch i, l := m.rand.IntN(len(m.groups)), m.links[m.rand.IntN(len(m.links))]; m.rand.IntN(10) {
 	case 0:
 		m.history = append(m.history, "restart")
 		m.watch(served)
@@ -126,6 +126,8 @@ func (m *market) event() {
 		m.resize(l)
 		m.history = append(m.history, fmt.Sprint("resize ", l))
 		m.reload(m.toml())
+	case 3, 4:
+		m.turmoil()
 	default:
 		old := m.groups[i]
 		next := m.draw(old)
@@ -145,6 +147,37 @@ func (m *market) event() {
 		}
 	}
 	m.watcher.Store(nil)
+}
+
+// turmoil makes several changes without waiting for any, while a switch is stalled, disconnected or restarting.
+func (m *market) turmoil() {
+	m.watch(nil)
+	s, fault := m.net.Switches()[m.rand.IntN(len(m.net.Switches()))], m.rand.IntN(4)
+	m.history = append(m.history, fmt.Sprint("fault ", fault, " of ", s))
+	switch fault {
+	case 0:
+		s.Stall(true)
+		defer m.rest()
+		defer s.Stall(false)
+	case 1:
+		s.Disconnect()
+		defer m.rest()
+		defer s.Reconnect()
+	case 2:
+		// Its links go down for a moment, and a bypass may overbook others.
+		m.watcher.Store(nil)
+		s.Restart()
+		fallthrough
+	default:
+		defer m.rest()
+	}
+	for range 4 {
+		i := m.rand.IntN(len(m.groups))
+		m.groups[i] = m.draw(m.groups[i])
+		m.history = append(m.history, fmt.Sprint(time.Now().Format("04:05.000 "), m.groups[i]))
+		m.must(m.c.Apply(m.parse(m.toml())))
+		time.Sleep([]time.Duration{0, 20 * time.Millisecond, 300 * time.Millisecond, 4 * time.Second}[m.rand.IntN(4)])
+	}
 }
 
 func (m *market) served() map[string][]string {

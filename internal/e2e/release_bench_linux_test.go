@@ -26,6 +26,11 @@ func BenchmarkBesideRelease(b *testing.B) {
 		took.compare(b, "install-s", todayUnprotected, theRelease, releaseLimit)
 		peak.compare(b, "peak-MB", todayUnprotected, theRelease, releaseLimit)
 	})
+	for _, shape := range []scaleShape{{name: "fattree", large: fatTreeLayout(8)}, {name: "mesh", large: meshLayout(200, 1, rand.New(rand.NewPCG(7, 7)))}} {
+		b.Run("10000-"+shape.name, func(b *testing.B) {
+			contestants{theRelease: released, todaysBuild: today}.installsSimulated(b, shape.large)
+		})
+	}
 }
 
 // releaseLimit is what today's build may take, over what the release takes.
@@ -109,6 +114,20 @@ func (c contestants) installs(b *testing.B, rounds int) (took, peak samples) {
 		d.wantProtection(who)
 	})
 	return took, peak
+}
+
+// installsSimulated times 10,000 groups, for which today's build also weighs the load and protects the links.
+func (c contestants) installsSimulated(b *testing.B, l layout) {
+	took, order := samples{}, []contestant{theRelease, todaysBuild}
+	for range trialsOr(5) {
+		for _, who := range order {
+			f := newFleetOf(b, c[who], l, 10_000, "")
+			took.add(who, f.install().took.Seconds())
+			f.close()
+		}
+		slices.Reverse(order)
+	}
+	took.compare(b, "install-s", todaysBuild, theRelease, 1.5)
 }
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }

@@ -13,19 +13,18 @@ import (
 
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/release"
-	"github.com/mcastd/mcastd/lab"
 	"github.com/mcastd/mcastd/lab/labtest"
 )
 
 // withProgram is a lab in which daemons run a given build of mcastd.
 type withProgram struct {
-	*lab.Lab
+	place
 	path string
 }
 
 func (w withProgram) Start(cmd *exec.Cmd) error {
 	cmd.Path = w.path
-	return w.Lab.Start(cmd)
+	return w.place.Start(cmd)
 }
 
 // wantProgram guards against comparing a build with itself.

@@ -48,6 +48,10 @@ func newFleet(b *testing.B, l layout, groups int) *fleet {
 }
 
 func newFleetWith(b *testing.B, l layout, groups int, settings string) *fleet {
+	return newFleetOf(b, program(b), l, groups, settings)
+}
+
+func newFleetOf(b *testing.B, program string, l layout, groups int, settings string) *fleet {
 	f := &fleet{b: b, layout: l, random: rand.New(rand.NewPCG(1, 2)), wasCut: map[simswitch.Link]bool{}}
 	through := func(p *atomic.Pointer[hook]) hook {
 		return func(s *simswitch.Switch, m openflow.Message) {
@@ -71,7 +75,7 @@ func newFleetWith(b *testing.B, l layout, groups int, settings string) *fleet {
 
 	listen := unusedAddress(b)
 	f.head = settings + fmt.Sprintf("[openflow]\nlisten = %q\n[api]\nlisten = %q\n[snooping]\nfast_leave = true\n", listen, unusedAddress(b))
-	f.d = startDaemon(b, onLoopback{}, f.head)
+	f.d = startDaemon(b, withProgram{onLoopback{}, program}, f.head)
 	start := time.Now()
 	f.net.Connect(listen)
 	f.d.poll("discovery", 50*time.Millisecond, func(s controller.Status) bool { return s.Links == 2*len(f.links) && atRest(s) })

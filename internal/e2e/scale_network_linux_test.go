@@ -20,14 +20,20 @@ type layout struct {
 }
 
 func fatTreeLayout(k int) layout {
-	spec := lab.FatTree(k)
-	l := layout{hosts: make([]int, len(spec.Switches)), cores: k * k / 4}
+	l := layoutOf(lab.FatTree(k), 0)
+	l.cores = k * k / 4
+	for i := range k * k / 2 {
+		l.hosts[i] = k / 2
+	}
+	return l
+}
+
+// layoutOf gives each of a lab's switches so many hosts.
+func layoutOf(spec lab.Spec, hosts int) layout {
+	l := layout{hosts: slices.Repeat([]int{hosts}, len(spec.Switches))}
 	number := map[string]int{}
 	for i, s := range spec.Switches {
 		number[s.Name] = i + 1
-	}
-	for i := range k * k / 2 {
-		l.hosts[i] = k / 2
 	}
 	for _, link := range spec.Links {
 		l.cables = append(l.cables, [2]int{number[link.A.Switch], number[link.B.Switch]})

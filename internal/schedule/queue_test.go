@@ -149,3 +149,24 @@ func TestDueTakesOutKeysByDeadline(t *testing.T) {
 		t.Errorf("took %v, and left %v", taken, left)
 	}
 }
+
+func TestPlannedWorkLeavesByRank(t *testing.T) {
+	q, priorities := NewQueue[int](NewClock(time.Time{})), map[int]int{4: 1, 9: 5}
+	q.Rank = func(key int) Rank { return Rank{priorities[key], uint64(key)} }
+	for _, key := range []int{3, 1, 4, 2, 5} {
+		q.Add(key, Change)
+	}
+	q.Add(9, Review)
+	q.Add(8, Join)
+	q.Add(7, Join)
+	q.Remove(2)
+	priorities[5] = 2
+	q.Add(5, Change)
+	var got []int
+	for key := range q.Due() {
+		got = append(got, key)
+	}
+	if want := []int{8, 7, 5, 4, 1, 3, 9}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}

@@ -1,6 +1,7 @@
 package controller_test
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -157,19 +158,12 @@ func (m *market) turmoil() {
 	switch fault {
 	case 0:
 		s.Stall(true)
-		defer m.rest()
-		defer s.Stall(false)
 	case 1:
 		s.Disconnect()
-		defer m.rest()
-		defer s.Reconnect()
 	case 2:
 		// Its links go down for a moment, and a bypass may overbook others.
 		m.watcher.Store(nil)
 		s.Restart()
-		fallthrough
-	default:
-		defer m.rest()
 	}
 	for range 4 {
 		i := m.rand.IntN(len(m.groups))
@@ -178,6 +172,15 @@ func (m *market) turmoil() {
 		m.must(m.c.Apply(m.parse(m.toml())))
 		time.Sleep([]time.Duration{0, 20 * time.Millisecond, 300 * time.Millisecond, 4 * time.Second}[m.rand.IntN(4)])
 	}
+	if s.Stall(false); fault == 1 {
+		s.Reconnect()
+	}
+	m.within(patience, func() error {
+		if m.c.Status().DisconnectedSwitches > 0 {
+			return errors.New("a switch is away")
+		}
+		return m.resting()
+	})
 }
 
 func (m *market) served() map[string][]string {
@@ -222,6 +225,9 @@ func (m *market) check() {
 		if most := m.capacities[port]; most > 0 && sum > most {
 			m.t.Errorf("at rest, %s carries %d Mb/s of %d", port, sum, most)
 		}
+	}
+	if strings.Contains(m.log.String(), "level=ERROR") {
+		m.t.Error("the daemon has logged an error")
 	}
 	served := m.served()
 	for _, g := range m.groups {

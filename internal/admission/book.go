@@ -17,8 +17,15 @@ type Book struct {
 	largest bitrate.Rate
 	holders map[sender]*holder
 	parts   map[flows.Stream]*part
+	edition Edition
 	out     Output
 }
+
+// Edition changes whenever the book does.
+type Edition uint64
+
+// Edition returns the present one.
+func (b *Book) Edition() Edition { return b.edition }
 
 // holder is a sender with its trees.
 type holder struct {
@@ -164,6 +171,7 @@ func (b *Book) Resize(ports []Port) {
 			b.file(port, a)
 		}
 	}
+	b.edition++
 	b.out.Eased = true
 	b.shed(ports, nil)
 }
@@ -243,7 +251,7 @@ func (b *Book) account(port Port) *account {
 }
 
 func (b *Book) file(port Port, a *account) {
-	switch {
+	switch b.edition++; {
 	case len(a.stakes) == 0 && a.inherited == 0:
 		delete(b.accounts, port)
 		delete(b.tight, port)

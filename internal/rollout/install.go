@@ -1,11 +1,13 @@
 package rollout
 
 import (
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/journal"
 	"github.com/mcastd/mcastd/internal/route"
@@ -16,8 +18,9 @@ import (
 // Job is a request for a stream's next route.
 type Job struct {
 	route.Request
-	Stream *Stream
-	live   *route.Route
+	Stream  *Stream
+	live    *route.Route
+	edition admission.Edition
 }
 
 // NewJob starts from what the stream's switches are to hold now. It returns nil if the stream can have no route yet.
@@ -40,6 +43,7 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 	}}
 	if rs := &r.ledger.reservations; s.Demand.Rate > 0 {
 		j.Room, j.Sending, j.Overdue = rs.book.Room(s.Key), rs.of[s.Key].rate, rs.of[s.Key].overdue
+		j.edition = rs.book.Edition()
 	}
 	if j.Previous != nil && r.graph.Capped(s.Demand) {
 		j.Protected = r.exposure(s).Protected()
@@ -62,8 +66,17 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 func (r *Rollout) Install(j *Job, next *route.Route) {
 	s, since := j.Stream, route.Compare(j.Graph, r.graph, nil)
 	if s.Demand == nil || s.Live != j.live || s.Demand.Policy != next.Demand.Policy || s.Live == nil && r.inherited[s.Key] != nil || since.Spoils(next) ||
-		r.ledger.reservations.outdated(j, next) {
+		s.Demand.Bandwidth != next.Demand.Bandwidth {
 		r.report(s, j.Urgency)
+		return
+	}
+	if rs := &r.ledger.reservations; rs.lacksRoom(j, next) {
+		if rs.book.Edition() == j.edition && j.Graph == r.graph {
+			// The same job again would end the same way.
+			r.Fail(j, errors.New("the computed tree takes a port that is full, which is a bug in mcastd"))
+		} else {
+			r.report(s, j.Urgency)
+		}
 		return
 	}
 	// A branch that a stalled switch has yet to confirm may be moved in place, as if it had failed.

@@ -65,12 +65,10 @@ func (rs *reservations) want(s *Stream) {
 	rs.book.Want(s.Demand)
 }
 
-// outdated reports whether others have taken room that a job's result counts on.
-func (rs *reservations) outdated(j *Job, next *route.Route) bool {
+// lacksRoom reports whether others have taken room that a job's result counts on.
+func (rs *reservations) lacksRoom(j *Job, next *route.Route) bool {
 	s := j.Stream
-	if s.Demand.Bandwidth != next.Demand.Bandwidth {
-		return true
-	} else if s.Demand.Rate == 0 {
+	if s.Demand.Rate == 0 {
 		return false
 	}
 	var on admission.Ports

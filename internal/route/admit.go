@@ -110,7 +110,14 @@ func (q Request) admit(ctx context.Context, room admission.Room) (*Route, error)
 	if wish, err = trial.displaceLeast(ctx, room, ranks, wish); err != nil {
 		return nil, err
 	}
-	return q.await(ctx, room, r, admission.Of(wish.Tree))
+	// A switch that takes no entries keeps a tree on its ports, whether or not they have room.
+	claim := slices.DeleteFunc(admission.Of(wish.Tree), func(port admission.Port) bool { return room[port] == admission.Closed })
+	if !slices.ContainsFunc(claim, func(port admission.Port) bool { _, limited := room[port]; return limited }) {
+		// Under tight caps one search can be luckier than another.
+		wish.watch(room)
+		return wish, nil
+	}
+	return q.await(ctx, room, r, claim)
 }
 
 // merit is what a stream may displace others for: first the receivers that it serves, and then the stretch of its newcomers.

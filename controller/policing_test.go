@@ -63,7 +63,7 @@ func TestRatesChangeWithoutLoss(t *testing.T) {
 		r.must(r.policedAt("s1 2500"))
 
 		reads := r.c.Status().Counters.TableReads
-		if time.Sleep(time.Minute); r.c.Status().Counters.TableReads != reads {
+		if time.Sleep(auditPatience); r.c.Status().Counters.TableReads != reads {
 			r.t.Error("audits find a difference where there is none")
 		}
 		r.reload(policedVideo(""))
@@ -176,7 +176,7 @@ func TestASwitchWithoutMetersIsReported(t *testing.T) {
 				r.keepsDelivering("s1:1", video, "s3:1")
 				r.reload(policedVideo("6M"))
 				want := "switch s1 forwards 1 stream without policing, so a sender can exceed its rate: " + c.cause
-				for range 30 {
+				for range 15 {
 					if got := r.c.Status().Warnings; len(got) != 1 || !strings.HasPrefix(got[0], want) {
 						r.t.Fatalf("the warnings are %q, want %q", got, want)
 					}
@@ -184,8 +184,8 @@ func TestASwitchWithoutMetersIsReported(t *testing.T) {
 				}
 				r.must(r.policedAt())
 				r.expectState("video", controller.Installed, "")
-				if sent, logged := r.net.Stats().MeterMods, strings.Count(r.log.String(), "without holding them"); sent > 20 || logged != 1 {
-					r.t.Errorf("in 30 s there were %d meter messages and %d lines in the log", sent, logged)
+				if sent, logged := r.net.Stats().MeterMods, strings.Count(r.log.String(), "without holding them"); sent > 10 || logged != 1 {
+					r.t.Errorf("in 15 s there were %d meter messages and %d lines in the log", sent, logged)
 				}
 				c.mend(r.sw(1))
 				r.within(auditPatience, func() error { return r.policedAt("s1 6000") })

@@ -20,7 +20,6 @@ func TestUnmatchedTablesAreReported(t *testing.T) {
 		return fmt.Sprintf("[[link]]\nfrom = %q\nto = %q\nweight = 2\n", from, to)
 	}
 	const noLink = "matches no working link, so its weight is not used: "
-	const noPort = "matches no host's port, so its capacity is not used: "
 	simulate(t, 4, ring(4), func(r *rig) {
 		r.start("")
 		for _, c := range [][2]string{
@@ -29,10 +28,6 @@ func TestUnmatchedTablesAreReported(t *testing.T) {
 			{link("s1", "s33"), "[[link]] from s1 to s33 " + noLink + "no switch is named s33; the nearest name is s3"},
 			{link("s1", "s3"), "[[link]] from s1 to s3 " + noLink + "s1 has links only to s2 and s4"},
 			{link("s1:4", "s2"), "[[link]] from s1:4 to s2 " + noLink + "these switches are joined by s1:3 -> s2:3"},
-			{"link = [{from = 's1', to = 's3', capacity = '1M'}]", "[[link]] from s1 to s3 matches no working link, so its capacity is not used: s1 has links only to s2 and s4"},
-			{"link = [{from = 's1:3', capacity = '1M'}]", "[[link]] from s1:3 " + noPort + "s1:3 is cabled to s2; to set that link's capacity, name s2 in the key to"},
-			{"link = [{from = 's1:9', capacity = '1M'}]", "[[link]] from s1:9 " + noPort + "s1 has no such port; 'mcastd topology' lists its ports"},
-			{"link = [{from = 's11:1', capacity = '1M'}, {from = 's1:1', capacity = '1M'}]", "[[link]] from s11:1 " + noPort + "no switch is named s11; the nearest name is s1"},
 			{link("s1-eth3", "s2"), "[[link]] from s1-eth3 to s2 " + noLink + "s1-eth3 is a port's name; write its switch, s1, or in a [[link]] s1:3"},
 		} {
 			plan, err := r.c.Plan(t.Context(), r.parse(c[0]), nil)
@@ -51,6 +46,22 @@ func TestUnmatchedTablesAreReported(t *testing.T) {
 		// A table that has matched is lost when its switch gets another name.
 		r.must(r.c.Apply(r.parse(capped + "[[switch]]\nname = \"S3\"\ndpid = 3\n" + link("s2:4", "S3"))))
 		r.warnsOf("[[switch]] s3 matches no connected switch, so its max_fanout of 2 caps nothing: no switch is named s3; the nearest name is S3")
+	})
+}
+
+func TestUnmatchedCapacitiesAreReported(t *testing.T) {
+	const noPort = "matches no host's port, so its capacity is not used: "
+	simulate(t, 4, ring(4), func(r *rig) {
+		r.start("")
+		for _, c := range [][2]string{
+			{"link = [{from = 's1', to = 's3', capacity = '1M'}]", "[[link]] from s1 to s3 matches no working link, so its capacity is not used: s1 has links only to s2 and s4"},
+			{"link = [{from = 's1:3', capacity = '1M'}]", "[[link]] from s1:3 " + noPort + "s1:3 is cabled to s2; to set that link's capacity, name s2 in the key to"},
+			{"link = [{from = 's1:9', capacity = '1M'}]", "[[link]] from s1:9 " + noPort + "s1 has no such port; 'mcastd topology' lists its ports"},
+			{"link = [{from = 's11:1', capacity = '1M'}, {from = 's1:1', capacity = '1M'}]", "[[link]] from s11:1 " + noPort + "no switch is named s11; the nearest name is s1"},
+		} {
+			r.reload(c[0])
+			r.warnsOf(c[1])
+		}
 	})
 }
 

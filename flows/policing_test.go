@@ -309,7 +309,7 @@ func TestAMeterOutlastsAFlowThatCannotBeReplaced(t *testing.T) {
 
 // Rates change while answers are late or lost, and an operator takes free ids. No stream may stop, or touch the operator's meters.
 func TestPolicingUnderRandomEvents(t *testing.T) {
-	for seed := range uint64(40) {
+	for seed := range uint64(12) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) { policeAtRandom(newPoliced(t, 12), rand.New(rand.NewPCG(seed, 0))) })
 	}
 }

@@ -126,7 +126,7 @@ func TestHigherPrioritiesPassAndDisplace(t *testing.T) {
 		plan, err := r.c.Plan(t.Context(), r.parse(raised), nil)
 		r.must(err)
 		if c := plan.Changes; len(c) != 2 || c[0].Displaced || c[0].After.State != controller.Installed ||
-			c[1].Name != "g2" || !slices.Equal(c[1].DisplacedBy, []string{"g1"}) || len(c[1].After.Unserved) != 1 {
+			c[1].Name != "g2" || !slices.Equal(c[1].DisplacedBy.Names(), []string{"g1"}) || len(c[1].After.Unserved) != 1 {
 			t.Errorf("the plan: %+v", c)
 		}
 		r.watchWays(all, high)

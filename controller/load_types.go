@@ -38,3 +38,20 @@ type Reservation struct {
 	Rate     config.Rate `json:"rate_bps"`
 	Priority int         `json:"priority"`
 }
+
+// GroupNames is some groups' names, in order. It is a list in JSON, but unlike a slice it leaves a Change comparable.
+type GroupNames string
+
+// NewGroupNames returns the list of some names.
+func NewGroupNames(names ...string) GroupNames { return GroupNames(NewSwitchList(names...)) }
+
+// Names returns them.
+func (l GroupNames) Names() []string { return SwitchList(l).Names() }
+
+func (l GroupNames) String() string { return SwitchList(l).String() }
+
+// MarshalJSON implements json.Marshaler.
+func (l GroupNames) MarshalJSON() ([]byte, error) { return SwitchList(l).MarshalJSON() }
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (l *GroupNames) UnmarshalJSON(data []byte) error { return (*SwitchList)(l).UnmarshalJSON(data) }

@@ -3,6 +3,7 @@ package controller
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -42,10 +43,10 @@ func (n *polledNetwork) ask(dpid openflow.DPID, _ []openflow.Message, done func(
 	n.requests[dpid]++
 	var reply openflow.PortStatsReply
 	age := n.clock.Since(0)
-	for _, p := range n.net.Switch(dpid).Ports {
+	for _, p := range slices.Backward(n.net.Switch(dpid).Ports) {
 		s := openflow.PortStats{Port: p.No, TxBytes: uint64(125 * age.Milliseconds()), Duration: age}
 		if n.distort == nil || n.distort(&s) {
-			reply.Ports = append([]openflow.PortStats{s}, reply.Ports...)
+			reply.Ports = append(reply.Ports, s)
 		}
 	}
 	answer := func() { done([]openflow.Message{reply}, n.clock.Wall()) }
@@ -133,7 +134,7 @@ func TestSilentSwitchIsAskedOnceAndShowsNoRate(t *testing.T) {
 }
 
 func TestPollingStretchesWithTheNetwork(t *testing.T) {
-	for _, c := range []struct{ switches, ports, rounds int }{{5, 4, 60}, {50, 4, 60}, {1000, 4, 3}, {20, 3000, 2}} {
+	for _, c := range []struct{ switches, ports, rounds int }{{5, 4, 60}, {50, 4, 60}, {1000, 4, 3}, {100, 200, 6}} {
 		n := newPolledNetwork(c.switches, c.ports)
 		n.run(time.Minute)
 		for _, sw := range n.net.Switches {

@@ -96,7 +96,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 		if old != nil && sameDelivery(old, &g) {
 			plan.Unchanged++
 		} else {
-			plan.Changes = append(plan.Changes, Change{Name: g.Name, Before: old, After: &g, Displaced: leaves, DisplacedBy: by})
+			plan.Changes = append(plan.Changes, Change{Name: g.Name, Before: old, After: &g, Displaced: leaves, DisplacedBy: NewGroupNames(by...)})
 		}
 	}
 	for name, g := range before {

@@ -291,8 +291,8 @@ type Change struct {
 	After  *Group `json:"after"`
 	// Displaced is set if the group has to leave a link, for the groups in DisplacedBy or else for a lower capacity.
 	// It is moved if After still serves its receivers, and else refused.
-	Displaced   bool     `json:"displaced,omitempty"`
-	DisplacedBy []string `json:"displaced_by,omitempty"`
+	Displaced   bool       `json:"displaced,omitempty"`
+	DisplacedBy GroupNames `json:"displaced_by,omitempty"`
 }
 
 // Timings receives durations as they are measured. Either function may be nil; neither may block.

@@ -59,15 +59,16 @@ func shareOf(rate, capacity config.Rate) string {
 	return fmt.Sprintf(" (%.0f%%)", 100*float64(rate)/float64(capacity))
 }
 
-// loadInDOT returns what a link's load adds to its label and to its tooltip.
+// loadInDOT returns what a reservation adds to a link's label and to its tooltip.
 func loadInDOT(load controller.Load) (label, tooltip string) {
+	if load.Reserved == 0 {
+		return "", ""
+	}
 	if load.Capacity > 0 {
 		tooltip = fmt.Sprintf(", capacity %v", load.Capacity)
 	}
-	if load.Reserved > 0 {
-		label = fmt.Sprintf(`\n%v reserved%s`, load.Reserved, shareOf(load.Reserved, load.Capacity))
-		tooltip += fmt.Sprintf(", %v reserved", load.Reserved)
-	}
+	label = fmt.Sprintf(`\n%v reserved%s`, load.Reserved, shareOf(load.Reserved, load.Capacity))
+	tooltip += fmt.Sprintf(", %v reserved", load.Reserved)
 	if load.Measured != nil {
 		tooltip += fmt.Sprintf(", %s measured", api.Approximate(*load.Measured))
 	}
@@ -107,8 +108,8 @@ func rateOrNone(rate config.Rate) string {
 // displacement says what would become of a group that has to leave a link, and for whom.
 func displacement(change controller.Change) (text string, refused bool) {
 	cause := "by a lack of capacity"
-	if len(change.DisplacedBy) > 0 {
-		cause = "by " + journal.List(change.DisplacedBy, maxNames)
+	if change.DisplacedBy != "" {
+		cause = "by " + journal.List(change.DisplacedBy.Names(), maxNames)
 	}
 	lost := map[string]bool{}
 	for _, u := range change.After.Unserved {

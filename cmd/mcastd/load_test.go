@@ -77,9 +77,9 @@ func TestDisplacementTellsMovedFromRefused(t *testing.T) {
 		return g
 	}
 	for want, change := range map[string]controller.Change{
-		"displaced by a, and moved":                  {Before: group(true, "s3:1"), After: group(true, "s3:1"), DisplacedBy: []string{"a"}},
-		"displaced by a, and refused for 1 receiver": {Before: group(true), After: group(true, "s3:1"), DisplacedBy: []string{"a"}},
-		"displaced by a and b, and refused":          {Before: group(true), After: group(false, "s2:1"), DisplacedBy: []string{"a", "b"}},
+		"displaced by a, and moved":                  {Before: group(true, "s3:1"), After: group(true, "s3:1"), DisplacedBy: controller.NewGroupNames("a")},
+		"displaced by a, and refused for 1 receiver": {Before: group(true), After: group(true, "s3:1"), DisplacedBy: controller.NewGroupNames("a")},
+		"displaced by a and b, and refused":          {Before: group(true), After: group(false, "s2:1"), DisplacedBy: controller.NewGroupNames("a", "b")},
 		"displaced by a lack of capacity, and moved": {Before: group(true), After: group(true)},
 	} {
 		if got, _ := displacement(change); got != want {

@@ -119,11 +119,7 @@ func TestMeterIsNotTakenForAFaultyPort(t *testing.T) {
 
 func scrapeLoad(t *testing.T, f *fake) string {
 	t.Helper()
-	text := expect(t, newServer(f, Options{Metrics: NewMetrics()}, true).handler(), "GET /metrics", "", nil, 200, "")
-	if problems, err := promlint.New(strings.NewReader(text)).Lint(); err != nil || len(problems) > 0 {
-		t.Errorf("against Prometheus's conventions: %v %v", problems, err)
-	}
-	return text
+	return expect(t, newServer(f, Options{Metrics: NewMetrics()}, true).handler(), "GET /metrics", "", nil, 200, "")
 }
 
 func TestLoadMetrics(t *testing.T) {
@@ -133,6 +129,9 @@ func TestLoadMetrics(t *testing.T) {
 		f.topology.Links = append(f.topology.Links, controller.Link{From: name, FromPort: 1, To: "s1", ToPort: 9})
 	}
 	text := scrapeLoad(t, f)
+	if problems, err := promlint.New(strings.NewReader(text)).Lint(); err != nil || len(problems) > 0 {
+		t.Errorf("against Prometheus's conventions: %v %v", problems, err)
+	}
 	for _, want := range []string{
 		`link_capacity_bytes_per_second{from="s1:2",to="s2:2"} 1.25e+06`, `link_reserved_bytes_per_second{from="s1:2",to="s2:2"} 750000`,
 		`link_measured_bytes_per_second{from="s1:2",to="s2:2"} 726543`, `link_streams{from="s1:2",to="s2:2"} 1`, `link_streams{from="s2:2",to="s1:2"} 0`,

@@ -208,7 +208,10 @@ func TestMetrics(t *testing.T) {
 		}
 		return regexp.MustCompile(`(?m)^mcastd_.*`).FindAllString(text, -1)
 	}
-	small, large := scrape(newFake()), scrape(largeFake())
+	// The linter compares every two series of a metric.
+	fewLinks := largeFake()
+	fewLinks.topology.Links = fewLinks.topology.Links[:20]
+	small, large := scrape(newFake()), scrape(fewLinks)
 	fixed := func(series []string) int {
 		return len(slices.DeleteFunc(slices.Clone(series), func(s string) bool { return strings.HasPrefix(s, "mcastd_link_") }))
 	}

@@ -60,7 +60,9 @@ func BenchmarkEvenLoad(b *testing.B) {
 			b.ReportMetric(float64(f.busiest()), "streams")
 			b.ReportMetric(f.floor(), "floor")
 			b.ReportMetric(0, "ns/op")
-			target(b, "the busiest link over the floor", float64(f.busiest())/f.floor(), 1.15)
+			b.ReportMetric(f.mean(), "mean")
+			// Where most streams only pass through a switch, as in a torus, the links carry more on average than the floor.
+			target(b, "the busiest link over the floor, or over the mean if that is more", float64(f.busiest())/max(f.floor(), f.mean()), 1.15)
 			if l.cores > 0 {
 				f.returningCore()
 			}
@@ -114,6 +116,13 @@ func (f *fleet) streamsByLink() map[simswitch.Link]int {
 }
 
 func (f *fleet) busiest() int { return slices.Max(slices.Collect(maps.Values(f.streamsByLink()))) }
+
+func (f *fleet) mean() (mean float64) {
+	for _, streams := range f.streamsByLink() {
+		mean += float64(streams) / float64(2*len(f.links))
+	}
+	return mean
+}
 
 // floor is the most streams that any switch must take in, or send out, over the number of its links.
 func (f *fleet) floor() (floor float64) {

@@ -130,3 +130,25 @@ func TestParallelLinksShareTheLoad(t *testing.T) {
 		}
 	})
 }
+
+func TestSwitchThatRefusesAMoveIsSparedMore(t *testing.T) {
+	simulate(t, 5, spines, func(r *rig) {
+		r.moreTables = withoutProtection
+		groups := leafToLeaf(6)
+		r.link(1, 5).SetCarrier(false)
+		r.start(tables(groups...))
+		r.sw(5).SetLimits(len(r.sw(5).Flows()), 1000)
+		r.link(1, 5).SetCarrier(true)
+		time.Sleep(10 * time.Second)
+		writes := r.treeWrites.Load()
+		time.Sleep(time.Minute)
+		if r.admits(groups...); r.treeWrites.Load() != writes {
+			t.Errorf("%d messages at rest", r.treeWrites.Load()-writes)
+		}
+		r.sw(5).SetLimits(1000, 1000)
+		time.Sleep(10 * time.Minute)
+		if counts := r.bySpine(groups); !slices.Equal(counts, []int{2, 2, 2}) {
+			t.Errorf("once it has room, the spines carry %v", counts)
+		}
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
@@ -19,7 +20,47 @@ type loads struct {
 	trees    map[topology.Endpoint]int
 }
 
-func (p *pipeline) loads() loads { return loads{p.rollout.Book().Usage(), p.rollout.TreesByLink()} }
+func (p *pipeline) loads() loads {
+	l := loads{p.rollout.Book().Usage(), p.rollout.TreesByLink()}
+	for port, rate := range p.bypassed() {
+		usage := l.reserved[port]
+		usage.Reserved += rate
+		l.reserved[port] = usage
+	}
+	return l
+}
+
+// bypassed sums what the bypasses in use add to each link, for which nobody has a reservation there.
+func (p *pipeline) bypassed() map[admission.Port]config.Rate {
+	if !p.rollout.Reserves() || p.graph.Bypasses == nil {
+		return nil
+	}
+	added := map[admission.Port]config.Rate{}
+	for l := range p.graph.Bypasses.All {
+		if !l.Carrying || l.Path == nil {
+			continue
+		}
+		if rate := p.rollout.BypassedRate(l.From); rate > 0 {
+			for _, step := range l.Path.Steps {
+				added[admission.Out(step.From)] += rate
+			}
+		}
+	}
+	return added
+}
+
+// overbookingWarnings names the links that bypasses fill beyond their capacity.
+func (p *pipeline) overbookingWarnings() (warnings []string) {
+	for port, rate := range p.bypassed() {
+		rate += p.rollout.Book().Occupied(port)
+		if capacity, _ := p.graph.Capacity(port.Endpoint); capacity > 0 && rate > capacity {
+			warnings = append(warnings, fmt.Sprintf("%s has %v of streams on its %v while a bypass crosses it, so they may all lose packets; "+
+				"that ends when the failed link returns, or its trees can move: see 'mcastd groups'", nameOfPort(p.intent.Resolver(), port), rate, capacity))
+		}
+	}
+	slices.Sort(warnings)
+	return warnings[:min(len(warnings), maxPerWarning)]
+}
 
 func (l loads) at(g *route.Graph, port admission.Port) Load {
 	capacity, source := g.Capacity(port.Endpoint)
@@ -31,7 +72,22 @@ func (l loads) at(g *route.Graph, port admission.Port) Load {
 }
 
 // fullPorts has who is on the ports that are in some stream's way.
-type fullPorts map[admission.Port][]admission.Holding
+type fullPorts map[admission.Port]holdings
+
+// holdings has the first few of a port's, and sums up the rest.
+type holdings struct {
+	first []admission.Holding
+	more  int
+	rest  config.Rate
+}
+
+func holdingsOf(all []admission.Holding) holdings {
+	h := holdings{first: all[:min(len(all), maxHoldings)]}
+	for _, other := range all[len(h.first):] {
+		h.more, h.rest = h.more+1, h.rest+other.Rate
+	}
+	return h
+}
 
 // note copies from the book what a route's shortfalls will need. The route may be nil.
 func (f fullPorts) note(book *admission.Book, r *route.Route) {
@@ -41,7 +97,7 @@ func (f fullPorts) note(book *admission.Book, r *route.Route) {
 	for _, ports := range r.Crowding.Full {
 		for _, port := range ports {
 			if _, known := f[port]; !known {
-				f[port] = book.Holdings(port)
+				f[port] = holdingsOf(book.Holdings(port))
 			}
 		}
 	}
@@ -61,13 +117,11 @@ func (p *picture) fullLink(port admission.Port, d *intent.Demand) FullLink {
 		l.To = p.PortName(link.To)
 	}
 	l.Capacity, _ = p.graph.Capacity(port.Endpoint)
-	for _, h := range p.full[port] {
-		if h.Is(d) {
-			continue
-		}
-		if l.Reserved += h.Rate; len(l.Streams) == maxHoldings {
-			l.More++
-		} else {
+	on := p.full[port]
+	l.More, l.Reserved = on.more, on.rest
+	for _, h := range on.first {
+		if !h.Is(d) {
+			l.Reserved += h.Rate
 			l.Streams = append(l.Streams, Reservation{Group: h.Demand.GroupName(), Source: p.PortName(h.Demand.Stream.In), Rate: h.Rate, Priority: h.Priority})
 		}
 	}

@@ -64,7 +64,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)
 	p.segments = segment.New(p.clock, p.journal, p.tracker, newKey(), p.intent.StreamsAt)
 	p.schedule = schedule.NewScheduler[*rollout.Stream](p.clock)
-	p.schedule.Rank = func(s *rollout.Stream) schedule.Rank { return s.Demand.Rank() }
+	p.schedule.Rank = (*rollout.Stream).Rank
 	p.fabric = fabric.New(p.server, p.clock, p.withDatabase(switchEvents{p, deposed}), generation)
 	p.rollout = rollout.New(p.clock, p.journal, p.fabric, p.graph, set.OpenFlow.Grace)
 	p.rollout.Links = p.tracker

@@ -48,6 +48,7 @@ func (c *Controller) status() Status {
 	s.Warnings = append(s.Warnings, p.segments.Warnings()...)
 	s.Warnings = append(s.Warnings, p.routerPortWarnings()...)
 	s.Warnings = append(s.Warnings, p.policingWarnings()...)
+	s.Warnings = append(s.Warnings, p.overbookingWarnings()...)
 	p.addBFD(&s)
 	s.Unseen = c.unseen()
 	n, wire := &s.Counters, &c.server.Counters

@@ -175,6 +175,11 @@ func (w *world) toml() string {
 	var b strings.Builder
 	b.WriteString("[openflow]\ngrace = \"200ms\"\n[snooping]\nsource_timeout = \"5s\"\n" +
 		"query_interval = \"3s\"\nquery_response_interval = \"1s\"\nlast_member_interval = \"200ms\"\n")
+	// These rates always fit, so they must change nothing that the checks see.
+	rates := w.size%2 == 0
+	if rates {
+		b.WriteString("rate = \"2M\"\n")
+	}
 	if w.lan != nil {
 		b.WriteString(withUnicast)
 	}
@@ -203,6 +208,9 @@ func (w *world) toml() string {
 			table = strings.Replace(table, fmt.Sprintf("source = %q", g.sending[0]), fmt.Sprintf("source = [%q, %q]", g.sending[0], g.sending[1]), 1)
 		}
 		fmt.Fprintf(&b, "%sstretch = %.1f\nalgorithm = %q\nprotect = %t\n", table, g.stretch, g.algorithm, !g.unprotected)
+		if rates && len(receivers) > 1 {
+			fmt.Fprintf(&b, "rate = \"%dM\"\n", len(receivers))
+		}
 		if g.cap > 0 {
 			fmt.Fprintf(&b, "max_fanout = %d\n", g.cap)
 		}

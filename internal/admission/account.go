@@ -106,38 +106,3 @@ func (a *account) clear(h *holder, rate bitrate.Rate) bool {
 	own := a.stakes[h].occupied
 	return own >= rate || a.fits(a.occupied-own+rate)
 }
-
-// surplus returns the senders that must give up their grants for the others to fit. Senders are kept in order of
-// priority, each if it fits. Among equals, those in leaving come last, then those who are not on the port yet, and then the higher group addresses.
-func (a *account) surplus(keep *holder, leaving map[*holder]bool) (out []*holder) {
-	if a.fits(a.granted) {
-		return nil
-	}
-	standing := func(h *holder) int {
-		switch {
-		case leaving[h]:
-			return 2
-		case a.stakes[h].occupied == 0:
-			return 1
-		}
-		return 0
-	}
-	var holders []*holder
-	for h, s := range a.stakes {
-		if s.granted > 0 && h != keep {
-			holders = append(holders, h)
-		}
-	}
-	slices.SortFunc(holders, func(x, y *holder) int {
-		return cmp.Or(cmp.Compare(a.stakes[y].priority, a.stakes[x].priority), standing(x)-standing(y), x.sender.compare(y.sender))
-	})
-	sum := a.stakes[keep].granted
-	for _, h := range holders {
-		if rate := a.stakes[h].granted; a.fits(sum + rate) {
-			sum += rate
-		} else {
-			out = append(out, h)
-		}
-	}
-	return out
-}

@@ -42,7 +42,7 @@ type part struct {
 	// It has been granted some ports at one rate, and may be sending on some at another.
 	granted, occupied       Ports
 	grantedRate, actualRate bitrate.Rate
-	lingers                 bool
+	lingering               Ports
 }
 
 // Output is what has happened to the book.
@@ -135,10 +135,10 @@ func (b *Book) grant(p *part, ports Ports, rate bitrate.Rate) {
 	}
 }
 
-// Occupy tells on which ports a stream may be sending, and at what rate at most. It lingers if it stays on them until its grants are clear.
-func (b *Book) Occupy(key flows.Stream, ports Ports, rate bitrate.Rate, lingers bool) {
-	if p := b.parts[key]; p.actualRate != rate || p.lingers != lingers || !slices.Equal(p.occupied, ports) {
-		p.occupied, p.actualRate, p.lingers = ports, rate, lingers
+// Occupy tells on which ports a stream may be sending, and at what rate at most. It stays on those in lingering until its grants are clear.
+func (b *Book) Occupy(key flows.Stream, ports Ports, rate bitrate.Rate, lingering Ports) {
+	if p := b.parts[key]; p.actualRate != rate || !slices.Equal(p.lingering, lingering) || !slices.Equal(p.occupied, ports) {
+		p.occupied, p.actualRate, p.lingering = ports, rate, lingering
 		b.post(p.holder)
 		// Its own new rate may have waited for it to leave a port.
 		b.out.Eased = true
@@ -176,32 +176,6 @@ func (b *Book) Resize(ports []Port) {
 	b.shed(ports, nil)
 }
 
-// shed takes grants back until the ports have room for the rest, which include those of by unless it is nil.
-func (b *Book) shed(ports []Port, by *part) {
-	var keep *holder
-	var cause *intent.Demand
-	if by != nil {
-		keep, cause = by.holder, by.demand
-	}
-	leaving := map[*holder]bool{}
-	for _, port := range ports {
-		a := b.accounts[port]
-		if a == nil {
-			continue
-		}
-		for _, h := range a.surplus(keep, leaving) {
-			leaving[h] = true
-			for _, p := range h.parts {
-				if i, has := slices.BinarySearchFunc(p.granted, port, Port.Compare); has {
-					p.granted = slices.Delete(slices.Clone(p.granted), i, i+1)
-					b.out.Displaced = append(b.out.Displaced, Displacement{p.demand, port, cause})
-				}
-			}
-			b.post(h)
-		}
-	}
-}
-
 // post brings a sender's stakes in line with its trees.
 func (b *Book) post(h *holder) {
 	var ports []Port
@@ -222,10 +196,10 @@ func (b *Book) post(h *holder) {
 				s.granted = max(s.granted, p.grantedRate)
 			}
 			if p.occupied.Has(port) {
-				s.occupied, s.lingers = max(s.occupied, p.actualRate), s.lingers || p.lingers
+				s.occupied, s.lingers = max(s.occupied, p.actualRate), s.lingers || p.lingering.Has(port)
 			}
 		}
-		s.priority, s.lingers = h.parts[0].demand.Priority, s.lingers && s.occupied > s.granted
+		s.priority, s.lingers = h.priority(), s.lingers && s.occupied > s.granted
 		b.setStake(port, h, s)
 	}
 }

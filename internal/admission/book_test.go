@@ -32,7 +32,7 @@ func want(b *admission.Book, n byte, rate bitrate.Rate, priority int) *intent.De
 
 func run(b *admission.Book, d *intent.Demand) {
 	b.Grant(d.Stream, link)
-	b.Occupy(d.Stream, link, d.Rate, false)
+	b.Occupy(d.Stream, link, d.Rate, nil)
 }
 
 func ranks(t *testing.T, b *admission.Book, d *intent.Demand, want admission.Rank) {
@@ -60,7 +60,7 @@ func TestGrantDisplacesNoMoreThanItMust(t *testing.T) {
 		t.Errorf("displaced: %+v", got)
 	}
 	ranks(t, b, newcomer, admission.Clearing)
-	b.Occupy(large.Stream, nil, 5, false)
+	b.Occupy(large.Stream, nil, 5, nil)
 	if ranks(t, b, newcomer, admission.Free); !b.Drain().Eased {
 		t.Error("nobody is told of the room")
 	}
@@ -69,10 +69,10 @@ func TestGrantDisplacesNoMoreThanItMust(t *testing.T) {
 func TestNobodyWaitsForAHigherPriorityThatIsWaiting(t *testing.T) {
 	b := newBook()
 	leaving := want(b, 1, 6, 5)
-	b.Occupy(leaving.Stream, link, 6, false)
+	b.Occupy(leaving.Stream, link, 6, nil)
 	low, high := want(b, 2, 6, 5), want(b, 3, 6, 6)
 	ranks(t, b, low, admission.Clearing)
-	b.Occupy(leaving.Stream, link, 6, true)
+	b.Occupy(leaving.Stream, link, 6, link)
 	ranks(t, b, low, admission.Closed)
 	ranks(t, b, high, admission.Clearing)
 }

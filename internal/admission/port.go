@@ -116,5 +116,8 @@ func senderOf(d *intent.Demand) sender {
 }
 
 func (s sender) compare(o sender) int {
-	return cmp.Or(s.group.Compare(o.group), s.in.Compare(o.in), s.source.Compare(o.source), cmp.Compare(s.vlan, o.vlan))
+	if c := s.group.Compare(o.group); c != 0 {
+		return c
+	}
+	return cmp.Or(s.in.Compare(o.in), s.source.Compare(o.source), cmp.Compare(s.vlan, o.vlan))
 }

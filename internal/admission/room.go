@@ -71,6 +71,9 @@ func (b *Book) Usage() map[Port]Usage {
 	return usage
 }
 
+// Occupied sums the rates of the streams that may be on a port.
+func (b *Book) Occupied(port Port) bitrate.Rate { return b.peek(port).occupied }
+
 // Holding is a sender's share of a port.
 type Holding struct {
 	Demand *intent.Demand
@@ -98,3 +101,11 @@ func (b *Book) Holdings(port Port) (all []Holding) {
 
 // Is reports whether the holding is that of a demand's own sender.
 func (h Holding) Is(d *intent.Demand) bool { return senderOf(h.Demand) == senderOf(d) }
+
+// Limits reports whether any of some ports is not Free.
+func (r Room) Limits(ports Ports) bool {
+	return slices.ContainsFunc(ports, func(port Port) bool {
+		_, limited := r[port]
+		return limited
+	})
+}

@@ -3,6 +3,7 @@ package rollout
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 
 	"github.com/mcastd/mcastd/flows"
@@ -161,6 +162,10 @@ func (r *Rollout) detour(s *Stream) {
 // refuse keeps what works, and asks for a route that needs nothing more of that switch.
 func (r *Rollout) refuse(s *Stream, i int, err error) {
 	e := s.edits[i]
+	if e.urgency == schedule.Balance && (s.stages(e) || e.commit) {
+		r.giveUpMove(s, e, err)
+		return
+	}
 	s.refusal = r.refusalText(e.dpid, err)
 	r.journal.Warn("%s", s.refusal)
 	if _, noID := errors.AsType[flows.NoGroupIDError](err); noID {
@@ -185,6 +190,20 @@ func (r *Rollout) refuse(s *Stream, i int, err error) {
 		s.refusing, needs = append(slices.Clip(s.refusing), e.dpid), max(e.urgency, schedule.Join)
 	}
 	r.report(s, needs)
+}
+
+// giveUpMove leaves a stream as it is, since nothing is wrong with it, and spares the switch such moves for a while.
+func (r *Rollout) giveUpMove(s *Stream, e edit, err error) {
+	if r.cramped.Asked(e.dpid) == 0 {
+		r.cramped.At(e.dpid, r.clock.In(schedule.CrampedFor))
+		r.journal.Note(slog.LevelWarn, "%s; no tree moves through it to even out the load for %v", r.refusalText(e.dpid, err), schedule.CrampedFor)
+	}
+	if e.commit {
+		r.committed(s, e.urgency, false)
+	} else {
+		r.unstage(s)
+	}
+	r.report(s, schedule.None)
 }
 
 func (r *Rollout) retryLater(s *Stream) {

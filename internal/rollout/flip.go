@@ -116,6 +116,9 @@ func (r *Rollout) committed(s *Stream, u schedule.Urgency, taken bool) {
 			_ = table.Admit(s.Live.Tree) // it has been encoded before
 		}
 	}
+	if taken && u == schedule.Balance {
+		r.out.BalanceMoves++
+	}
 	if old != nil {
 		r.retire(s, old.Tree, u, s.Live != nil)
 	}

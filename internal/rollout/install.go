@@ -41,6 +41,9 @@ func (r *Rollout) NewJob(s *Stream, u schedule.Urgency) *Job {
 		Demand: s.Demand, Graph: r.graph, Previous: s.certain(nil), Urgency: u, Now: r.clock.Wall(),
 		Refusing: s.refusing, Crowded: r.Crowded(), Gauges: &r.ledger.gauges, Counted: s.share,
 	}}
+	if r.cramped.Len() > 0 {
+		j.Cramped = slices.Collect(r.cramped.Keys())
+	}
 	if rs := &r.ledger.reservations; s.Demand.Rate > 0 {
 		j.Room, j.Sending, j.Overdue = rs.book.Room(s.Key), rs.of[s.Key].rate, rs.of[s.Key].overdue
 		j.edition = rs.book.Edition()
@@ -102,9 +105,6 @@ func (r *Rollout) Install(j *Job, next *route.Route) {
 		changed = r.patch(s, next, j.Urgency)
 	} else {
 		r.stage(s, next, j.Urgency)
-	}
-	if j.Urgency == schedule.Balance {
-		r.out.BalanceMoves++
 	}
 	if changed && !j.Urgency.Quick() {
 		r.detour(s)

@@ -5,6 +5,8 @@ import (
 
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/balance"
+	"github.com/mcastd/mcastd/internal/bitrate"
+	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -77,6 +79,21 @@ func (r *Rollout) TreesByLink() map[topology.Endpoint]int {
 		trees[from] = len(b.users)
 	}
 	return trees
+}
+
+// BypassedRate sums the rates of the live trees that a link's bypass would carry.
+func (r *Rollout) BypassedRate(from topology.Endpoint) (sum bitrate.Rate) {
+	if b := r.ledger.links[from]; b != nil {
+		for s := range b.users {
+			if s.Live == nil {
+				continue
+			}
+			if h := route.HopAt(s.Live.Tree, from.Switch); h != nil && h.Protects(from.Port) {
+				sum += s.Live.Tree.Rate
+			}
+		}
+	}
+	return sum
 }
 
 // InUse reports whether any stream may be on the link that leaves by a port.

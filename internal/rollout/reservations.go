@@ -21,6 +21,8 @@ type reservations struct {
 	// wanting has those that may do better with more room. They are looked at when recheck is due, if it is set.
 	wanting map[*reservation]bool
 	recheck *schedule.Instant
+	// offered is how many were last offered more room, if that was not all.
+	offered int
 	// awaiting has those with a claim, until it is overdue.
 	awaiting *schedule.Queue[*reservation]
 }
@@ -101,14 +103,11 @@ func (rs *reservations) admit(s *Stream, next *route.Route) {
 		return
 	}
 	res.claim = next.Crowding.Claim
-	rs.book.Grant(s.Key, admission.Set(slices.Concat(res.claim, rs.grantable(s, s.Live), rs.grantable(s, next))))
+	rs.book.Grant(s.Key, admission.Set(slices.Concat(res.claim, rs.grantable(s, next))))
 }
 
-// grantable returns the ports of a route, which may be nil, that a stream can have without displacing anyone.
+// grantable returns the ports of a route that a stream can have without displacing anyone.
 func (rs *reservations) grantable(s *Stream, r *route.Route) []admission.Port {
-	if r == nil {
-		return nil
-	}
 	return rs.book.Grantable(s.Key, admission.AppendTree(nil, r.Tree))
 }
 
@@ -136,7 +135,11 @@ func (rs *reservations) follow(key flows.Stream) {
 		delete(rs.wanting, res)
 		return
 	}
-	rs.book.Occupy(key, occupied, res.rate, res.claim != nil)
+	var lingering admission.Ports
+	if res.claim != nil && s.latest() != nil {
+		lingering = admission.Of(s.latest().Tree)
+	}
+	rs.book.Occupy(key, occupied, res.rate, lingering)
 	if staged := s.stagedRoute(); res.live != s.Live || res.staged != staged || s.Demand == nil {
 		res.live, res.staged = s.Live, staged
 		rs.regrant(res)
@@ -153,7 +156,7 @@ func (rs *reservations) regrant(res *reservation) {
 		rs.book.Resume(s.Key, admission.Of(latest.Tree), min(s.Demand.Rate, res.rate))
 	case latest.Demand.Rate >= s.Demand.Rate:
 		// A higher rate is granted by its own job, in its turn.
-		rs.book.Grant(s.Key, admission.Set(slices.Concat(rs.book.Grantable(s.Key, slices.Clone(res.claim)), rs.grantable(s, s.Live), rs.grantable(s, res.staged))))
+		rs.book.Grant(s.Key, admission.Set(slices.Concat(rs.book.Grantable(s.Key, slices.Clone(res.claim)), rs.grantable(s, latest))))
 	}
 	if s.Demand == nil || latest == nil || latest.Crowding == nil && !latest.Pinned && latest.Tree.Rate == latest.Demand.Rate {
 		delete(rs.wanting, res)
@@ -233,7 +236,7 @@ func (rs *reservations) confirmed(dpid openflow.DPID, n int) {
 
 // resize follows the capacities. A port that is down keeps the one that it had, since it carries nothing.
 func (rs *reservations) resize(change *route.Change) {
-	if len(rs.of) == 0 && rs.book.Empty() {
+	if len(change.Revised()) == 0 || len(rs.of) == 0 && rs.book.Empty() {
 		return
 	}
 	var ports []admission.Port
@@ -270,16 +273,25 @@ func (rs *reservations) due(patience schedule.Instant) (work []Progress) {
 	if rs.recheck == nil || rs.clock.Now() < *rs.recheck {
 		return work
 	}
+	var offers []Progress
 	for res := range rs.wanting {
 		if res.claim != nil && !res.overdue && rs.awaiting.Asked(res) == 0 {
 			rs.awaiting.At(res, patience)
 		}
-		if u := rs.gain(res); u != schedule.None {
+		if u := rs.gain(res); u == schedule.Review {
+			offers = append(offers, Progress{Stream: res.stream, Needs: u})
+		} else if u != schedule.None {
 			work = append(work, Progress{Stream: res.stream, Needs: u})
 		}
 	}
-	rs.recheck = nil
-	return work
+	// Thousands may be refused, and the first few mostly take all the room that there is.
+	most := max(schedule.FirstOffers, 2*rs.offered)
+	if rs.recheck, rs.offered = nil, 0; len(offers) > most {
+		slices.SortFunc(offers, func(a, b Progress) int { return a.Stream.Rank().Compare(b.Stream.Rank()) })
+		offers, rs.offered = offers[:most], most
+		rs.lookSoon()
+	}
+	return append(work, offers...)
 }
 
 // gain returns the work by which a stream would get more than it has.

@@ -55,7 +55,7 @@ type Output struct {
 	BalanceMoves uint64
 	// Displaced lists the ports that streams have to leave. Their work is in Progress.
 	Displaced []admission.Displacement
-	// Shifted is set if the load has changed.
+	// Shifted is set if the load, or the room for it, has changed.
 	Shifted bool
 }
 
@@ -95,6 +95,8 @@ type Rollout struct {
 	// reviews has the streams whose protection may be out of date.
 	pauses, retries, reviews *schedule.Queue[*Stream]
 	retiring                 *schedule.Queue[*retirement]
+	// cramped has the switches that have refused a move for the sake of load, until they are tried again.
+	cramped *schedule.Queue[openflow.DPID]
 }
 
 // New returns a Rollout that knows of no stream.
@@ -108,7 +110,7 @@ func New(clock *schedule.Clock, j *journal.Journal, tables Tables, graph *route.
 		versions:    versions{taken: map[flows.Version]bool{}},
 		inherited:   map[flows.Stream]*inheritedTree{},
 		pauses:      schedule.NewQueue[*Stream](clock), retries: schedule.NewQueue[*Stream](clock), retiring: schedule.NewQueue[*retirement](clock),
-		reviews: schedule.NewQueue[*Stream](clock),
+		reviews: schedule.NewQueue[*Stream](clock), cramped: schedule.NewQueue[openflow.DPID](clock),
 	}
 	r.ledger.reservations = newReservations(clock, func(port admission.Port) bitrate.Rate {
 		capacity, _ := r.graph.Capacity(port.Endpoint)
@@ -124,6 +126,7 @@ func (r *Rollout) Drain() Output {
 	out.Shifted, r.ledger.shifted = r.ledger.shifted, false
 	booked := rs.book.Drain()
 	if out.Displaced = booked.Displaced; booked.Eased {
+		out.Shifted = true
 		rs.lookSoon()
 	}
 	for _, d := range booked.Displaced {
@@ -296,6 +299,9 @@ func (r *Rollout) Tick() {
 	}
 	for old := range r.retiring.Due() {
 		r.retireIfDrained(old)
+	}
+	for range r.cramped.Due() {
+		r.ledger.shifted = true
 	}
 	r.reviewProtection()
 	r.out.Progress = append(r.out.Progress, r.ledger.reservations.due(r.clock.In(schedule.MaxAwaitRoom+2*r.Grace))...)

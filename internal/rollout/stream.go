@@ -52,6 +52,9 @@ func (s *Stream) stagedRoute() *route.Route {
 	return s.staged.route
 }
 
+// Rank is its turn among planned work.
+func (s *Stream) Rank() schedule.Rank { return s.Live.Rank(s.Demand) }
+
 // latest returns the route that the stream has or is about to get, or nil.
 func (s *Stream) latest() *route.Route { return cmp.Or(s.stagedRoute(), s.Live) }
 

@@ -5,9 +5,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/bitrate"
+	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -20,10 +20,20 @@ type Crowding struct {
 	Watch admission.Room
 	// Claim has the ports of a route that serves more, and is to follow once other streams have left them.
 	Claim admission.Ports
+	// claimed is that route, and graph the one that it was computed on.
+	claimed *Route
+	graph   *Graph
 }
 
 // Claims reports whether a route, which may be nil, only stands in for one that waits for room.
 func (r *Route) Claims() bool { return r != nil && r.Crowding != nil && r.Crowding.Claim != nil }
+
+// Rank is the turn of a stream with this route, which may be nil. One that has room already goes before its equals that have none.
+func (r *Route) Rank(d *intent.Demand) schedule.Rank {
+	rank := d.Rank()
+	rank.Running = r != nil && d != nil && d.Rate > 0 && r.Tree.Hops[0].Copies() > 0
+	return rank
+}
 
 // Refused reports whether a route, which may be nil, leaves a receiver unserved for want of room.
 func (r *Route) Refused() bool {
@@ -84,6 +94,9 @@ func above(most admission.Rank) func(admission.Port, admission.Rank) bool {
 // admit computes the route of a stream with a rate, over the ports that are free. If taking others from lower priorities
 // would give it more merit, it claims those.
 func (q Request) admit(ctx context.Context, room admission.Room) (*Route, error) {
+	if r := q.claimed(room); r != nil {
+		return r, nil
+	}
 	r, err := q.without(room, above(admission.Free)).complete(ctx)
 	if err != nil {
 		return nil, err
@@ -110,37 +123,61 @@ func (q Request) admit(ctx context.Context, room admission.Room) (*Route, error)
 	if wish, err = trial.displaceLeast(ctx, room, ranks, wish); err != nil {
 		return nil, err
 	}
+	taken := admission.Of(wish.Tree)
+	if best, err := q.without(room, func(port admission.Port, _ admission.Rank) bool { return !taken.Has(port) }).complete(ctx); err == nil && q.merit(best) >= q.merit(wish) {
+		wish = best
+	}
 	// A switch that takes no entries keeps a tree on its ports, whether or not they have room.
 	claim := slices.DeleteFunc(admission.Of(wish.Tree), func(port admission.Port) bool { return room[port] == admission.Closed })
-	if !slices.ContainsFunc(claim, func(port admission.Port) bool { _, limited := room[port]; return limited }) {
+	if !room.Limits(claim) {
 		// Under tight caps one search can be luckier than another.
 		wish.watch(room)
 		return wish, nil
 	}
-	return q.await(ctx, room, r, claim)
+	if r, err = q.await(ctx, room, r, claim); err == nil {
+		r.Crowding.claimed, r.Crowding.graph = wish, q.Graph
+	}
+	return r, err
+}
+
+// claimed returns the route that Previous has been waiting for, if it still holds and its ports are free. A new
+// search might not need the ports that others have just given up, and take those that they have moved to instead.
+func (q Request) claimed(room admission.Room) *Route {
+	if !q.Previous.Claims() || q.Urgency.Quick() || len(q.Refusing)+len(q.Loose) > 0 {
+		return nil
+	}
+	c := q.Previous.Crowding
+	if c.claimed.Demand != q.Demand || c.graph.Net != q.Graph.Net || c.graph.caps != q.Graph.caps || c.claimed.Pinned || c.claimed.Bypassed || room.Limits(admission.Of(c.claimed.Tree)) {
+		return nil
+	}
+	r := c.claimed.Clone()
+	// Room may have come meanwhile for the receivers that it leaves out.
+	if r.Crowding = nil; len(r.Shortfalls) > 0 {
+		r.Optimised, r.FollowUp = false, schedule.Review
+	}
+	r.watch(room)
+	return r
 }
 
 // merit is what a stream may displace others for: first the receivers that it serves, and then the stretch of its newcomers.
 // A receiver that has packets already would have to swap places with the other stream, which one of them could not do without loss.
 func (q Request) merit(r *Route) int {
-	return r.served()*(len(q.Demand.Ports)+1) - len(q.lateNewcomers(r))
-}
-
-// lateNewcomers lists the receivers that a planned change would be the first to serve, and over the stretch.
-func (q Request) lateNewcomers(r *Route) (ports []topology.Endpoint) {
+	merit := r.served() * (len(q.Demand.Ports) + 1)
 	for _, f := range r.Shortfalls {
-		if f.Cause != TooLong || q.Urgency.Quick() {
-			continue
-		}
-		var was *flows.Hop
-		if q.Previous != nil {
-			was = HopAt(q.Previous.Tree, f.Port.Switch)
-		}
-		if was == nil || !slices.Contains(was.Hosts, f.Port.Port) {
-			ports = append(ports, f.Port)
+		if f.Cause == TooLong && q.isNewcomer(f.Port) {
+			merit--
 		}
 	}
-	return ports
+	return merit
+}
+
+// isNewcomer reports whether a planned change would be the first to serve a receiver.
+func (q Request) isNewcomer(at topology.Endpoint) bool {
+	if q.Urgency.Quick() || q.Previous == nil {
+		return !q.Urgency.Quick()
+	}
+	h := HopAt(q.Previous.Tree, at.Switch)
+	return h == nil || !slices.Contains(h.Hosts, at.Port)
 }
 
 // maxSpared bounds the searches for a way round the streams that a route would displace.
@@ -180,17 +217,17 @@ func (q Request) displaceLeast(ctx context.Context, room admission.Room, ranks [
 }
 
 // await returns the route to have until a claim is clear, given the best over free ports. A running stream stays where it is meanwhile,
-// so that it loses nothing by its move. Late newcomers wait, since their long way may be where the displaced stream has to go.
+// so that it loses nothing by its move. Newcomers wait too, since the way that is free for them may be where a displaced stream has to go.
 func (q Request) await(ctx context.Context, room admission.Room, free *Route, claim admission.Ports) (*Route, error) {
 	var on admission.Ports
-	late := q.lateNewcomers(free)
+	held := slices.DeleteFunc(slices.Clone(q.Demand.Ports), func(at topology.Endpoint) bool { return q.Overdue || !q.isNewcomer(at) })
 	if q.Previous != nil {
 		on, q.Urgency = admission.Of(q.Previous.Tree), min(q.Urgency, schedule.Join)
 	}
 	q = q.without(room, func(port admission.Port, _ admission.Rank) bool {
 		return !on.Has(port) || q.Overdue && !claim.Has(port)
 	})
-	for _, at := range late {
+	for _, at := range held {
 		q.full[admission.Out(at)] = true
 	}
 	r, err := q.complete(ctx)
@@ -200,7 +237,7 @@ func (q Request) await(ctx context.Context, room admission.Room, free *Route, cl
 	if r.Crowding == nil {
 		r.Crowding = &Crowding{}
 	}
-	for _, at := range late {
+	for _, at := range held {
 		if delete(r.Crowding.Full, at); free.Crowding != nil && r.Crowding.Full != nil {
 			r.Crowding.Full[at] = free.Crowding.Full[at]
 		}

@@ -38,7 +38,7 @@ const maxJobsEach = 64
 // It takes the work in the daemon's order. With moves, it includes those that even out the load, unless the streams are many.
 func (c *Change) Foresee(ctx context.Context, streams []*Prospect, moves bool) (*admission.Book, error) {
 	f := forecast{Change: c, prospects: map[flows.Stream]*Prospect{}, work: schedule.NewQueue[*Prospect](&schedule.Clock{})}
-	f.work.Rank = func(p *Prospect) schedule.Rank { return p.Demand.Rank() }
+	f.work.Rank = func(p *Prospect) schedule.Rank { return p.Route.Rank(p.Demand) }
 	f.book = admission.NewBook(func(port admission.Port) bitrate.Rate {
 		capacity, _ := c.After.Capacity(port.Endpoint)
 		return capacity

@@ -62,13 +62,41 @@ func (s *solver) refuseGated() {
 		if s.passable(v) || math.IsInf(s.paths.Dist(v), 1) {
 			return false
 		}
-		cut := s.cutBefore(v)
-		for _, port := range s.locals[v] {
-			s.refuse(topology.Endpoint{Switch: s.Graph.Net.Switches[v].DPID, Port: port}, cut...)
-		}
-		delete(s.locals, v)
+		s.refuseAll(v, s.cutBefore(v))
 		return true
 	})
+}
+
+// refuseOverbooking gives up the receivers behind a bypass that crosses a full link, if the tree is pinned. It could stay there for hours.
+func (s *solver) refuseOverbooking() {
+	if len(s.frozen) == 0 || len(s.standIns) == 0 || len(s.full) == 0 {
+		return
+	}
+	tree := s.Previous.Tree
+	inWay := make([][]admission.Port, len(tree.Hops))
+	for i := 1; i < len(tree.Hops); i++ {
+		h := &tree.Hops[i]
+		inWay[i] = slices.Clone(inWay[h.Parent])
+		if l := s.Graph.Bypass(tree, h); l != nil {
+			for _, step := range l.Path.Steps {
+				if port := admission.Out(step.From); s.full[port] {
+					inWay[i] = append(inWay[i], port)
+				}
+			}
+		}
+		if v, known := s.Graph.node(h.Switch); known && len(inWay[i]) > 0 {
+			s.refuseAll(v, admission.Set(inWay[i]))
+			s.terminals = slices.DeleteFunc(s.terminals, func(t dsmdst.Node) bool { return t == v })
+		}
+	}
+}
+
+// refuseAll refuses the receivers on a switch.
+func (s *solver) refuseAll(v dsmdst.Node, full admission.Ports) {
+	for _, port := range s.locals[v] {
+		s.refuse(topology.Endpoint{Switch: s.Graph.Net.Switches[v].DPID, Port: port}, full...)
+	}
+	delete(s.locals, v)
 }
 
 // cutBefore returns the full links at which the ways to a terminal leave the part of the network that has room.

@@ -40,6 +40,8 @@ type Request struct {
 	// Gauges, if set, have the links' load, with Counted as the stream's own part.
 	Gauges  *balance.Gauges
 	Counted balance.Share
+	// Cramped lists the switches that have lately refused a move for the sake of load.
+	Cramped []openflow.DPID
 	// Room is what is left for a stream with a rate, and Sending the most that its first switch may let in now.
 	// Overdue says that it has waited too long on ports that it must leave.
 	Room    admission.Room
@@ -59,7 +61,7 @@ func (q Request) Solve(ctx context.Context) (*Route, error) {
 	switch {
 	case q.Urgency == schedule.Balance:
 		return q.without(room, above(admission.Free)).rebalance(), nil
-	case len(room) > 0:
+	case len(room) > 0 || q.Previous.Claims():
 		return q.admit(ctx, room)
 	}
 	return q.complete(ctx)
@@ -76,7 +78,7 @@ func (q Request) complete(ctx context.Context) (*Route, error) {
 	switch {
 	case r.Bypassed && !r.Pinned && q.Urgency.Quick():
 		r.Optimised, r.FollowUp = false, schedule.Review
-	case r.Optimised && q.Hasty && (q.Previous != nil || r.FollowUp == schedule.Polish || r.Constrained() || q.Demand.Policy.Algorithm == dsmdst.Strict && r.LowerBound < r.Degree):
+	case r.Optimised && q.Hasty && (q.Previous != nil && len(r.Tree.Hops) > 1 || r.FollowUp == schedule.Polish || r.Constrained() || q.Demand.Policy.Algorithm == dsmdst.Strict && r.LowerBound < r.Degree):
 		r.FollowUp = schedule.Polish
 	case r.Optimised || r.Pinned:
 	case q.stillOptimal(r):

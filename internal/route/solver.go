@@ -69,6 +69,7 @@ func newSolver(q Request) (*solver, error) {
 	// A stream leaves a bypass by a flip, for which a join does not wait, and which a pinned tree cannot make.
 	if q.Urgency.Quick() || len(s.frozen) > 0 {
 		fixed = s.keepBypasses(fixed)
+		s.refuseOverbooking()
 	}
 
 	choose := func(damped bool, shared func() *arcs) {

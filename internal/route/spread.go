@@ -73,6 +73,9 @@ func (q Request) rebalance() *Route {
 		return q.Previous
 	}
 	r := q.reshape(q.Previous, fullEffort, func(p *balance.Problem) { p.Moving = true })
+	if slices.ContainsFunc(r.Tree.Hops, func(h flows.Hop) bool { return slices.Contains(q.Cramped, h.Switch) }) {
+		return q.Previous
+	}
 	if r != q.Previous {
 		r.FollowUp = schedule.None
 	}
@@ -137,7 +140,10 @@ func (q Request) balanceProblem(r *Route) (p balance.Problem, ok bool) {
 		p.CountedSize = q.Counted.Size
 	}
 	list := g.links().links
-	p.Open = func(id balance.LinkID) bool { return list[id].steady && !q.full[admission.Out(list[id].From)] }
+	p.Open = func(id balance.LinkID) bool {
+		l := &list[id]
+		return l.steady && !q.full[admission.Out(l.From)] && !slices.Contains(q.Cramped, l.To.Switch)
+	}
 	p.Counted = slices.DeleteFunc(p.Counted, func(id balance.LinkID) bool { return !p.Open(id) })
 
 	stretch, hosts := policy.Stretch, map[dsmdst.Node]int{}

@@ -78,6 +78,10 @@ const (
 	BalanceShare = 2
 	// BalanceAfter is how long after a rush that search starts, among many streams.
 	BalanceAfter = 3 * time.Second
+	// CrampedFor is how long a switch that has refused an entry of such a move is spared the next.
+	CrampedFor = 10 * time.Minute
+	// FirstOffers streams are offered new room at first, and after each RoomPause twice as many, while it lasts.
+	FirstOffers = 8
 	// RoomPause is how long after a stream has left a port others are offered its room.
 	RoomPause = 100 * time.Millisecond
 	// MaxAwaitRoom, plus twice the grace, is how long a displaced stream may stay while room is made for it elsewhere.

@@ -152,7 +152,7 @@ func TestDueTakesOutKeysByDeadline(t *testing.T) {
 
 func TestPlannedWorkLeavesByRank(t *testing.T) {
 	q, priorities := NewQueue[int](NewClock(time.Time{})), map[int]int{4: 1, 9: 5}
-	q.Rank = func(key int) Rank { return Rank{priorities[key], uint64(key)} }
+	q.Rank = func(key int) Rank { return Rank{priorities[key], key == 3, uint64(key)} }
 	for _, key := range []int{3, 1, 4, 2, 5} {
 		q.Add(key, Change)
 	}
@@ -166,7 +166,7 @@ func TestPlannedWorkLeavesByRank(t *testing.T) {
 	for key := range q.Due() {
 		got = append(got, key)
 	}
-	if want := []int{8, 7, 5, 4, 1, 3, 9}; !slices.Equal(got, want) {
+	if want := []int{8, 7, 5, 4, 3, 1, 9}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

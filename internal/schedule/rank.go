@@ -1,11 +1,28 @@
 package schedule
 
-import "container/heap"
+import (
+	"cmp"
+	"container/heap"
+)
 
-// Rank orders equally urgent work: the higher Priority first, and then the lower Place.
+// Rank orders equally urgent work: the higher Priority first, then what is Running, and then the lower Place.
 type Rank struct {
 	Priority int
+	Running  bool
 	Place    uint64
+}
+
+// Compare is negative if r goes first.
+func (r Rank) Compare(o Rank) int {
+	switch {
+	case r.Priority != o.Priority:
+		return cmp.Compare(o.Priority, r.Priority)
+	case r.Running == o.Running:
+		return cmp.Compare(r.Place, o.Place)
+	case r.Running:
+		return -1
+	}
+	return 1
 }
 
 // ranked is a container/heap.
@@ -13,10 +30,7 @@ type ranked[K comparable] []*item[K]
 
 func (h ranked[K]) Len() int { return len(h) }
 
-func (h ranked[K]) Less(i, j int) bool {
-	a, b := h[i].rank, h[j].rank
-	return a.Priority > b.Priority || a.Priority == b.Priority && a.Place < b.Place
-}
+func (h ranked[K]) Less(i, j int) bool { return h[i].rank.Compare(h[j].rank) < 0 }
 
 func (h ranked[K]) Swap(i, j int) { h[i], h[j], h[i].position, h[j].position = h[j], h[i], j, i }
 

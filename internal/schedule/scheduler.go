@@ -69,9 +69,10 @@ func (s *Scheduler[K]) Ready() bool {
 
 // Solving notes that a worker has been given a job.
 func (s *Scheduler[K]) Solving(u Urgency) {
-	if u == Repair {
+	switch u {
+	case Repair:
 		s.calmFrom = s.clock.In(CalmAfterRepair)
-	} else if u == Polish {
+	case Polish:
 		s.polishing++
 	}
 	if u.Quick() {

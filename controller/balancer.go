@@ -13,8 +13,11 @@ type balancer struct {
 	stale, pressing bool
 	running, moved  bool
 	// took is the processor time of the round, and next the earliest start of one that is not pressing.
-	took       time.Duration
-	next, calm schedule.Instant
+	took time.Duration
+	next schedule.Instant
+	// rushed is set from a rush of work until that has drained, and calm is the earliest start of a round after it.
+	rushed bool
+	calm   schedule.Instant
 }
 
 // upset asks for a round soon.
@@ -33,6 +36,16 @@ func (b *balancer) finish(clock *schedule.Clock) {
 	b.next = clock.In(b.took * schedule.PolishShare)
 }
 
+// follow delays the next round until the switches have finished with a rush. Under constant churn they never do, so that wait is bounded.
+func (b *balancer) follow(clock *schedule.Clock, rush, busy bool) {
+	switch {
+	case rush:
+		b.rushed, b.calm = true, clock.In(schedule.MaxBalanceWait)
+	case b.rushed && !busy:
+		b.rushed, b.calm = false, clock.In(schedule.BalanceAfter)
+	}
+}
+
 // begin reports whether a round starts.
 func (b *balancer) begin(clock *schedule.Clock, crowded bool) bool {
 	if !b.stale || crowded && (clock.Now() < b.calm || !b.pressing && clock.Now() < b.next) {
@@ -48,9 +61,7 @@ func (p *pipeline) balanceIfDue() {
 	if p.set.Balance.Disabled {
 		b.stale = false
 	}
-	if p.pace() != schedule.Calm {
-		b.calm = p.clock.In(schedule.BalanceAfter)
-	}
+	b.follow(p.clock, p.pace() != schedule.Calm, p.rollout.Busy()+p.schedule.Waiting(schedule.Repair, schedule.Review) > 0)
 	if !b.stale && !b.running || p.schedule.Waiting(schedule.Repair, schedule.Balance) > 0 || !p.schedule.Settled() {
 		return
 	}

@@ -29,10 +29,9 @@ type Problem struct {
 	CountedSize bitrate.Rate
 	// Moving is set for a tree that would otherwise stay as it is in the switches. Only a clear gain changes it.
 	Moving bool
-	// Tries is how many changes are tried for each terminal, and Steps bounds the links looked at.
-	Tries float64
-	Steps int
-	Seed  uint64
+	// Tries is how many changes are tried, and Steps bounds the links looked at.
+	Tries, Steps int
+	Seed         uint64
 }
 
 // Terminal is a node that the tree must reach, by a path that costs at most Limit.
@@ -58,7 +57,7 @@ func (n *Network) Reshape(p Problem) []LinkID {
 	if p.Moving {
 		bar = movingBar
 	}
-	for try := 0; try < int(math.Ceil(p.Tries*float64(len(p.Terminals)))) && s.steps < p.Steps; try++ {
+	for try := 0; try < p.Tries && s.steps < p.Steps; try++ {
 		cut, ok := s.pick()
 		if !ok {
 			break

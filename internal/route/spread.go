@@ -13,17 +13,14 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// effort is how hard a tree is reshaped: see balance.Problem.
-type effort struct {
-	tries float64
-	steps int
-}
+// effort is how hard a tree is reshaped: so many tries for each terminal, up to most, within so many steps.
+type effort struct{ each, most, steps int }
 
 var (
 	// Somebody waits for a quick job, and many wait behind a hasty one.
-	quickEffort = effort{1, 5_000}
-	hastyEffort = effort{1, 20_000}
-	fullEffort  = effort{3, 100_000}
+	quickEffort = effort{1, 4, 5_000}
+	hastyEffort = effort{1, 10, 20_000}
+	fullEffort  = effort{3, 300, 100_000}
 )
 
 // Share returns the route's part in the load. It may be nil.
@@ -105,7 +102,7 @@ func (q Request) reshape(r *Route, how effort, adjust func(*balance.Problem)) *R
 	if !ok {
 		return r
 	}
-	p.Tries, p.Steps = how.tries, how.steps
+	p.Tries, p.Steps = min(how.each*len(p.Terminals), how.most), how.steps
 	adjust(&p)
 	links := q.network().Reshape(p)
 	if links == nil {

@@ -76,8 +76,9 @@ const (
 const (
 	// BalanceShare keeps the search for quieter links to one part in so many of a core.
 	BalanceShare = 2
-	// BalanceAfter is how long after a rush that search starts, among many streams.
-	BalanceAfter = 3 * time.Second
+	// Among many streams that search starts BalanceAfter the switches have finished with a rush, or MaxBalanceWait after the rush.
+	BalanceAfter   = 2 * time.Second
+	MaxBalanceWait = 10 * time.Second
 	// CrampedFor is how long a switch that has refused an entry of such a move is spared the next.
 	CrampedFor = 10 * time.Minute
 	// FirstOffers streams are offered new room at first, and after each RoomPause twice as many, while it lasts.

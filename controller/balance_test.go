@@ -133,7 +133,7 @@ func TestParallelLinksShareTheLoad(t *testing.T) {
 
 func TestSwitchThatRefusesAMoveIsSparedMore(t *testing.T) {
 	simulate(t, 5, spines, func(r *rig) {
-		r.moreTables = withoutProtection
+		r.moreTables = withoutProtection + "[discovery]\ninterval = \"20s\"\nfast_interval = \"20s\"\n"
 		groups := leafToLeaf(6)
 		r.link(1, 5).SetCarrier(false)
 		r.start(tables(groups...))

@@ -52,6 +52,8 @@ func TestHastyTreesArePolished(t *testing.T) {
 
 func TestDetoursAreUndoneAmongManyGroups(t *testing.T) {
 	var toml strings.Builder
+	// The detour is too narrow to be taken for the sake of load, and only polishing can undo it.
+	toml.WriteString("[balance]\nenabled = false\n" + capacity(1, 4, 1))
 	for i := range 100 {
 		toml.WriteString(declare(fmt.Sprint("g", i), fmt.Sprint("239.2.0.", i), "s1:1", "s2:1", "s3:1") + "stretch = 9\n")
 	}

@@ -82,7 +82,8 @@ func TestPlannedChangesLoseAndDoubleNothing(t *testing.T) {
 	k.step("a reload leaves unchanged groups alone", func(t *testing.T) {
 		before, sent := k.entries(), k.status().Counters.EntriesSent
 		// The new weight makes the tree a little worse, but not enough to break the stretch.
-		k.reload(kiteConfig("s2") + "[[link]]\nfrom = \"s2\"\nto = \"s4\"\nweight = 12\n" +
+		// It also brings the other way within that, where load would lead a stream.
+		k.reload(kiteConfig("s2") + "[balance]\nenabled = false\n[[link]]\nfrom = \"s2\"\nto = \"s4\"\nweight = 12\n" +
 			"[[group]]\naddress = \"239.2.2.2\"\nsource = \"s5:1\"\nreceivers = \"s4:1\"\n")
 		labtest.Delivers(t, k.lab, "h5", "239.2.2.2", "h4")
 		k.reload(kiteConfig("s2"))

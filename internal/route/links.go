@@ -31,6 +31,8 @@ type listedLink struct {
 	capacity bitrate.Rate
 	// steady is set if it is not damped, and both its switches are connected.
 	steady bool
+	// bridged is set if it crosses an ordinary switch.
+	bridged bool
 }
 
 func (g *Graph) listLinks() *linkList {
@@ -38,7 +40,7 @@ func (g *Graph) listLinks() *linkList {
 	for i, sw := range g.Net.Switches {
 		list.first[i] = balance.LinkID(len(list.links))
 		for j := range sw.Links {
-			l := listedLink{Link: &sw.Links[j], from: dsmdst.Node(i)}
+			l := listedLink{Link: &sw.Links[j], from: dsmdst.Node(i), bridged: g.limits().bridged && bridged(sw, sw.Links[j].From.Port)}
 			var known bool
 			l.to, known = g.node(l.To.Switch)
 			l.steady = known && !l.Damped && sw.Connected && g.Net.Switches[l.to].Connected

@@ -136,10 +136,11 @@ func (q Request) balanceProblem(r *Route) (p balance.Problem, ok bool) {
 		p.Counted, _ = g.steadyLinks(q.Counted.Tree)
 		p.CountedSize = q.Counted.Size
 	}
-	list := g.links().links
+	list, own := g.links().links, p.Tree
 	p.Open = func(id balance.LinkID) bool {
 		l := &list[id]
-		return l.steady && !q.full[admission.Out(l.From)] && !slices.Contains(q.Cramped, l.To.Switch)
+		// An ordinary switch floods a tree's frames to its own hosts too, and its load is unknown.
+		return l.steady && (!l.bridged || slices.Contains(own, id)) && !q.full[admission.Out(l.From)] && !slices.Contains(q.Cramped, l.To.Switch)
 	}
 	p.Counted = slices.DeleteFunc(p.Counted, func(id balance.LinkID) bool { return !p.Open(id) })
 

@@ -6,6 +6,9 @@ import (
 	"github.com/mcastd/mcastd/internal/schedule"
 )
 
+// worthwhileRelief is the share of its load that a long round must take off the busiest link.
+const worthwhileRelief = 0.01
+
 // balancer decides when the trees are looked at for quieter links. That is done in
 // rounds, one tree at a time, until a whole round has moved none. Then nothing moves until the load or the network changes.
 type balancer struct {
@@ -15,6 +18,8 @@ type balancer struct {
 	// took is the processor time of the round, and next the earliest start of one that is not pressing.
 	took time.Duration
 	next schedule.Instant
+	// peak is the utilisation of the busiest link when the round began.
+	peak float64
 	// rushed is set from a rush of work until that has drained, and calm is the earliest start of a round after it.
 	rushed bool
 	calm   schedule.Instant
@@ -29,9 +34,11 @@ func (b *balancer) looked(took time.Duration, moved bool) {
 }
 
 // finish ends a round. One that has found nothing is followed by a long rest, or hosts that keep joining would keep a core busy.
-func (b *balancer) finish(clock *schedule.Clock) {
+// So is a long one that has not helped the busiest link: among thousands of trees, some keep finding small gains for many rounds.
+func (b *balancer) finish(clock *schedule.Clock, peak float64) {
 	if b.running = false; b.moved {
-		b.upset()
+		b.stale = true
+		b.pressing = b.pressing || b.took < schedule.LongRound || peak < b.peak*(1-worthwhileRelief)
 	}
 	b.next = clock.In(b.took * schedule.PolishShare)
 }
@@ -71,13 +78,14 @@ func (p *pipeline) balanceIfDue() {
 		}
 	}
 	if b.running {
-		b.finish(p.clock)
+		b.finish(p.clock, p.rollout.PeakLoad(p.graph))
 	}
 	// A few trees wait for all that could change their choice, so that a plan can tell where they end up.
 	crowded := p.rollout.Crowded()
 	if p.adopter.Adopting() || !crowded && (p.sweep.busy() || p.bypasses.Busy() || p.schedule.Underway(schedule.Repair, schedule.Balance) > 0) || !b.begin(p.clock, crowded) {
 		return
 	}
+	b.peak = p.rollout.PeakLoad(p.graph)
 	for s := range p.rollout.Streams() {
 		if s.Live != nil && s.Live.Movable() {
 			p.ask(s, schedule.Balance)

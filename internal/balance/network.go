@@ -63,14 +63,16 @@ func NewNetwork(nodes int, links []Link) *Network {
 	return n
 }
 
-// Survey finds the busiest link, against which the others are priced. It takes time in proportion to their number.
-func (n *Network) Survey() {
-	peak := 0.0
+// Survey finds the busiest link, against which the others are priced.
+func (n *Network) Survey() { n.peak.Store(math.Float64bits(n.Peak())) }
+
+// Peak returns the highest utilisation of any link. It takes time in proportion to their number.
+func (n *Network) Peak() (peak float64) {
 	for i := range n.links {
 		l := &n.links[i]
 		if load, capacity := float64(l.Load.Rate()), float64(l.Capacity); load > peak*capacity {
 			peak = load / capacity
 		}
 	}
-	n.peak.Store(math.Float64bits(peak))
+	return peak
 }

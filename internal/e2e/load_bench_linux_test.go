@@ -70,6 +70,33 @@ func BenchmarkEvenLoad(b *testing.B) {
 	}
 }
 
+// BenchmarkLargeBalance follows the moves after 10,000 groups are installed on 1,000 simulated switches. Run it with -benchtime 1x.
+func BenchmarkLargeBalance(b *testing.B) {
+	for _, shape := range scaleShapes() {
+		b.Run(shape.name, func(b *testing.B) {
+			f := newFleet(b, shape.large, 10_000)
+			defer f.close()
+			busiest := func() (streams float64) {
+				for _, l := range f.d.topology().Links {
+					streams = max(streams, float64(l.Load.Streams))
+				}
+				return streams
+			}
+			b.ReportMetric(f.install().took.Seconds(), "install-s")
+			start, cpu := time.Now(), f.d.cpu()
+			b.ReportMetric(busiest(), "first-streams")
+			b.ReportMetric(f.balanced().Seconds(), "balanced-s")
+			b.ReportMetric(float64(f.d.cpu()-cpu)/float64(time.Since(start)), "cores")
+			b.ReportMetric(f.idle(), "cores-after")
+			b.ReportMetric(float64(f.d.status().Counters.BalanceMoves), "moves")
+			b.ReportMetric(busiest(), "streams")
+			b.ReportMetric(f.d.peakMegabytes(), "peak-MB")
+			b.ReportMetric(0, "ns/op")
+			f.verify()
+		})
+	}
+}
+
 func leafSpineLayout(leaves, spines int) layout {
 	l := layout{hosts: slices.Concat(slices.Repeat([]int{1}, leaves), make([]int, spines)), cores: spines}
 	for leaf := range leaves {

@@ -16,6 +16,7 @@ import (
 var (
 	scaleRounds     = flag.Int("rounds", 3, "how many times BenchmarkScaleSimulated measures each figure")
 	scaleProtection = flag.Bool("protection", true, "whether BenchmarkScaleSimulated has bypasses")
+	scaleBalance    = flag.Bool("balance", true, "whether BenchmarkScaleSimulated has trees move for the sake of load")
 )
 
 type scaleShape struct {
@@ -100,11 +101,14 @@ type installation struct {
 	took, slowestAnswer, cpuPerEntry time.Duration
 }
 
-// install counts the daemon's processor time from the write of the file.
+// install counts the daemon's processor time from the write of the file. Moves for the sake of
+// load come after installing, and may begin between two looks at the status.
 func (f *fleet) install() (in installation) {
 	before, start, cpu := f.entries(), time.Now(), f.d.cpu()
 	f.d.write(f.head + groupTables(f.groups))
-	in.slowestAnswer = f.d.poll("the groups", 200*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(f.groups) && atRest(s) })
+	in.slowestAnswer = f.d.poll("the groups", 200*time.Millisecond, func(s controller.Status) bool {
+		return s.Groups.Installed == len(f.groups) && (atRest(s) || s.Counters.BalanceMoves > 0)
+	})
 	cpu, in.took, in.entries = f.d.cpu()-cpu, time.Since(start), f.entries()-before
 	in.cpuPerEntry = cpu / time.Duration(in.entries)
 	return in

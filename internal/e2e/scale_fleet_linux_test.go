@@ -41,10 +41,7 @@ type fleet struct {
 type hook = func(*simswitch.Switch, openflow.Message)
 
 func newFleet(b *testing.B, l layout, groups int) *fleet {
-	if *scaleProtection {
-		return newFleetWith(b, l, groups, "")
-	}
-	return newFleetWith(b, l, groups, withoutBypasses)
+	return newFleetWith(b, l, groups, fmt.Sprintf("[protection]\nenabled = %t\n[balance]\nenabled = %t\n", *scaleProtection, *scaleBalance))
 }
 
 func newFleetWith(b *testing.B, l layout, groups int, settings string) *fleet {

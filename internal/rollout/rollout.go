@@ -160,6 +160,9 @@ func (r *Rollout) Busy() int {
 	return len(r.unconfirmed) + r.retiring.Len() + r.reviews.Len() + r.ledger.reservations.busy()
 }
 
+// PeakLoad returns the highest utilisation that the latest routes give any link of a graph.
+func (r *Rollout) PeakLoad(g *route.Graph) float64 { return g.PeakLoad(&r.ledger.gauges) }
+
 func (r *Rollout) stream(key flows.Stream) *Stream {
 	s := r.streams[key]
 	if s == nil {

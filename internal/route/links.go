@@ -65,6 +65,9 @@ func (list *linkList) loaded(gauges *balance.Gauges) *balance.Network {
 	return list.network
 }
 
+// PeakLoad returns the highest utilisation of any link.
+func (g *Graph) PeakLoad(gauges *balance.Gauges) float64 { return g.links().loaded(gauges).Peak() }
+
 // steadyLinks returns the numbers of those of a tree's links that are steady, and whether that is all of them.
 func (g *Graph) steadyLinks(tree *flows.Tree) (ids []balance.LinkID, all bool) {
 	list := g.links()

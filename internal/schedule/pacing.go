@@ -79,6 +79,8 @@ const (
 	// Among many streams that search starts BalanceAfter the switches have finished with a rush, or MaxBalanceWait after the rush.
 	BalanceAfter   = 2 * time.Second
 	MaxBalanceWait = 10 * time.Second
+	// LongRound is the processor time from which a round of that search must relieve the busiest link, if the next is to follow at once.
+	LongRound = 10 * time.Second
 	// CrampedFor is how long a switch that has refused an entry of such a move is spared the next.
 	CrampedFor = 10 * time.Minute
 	// FirstOffers streams are offered new room at first, and after each RoomPause twice as many, while it lasts.

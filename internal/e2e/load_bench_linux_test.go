@@ -76,13 +76,16 @@ func BenchmarkLargeBalance(b *testing.B) {
 		b.Run(shape.name, func(b *testing.B) {
 			f := newFleet(b, shape.large, 10_000)
 			defer f.close()
+			// Tracing 10,000 groups takes long, and trees move meanwhile, so this asks the daemon.
 			busiest := func() (streams float64) {
 				for _, l := range f.d.topology().Links {
 					streams = max(streams, float64(l.Load.Streams))
 				}
 				return streams
 			}
-			b.ReportMetric(f.install().took.Seconds(), "install-s")
+			// The moves may begin before the daemon has been seen at rest.
+			install := f.installUntil(func(s controller.Status) bool { return atRest(s) || s.Counters.BalanceMoves > 0 })
+			b.ReportMetric(install.took.Seconds(), "install-s")
 			start, cpu := time.Now(), f.d.cpu()
 			b.ReportMetric(busiest(), "first-streams")
 			b.ReportMetric(f.balanced().Seconds(), "balanced-s")
@@ -90,6 +93,7 @@ func BenchmarkLargeBalance(b *testing.B) {
 			b.ReportMetric(f.idle(), "cores-after")
 			b.ReportMetric(float64(f.d.status().Counters.BalanceMoves), "moves")
 			b.ReportMetric(busiest(), "streams")
+			b.ReportMetric(f.floor(), "floor")
 			b.ReportMetric(f.d.peakMegabytes(), "peak-MB")
 			b.ReportMetric(0, "ns/op")
 			f.verify()

@@ -101,14 +101,13 @@ type installation struct {
 	took, slowestAnswer, cpuPerEntry time.Duration
 }
 
-// install counts the daemon's processor time from the write of the file. Moves for the sake of
-// load come after installing, and may begin between two looks at the status.
-func (f *fleet) install() (in installation) {
+func (f *fleet) install() installation { return f.installUntil(atRest) }
+
+// installUntil counts the daemon's processor time from the write of the file.
+func (f *fleet) installUntil(done func(controller.Status) bool) (in installation) {
 	before, start, cpu := f.entries(), time.Now(), f.d.cpu()
 	f.d.write(f.head + groupTables(f.groups))
-	in.slowestAnswer = f.d.poll("the groups", 200*time.Millisecond, func(s controller.Status) bool {
-		return s.Groups.Installed == len(f.groups) && (atRest(s) || s.Counters.BalanceMoves > 0)
-	})
+	in.slowestAnswer = f.d.poll("the groups", 200*time.Millisecond, func(s controller.Status) bool { return s.Groups.Installed == len(f.groups) && done(s) })
 	cpu, in.took, in.entries = f.d.cpu()-cpu, time.Since(start), f.entries()-before
 	in.cpuPerEntry = cpu / time.Duration(in.entries)
 	return in

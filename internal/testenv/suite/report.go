@@ -46,6 +46,9 @@ type openTest struct {
 // slowSeconds is how long a test must take for its passing to be shown.
 const slowSeconds = 5
 
+// excerptLines is how much of a failure's output is repeated at the end.
+const excerptLines = 12
+
 // report turns the events of several "go test" processes into progress, failures and a count.
 type report struct {
 	out    io.Writer
@@ -58,11 +61,16 @@ type report struct {
 	passed, failed, skipped int
 	failures                []testID
 	skipReasons             map[string]int
+	// excerpts has the start of each failure's output. The report ends with them, since a CI log may keep only its end.
+	excerpts map[testID]string
 }
 
 func newReport(out io.Writer, module string) *report {
 	now := time.Now()
-	return &report{out: out, module: module, start: now, lastLine: now, open: map[testID]*openTest{}, skipReasons: map[string]int{}}
+	return &report{
+		out: out, module: module, start: now, lastLine: now,
+		open: map[testID]*openTest{}, skipReasons: map[string]int{}, excerpts: map[testID]string{},
+	}
 }
 
 // read follows one process's output to its end. What is no event is shown as it is.
@@ -160,6 +168,9 @@ func (r *report) endPackage(e event) {
 func (r *report) fail(id testID, remark string) {
 	r.failed++
 	r.failures = append(r.failures, id)
+	if test := r.open[id]; test != nil {
+		r.excerpts[id] = strings.Join(test.output[:min(len(test.output), excerptLines)], "")
+	}
 	r.showFailure(id, remark)
 }
 
@@ -219,7 +230,7 @@ func (r *report) finish() bool {
 		fmt.Fprintf(r.out, "skipped %d: %s\n", r.skipReasons[reason], reason)
 	}
 	for _, id := range r.failures {
-		fmt.Fprintf(r.out, "failed: %s\n", r.name(id))
+		fmt.Fprintf(r.out, "failed: %s\n%s", r.name(id), r.excerpts[id])
 	}
 	fmt.Fprintf(r.out, "%d passed, %d failed, %d skipped\n", r.passed, r.failed, r.skipped)
 	return r.failed == 0 && r.passed > 0

@@ -78,6 +78,14 @@ func TestEveryKindOfFailureIsShownAndCounted(t *testing.T) {
 	})
 }
 
+func TestReportEndsWithTheStartOfEachFailure(t *testing.T) {
+	dir := module(t, map[string]string{"a": `func TestA(t *testing.T) { t.Error("cause"); for range 50 { t.Log("detail") } }`})
+	out := expect(t, dir, nil, false, "0 passed, 1 failed, 0 skipped", "cause", "failed: a TestA\n", "cause")
+	if got, want := strings.Count(out, "detail"), 50+excerptLines-1; got != want {
+		t.Errorf("got %d lines of detail, want %d:\n%s", got, want, out)
+	}
+}
+
 func TestSilenceIsBrokenWithWhatRuns(t *testing.T) {
 	var out strings.Builder
 	r := newReport(&out, "example")

@@ -192,6 +192,26 @@ func TestLoopThatClosesUnderRunningStreamsIsCut(t *testing.T) {
 	must(t, s.Stop().Check("h2", "h3"))
 }
 
+// No stream runs whose echo could show the loop, so the report is the first thing to reach both ports.
+func TestJoinThatComesRoundANewLoopIsServedOnce(t *testing.T) {
+	l := outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 7))
+	o, late := addOrdinarySwitch(t, l, "outside", "mcast_snooping", "0"), outsidePort("s1", 8)
+	o.takeHost("h3")
+	o.uplink(outsidePort("s1", 9))
+	o.uplink(late)
+	command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "nomaster")
+	d := outsideStart(t, l, 2, outsideGroup("239.2.0.1", []string{"s1:1"}, "s2:1")+"open = true\n")
+	joinGroup(t, l, "239.1.0.1", "h3")
+	outsideDelivers(t, d, l, "h1", "239.1.0.1", "h3")
+
+	command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "master", o.name)
+	joinGroup(t, l, "239.2.0.1", "h3")
+	d.awaitGroup("239.2.0.1", func(g controller.Group) bool { return len(g.Members) > 0 })
+	d.await("rest", atRest)
+	labtest.Delivers(t, l, "h1", "239.2.0.1", "h2", "h3")
+	outsideAwaitLog(d, "multicast for the hosts there leaves by s1:9")
+}
+
 func TestHairpinMakesNoStream(t *testing.T) {
 	l := outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 7))
 	o, uplink := addOrdinarySwitch(t, l, "outside", "mcast_snooping", "0"), outsidePort("s1", 9)

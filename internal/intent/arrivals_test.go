@@ -25,8 +25,12 @@ func isIGMPQueryTo(to netip.Addr) func([]byte) bool {
 
 var asksEveryHost = isIGMPQueryTo(netip.MustParseAddr("224.0.0.1"))
 
-func (r *rig) guestJoins(at int) {
-	p := hostframe.Packet{SrcMAC: [6]byte{2, 5: 7}, Src: host(7), Dst: group, HopLimit: 1, Protocol: hostframe.IGMP, Payload: []byte{0x16, 0, 0, 0, 239, 1, 1, 1}}
+const igmpJoin, igmpLeave = 0x16, 0x17
+
+func (r *rig) guestJoins(at int) { r.guestReports(host(7), at, igmpJoin) }
+
+func (r *rig) guestReports(from netip.Addr, at int, kind byte) {
+	p := hostframe.Packet{SrcMAC: [6]byte{2, 5: 7}, Src: from, Dst: group, HopLimit: 1, Protocol: hostframe.IGMP, Payload: []byte{kind, 0, 0, 0, 239, 1, 1, 1}}
 	r.Report(port(at), p.Frame())
 }
 
@@ -50,6 +54,7 @@ func TestMemberIsFollowed(t *testing.T) {
 			r.pass(schedule.Tick)
 			equal(t, name+": the new port", r.sentTo(asksEveryHost), []int{31})
 			r.guestJoins(31)
+			r.pass(schedule.EchoWait)
 			if r.updates("11 > 21 31 join"); stays {
 				r.join(21)
 			}

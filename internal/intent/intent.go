@@ -75,6 +75,7 @@ type Intent struct {
 	handovers handovers
 	routers   routers
 	echoes    echoes
+	heldJoins heldJoins
 	arrivals  arrivals
 }
 
@@ -84,7 +85,7 @@ func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.
 		clock: clock, journal: j, index: index, net: net, directory: newDirectory(net),
 		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock),
 		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock), sightings: newSightings(clock),
-		vlans: newVLANs(clock), handovers: newHandovers(clock),
+		vlans: newVLANs(clock), handovers: newHandovers(clock), heldJoins: newHeldJoins(clock),
 	}
 	in.members = membership.New(in.membershipSettings())
 	in.routers, in.echoes, in.arrivals = newRouters(in), newEchoes(in), newArrivals(in)
@@ -120,6 +121,7 @@ func (in *Intent) Tick(settled bool) {
 	in.tickHandovers()
 	in.tickRouters(settled)
 	in.tickEchoes()
+	in.tickHeldJoins()
 	in.tickArrivals()
 	if !settled {
 		return

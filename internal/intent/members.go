@@ -25,7 +25,7 @@ func (in *Intent) Report(at topology.Endpoint, frame []byte) {
 		return
 	}
 	vlan, ok := in.classify(at, frame)
-	if !ok {
+	if !ok || in.holdReport(at, vlan, frame) {
 		return
 	}
 	at = in.Resolver().OutletIn(at, vlan)

@@ -231,16 +231,38 @@ func (t *Table) Receive(now time.Time, id Port, frame []byte) Output {
 	return t.flush()
 }
 
-func (t *Table) record(l *link, v Version, r Record) {
+// Joins reports whether a frame asks for a routable group of which a port is no member. It changes nothing.
+func (t *Table) Joins(id Port, frame []byte) bool {
+	msg, ok := decode(frame)
+	if !ok || msg.from.MAC == t.settings.MAC {
+		return false
+	}
+	p := t.ports[id]
+	return slices.ContainsFunc(msg.records, func(r Record) bool {
+		return t.heeds(msg.version, r) && r.joins() && !linkLocal(r.Group) &&
+			(p == nil || p.links[familyOf(msg.from.Addr)].members[r.Group] == nil)
+	})
+}
+
+func (t *Table) heeds(v Version, r Record) bool {
 	if r.Type < IsInclude || r.Type > BlockSources || !linkLocal(r.Group) && !t.allowed(r.Group) {
+		return false
+	}
+	return !sourceSpecific(r.Group) || !r.excludes() && v.Filters() // RFC 4604 section 3
+}
+
+func (r Record) excludes() bool { return r.Type == IsExclude || r.Type == ToExclude }
+
+func (r Record) joins() bool {
+	return r.excludes() || r.Type != BlockSources && slices.ContainsFunc(r.Sources, hostframe.Unicast)
+}
+
+func (t *Table) record(l *link, v Version, r Record) {
+	if !t.heeds(v, r) {
 		return
 	}
-	excludes := r.Type == IsExclude || r.Type == ToExclude
-	if sourceSpecific(r.Group) && (excludes || !v.Filters()) {
-		return // RFC 4604 section 3
-	}
 	r.Sources = slices.DeleteFunc(r.Sources, func(s netip.Addr) bool { return !hostframe.Unicast(s) })
-	joins := excludes || r.Type != BlockSources && len(r.Sources) > 0
+	joins := r.joins()
 	m := l.members[r.Group]
 	if m == nil && joins {
 		m = t.admit(l, r.Group)

@@ -45,6 +45,17 @@ func TestRepeatedLeaveNeitherProlongsNorMultipliesQueries(t *testing.T) {
 	})
 }
 
+func TestJoinsTellsANewMembershipFromTheRest(t *testing.T) {
+	each(t, leavers, func(t *testing.T, v Version, x addresses) {
+		r := newRig(t, Settings{Querier: true})
+		join := alice.Join(v, x.group)
+		equal(t, "a join, a leave, half a join", [3]bool{r.Joins(p1, join), r.Joins(p1, alice.Leave(v, x.group)), r.Joins(p1, join[:30])}, [3]bool{true})
+		equal(t, "members", r.Len(), 0)
+		r.hear(join)
+		equal(t, "a refresh, another port", [2]bool{r.Joins(p1, join), r.Joins(Port{Switch: 9, No: 9}, join)}, [2]bool{false, true})
+	})
+}
+
 func TestFastLeave(t *testing.T) {
 	each(t, leavers, func(t *testing.T, v Version, x addresses) {
 		r := newRig(t, Settings{Querier: true, FastLeave: true})

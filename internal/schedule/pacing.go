@@ -227,7 +227,7 @@ const (
 	ForwardingDelay = 40 * time.Second
 	// A port that has as many tags under test as it may have replaces those that it has not seen for TagMemory.
 	TagMemory = 5 * time.Minute
-	// EchoWait is how long the packets of a sender that may be an echo are held, while its port is tested.
+	// EchoWait is how long the packets of a sender, or a join, that may be an echo are held, while their port is tested.
 	EchoWait = 200 * time.Millisecond
 	// CopyWithin is how soon a new sender's first packet must show at another port to prove that an echo.
 	CopyWithin = time.Second

@@ -12,7 +12,8 @@ import (
 // heldJoins delays a join from a host that last reported at another port, while the new port is tested.
 // The host may have moved, or a new loop may bring its reports to both ports, and it would then get every packet twice.
 type heldJoins struct {
-	clock  *schedule.Clock
+	clock *schedule.Clock
+	// lastAt is not what arrivals knows: that follows ARP too, which a loop also brings to both ports.
 	lastAt map[reporter]topology.Endpoint
 	// waiting has each such join, and the host's later reports at that port, in order.
 	waiting map[reportsAt][][]byte
@@ -62,13 +63,16 @@ func (h *heldJoins) hold(key reportsAt, frame []byte) bool {
 
 // release ends a host's wait at a port, if it has one, and takes that for its place.
 func (h *heldJoins) release(key reportsAt) [][]byte {
+	h.note(key)
 	frames := h.waiting[key]
+	if frames == nil {
+		return nil
+	}
 	for _, frame := range frames {
 		h.bytes -= len(frame)
 	}
 	delete(h.waiting, key)
 	h.due.Remove(key)
-	h.note(key)
 	return frames
 }
 

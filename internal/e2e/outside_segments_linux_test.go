@@ -167,19 +167,28 @@ func TestPortsOnOneSegmentDeliverOnce(t *testing.T) {
 	}
 }
 
+// outsideOpenLoop puts h3 on an ordinary switch at s1:9, which also forwards to s1:8 once the loop is closed.
 // The ports stay up throughout, as they do when the spanning tree out there lets one forward at last.
-func TestLoopThatClosesUnderRunningStreamsIsCut(t *testing.T) {
-	l := outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 7))
+func outsideOpenLoop(t *testing.T) (l *lab.Lab, closeLoop, openLoop func()) {
+	t.Helper()
+	l = outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 7))
 	o, late := addOrdinarySwitch(t, l, "outside", "mcast_snooping", "0"), outsidePort("s1", 8)
 	o.takeHost("h3")
 	o.uplink(outsidePort("s1", 9))
 	o.uplink(late)
-	command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "nomaster")
+	closeLoop = func() { command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "master", o.name) }
+	openLoop = func() { command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "nomaster") }
+	openLoop()
+	return l, closeLoop, openLoop
+}
+
+func TestLoopThatClosesUnderRunningStreamsIsCut(t *testing.T) {
+	l, closeLoop, openLoop := outsideOpenLoop(t)
 	d := outsideStart(t, l, 2, outsideGroup("239.2.0.1", []string{"s1:8", "s1:9"}, "s1:8", "s1:9", "s2:1"))
 	joinGroup(t, l, "239.1.0.1", "h3", "h2")
 	s := labtest.Flowing(t, l, "h1", "239.1.0.1", "h2", "h3")
 
-	command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "master", o.name)
+	closeLoop()
 	outsideAwaitLog(d, "ports s1:8 and s1:9 are joined outside mcastd's switches; multicast for the hosts there leaves by s1:9")
 	outsideDelivers(t, d, l, "h3", "239.2.0.1", "h2")
 	must(t, s.Checkpoint().Check("h2", "h3"))
@@ -187,24 +196,19 @@ func TestLoopThatClosesUnderRunningStreamsIsCut(t *testing.T) {
 		t.Error("an echo moved its sender")
 	}
 
-	command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "nomaster")
+	openLoop()
 	outsideAwaitLog(d, "port s1:8 is no longer joined")
 	must(t, s.Stop().Check("h2", "h3"))
 }
 
 // No stream runs whose echo could show the loop, so the report is the first thing to reach both ports.
 func TestJoinThatComesRoundANewLoopIsServedOnce(t *testing.T) {
-	l := outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 7))
-	o, late := addOrdinarySwitch(t, l, "outside", "mcast_snooping", "0"), outsidePort("s1", 8)
-	o.takeHost("h3")
-	o.uplink(outsidePort("s1", 9))
-	o.uplink(late)
-	command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "nomaster")
+	l, closeLoop, _ := outsideOpenLoop(t)
 	d := outsideStart(t, l, 2, outsideGroup("239.2.0.1", []string{"s1:1"}, "s2:1")+"open = true\n")
 	joinGroup(t, l, "239.1.0.1", "h3")
 	outsideDelivers(t, d, l, "h1", "239.1.0.1", "h3")
 
-	command(t, l.Namespace, "ip", "link", "set", outerEnd(late), "master", o.name)
+	closeLoop()
 	joinGroup(t, l, "239.2.0.1", "h3")
 	d.awaitGroup("239.2.0.1", func(g controller.Group) bool { return len(g.Members) > 0 })
 	d.await("rest", atRest)

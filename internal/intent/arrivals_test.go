@@ -36,6 +36,15 @@ func (r *rig) guestReports(from netip.Addr, at int, kind byte) {
 
 const rareQueries = "[snooping]\nquery_interval = \"1000s\"\n"
 
+// guestRig has an open group from s1:1, which the guest has joined at s2:1.
+func guestRig(t *testing.T) *rig {
+	r := newRig(t, rareQueries+"fast_leave = true\n"+declare("s1:1")+"open = true\n")
+	r.guestJoins(21)
+	r.work()
+	r.out.Updates, r.out.Frames = nil, nil
+	return r
+}
+
 func TestMemberIsFollowed(t *testing.T) {
 	for name, sign := range map[string][]byte{
 		"RARP":           reverseARP(7),
@@ -44,11 +53,7 @@ func TestMemberIsFollowed(t *testing.T) {
 		"a solicitation": hostframe.Ask([6]byte{2, 5: 7}, netip.MustParseAddr("fd00::1")),
 	} {
 		for stays, want := range map[bool][]string{false: {"11 > 31 join"}, true: nil} {
-			r := newRig(t, rareQueries+"fast_leave = true\n"+declare("s1:1")+"open = true\n")
-			r.guestJoins(21)
-			r.work()
-			r.out.Updates, r.out.Frames = nil, nil
-
+			r := guestRig(t)
 			r.Overhear(port(31), sign)
 			equal(t, name+": the old port", r.sentTo(isIGMPQueryTo(group)), []int{21})
 			r.pass(schedule.Tick)

@@ -9,15 +9,6 @@ import (
 	"github.com/mcastd/mcastd/openflow"
 )
 
-// guestRig has an open group from s1:1, which the guest has joined at s2:1.
-func guestRig(t *testing.T) *rig {
-	r := newRig(t, rareQueries+"fast_leave = true\n"+declare("s1:1")+"open = true\n")
-	r.guestJoins(21)
-	r.work()
-	r.out.Updates = nil
-	return r
-}
-
 func TestJoinAtASecondPortWaitsForItsTest(t *testing.T) {
 	for _, from := range []netip.Addr{host(7), netip.IPv4Unspecified()} {
 		r := guestRig(t)

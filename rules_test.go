@@ -40,7 +40,7 @@ func TestImportRules(t *testing.T) {
 		"internal/bfd":       {own: stageBasics, never: stateMachine},
 		"internal/unicast":   {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
 		"internal/fabric":    {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast", "internal/segment"), never: process},
-		"controller":         {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb", "internal/bfd", "internal/admission"), never: process},
+		"controller":         {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb", "internal/bfd", "internal/admission", "internal/written", "internal/drain"), never: process},
 		"internal/labcheck":  {own: []string{"config", "controller", "dsmdst", "lab"}},
 		"lab":                {own: []string{"internal/graphfile"}},
 	} {

@@ -61,6 +61,8 @@ type API struct {
 	Listen    string
 	Token     string
 	TokenFile string
+	Write     bool   // requests may change groups, and drain
+	StateFile string // where those changes are kept; see [Config.StatePath]
 }
 
 // Discovery says how links are probed and weighed.
@@ -182,15 +184,17 @@ type Switch struct {
 	DPID      uint64
 	HasDPID   bool
 	MaxFanout int // 0 when unset
+	Drain     bool
 }
 
 // Link sets the weight or the capacity of one direction of a link, or of both.
-// One without To sets the capacity of the host's port From, in both directions.
+// One without To sets the capacity of the host's port From, in both directions, or drains the link at that port.
 type Link struct {
 	From, To LinkEnd
 	Weight   float64 // 0 when unset
 	Both     bool
 	Capacity Rate // 0 when unset
+	Drain    bool // in both directions, whatever Both says
 }
 
 // Group is a declared multicast group.

@@ -41,6 +41,9 @@ func (c *Config) Digest() string {
 	for _, sw := range c.Switches {
 		lines = append(lines, fmt.Sprintf("switch %q %d %t %d", sw.Name, sw.DPID, sw.HasDPID, sw.MaxFanout))
 	}
+	if drains := c.Drains(); len(drains) > 0 {
+		lines = append(lines, "drains "+setOf(drains))
+	}
 	for _, l := range c.Links {
 		lines = appendDirection(lines, l.From, l.To, l)
 		if l.Both {

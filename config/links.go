@@ -16,6 +16,7 @@ func (l *Link) fields() []field {
 		unlessZero(weight, &l.Weight),
 		rate("capacity", &l.Capacity),
 		boolean("both", &l.Both),
+		boolean("drain", &l.Drain),
 	}
 }
 
@@ -53,14 +54,20 @@ func (v *validator) links(known aliases) {
 	for i := range v.config.Links {
 		p, l := place{table: "link", index: i}, &v.config.Links[i]
 		checkFields(p, l)
-		if !l.IsHostPort() && l.Weight == 0 && l.Capacity == 0 && v.unreported(p, "weight", "capacity") {
-			v.problem(p, `it sets nothing; want a weight above 0, a capacity like "10Mb/s", or both`)
+		// A table may stay in the file with drain = false.
+		drainKey := l.Drain || v.node(p.at("drain")) != nil
+		if !l.IsHostPort() && l.Weight == 0 && l.Capacity == 0 && !drainKey && v.unreported(p, "weight", "capacity") {
+			v.problem(p, `it sets nothing; want a weight above 0, a capacity like "10Mb/s", or drain = true`)
 		}
 		if !v.unreported(p, "from", "to") {
 			continue
 		}
 		from, to := LinkEnd{known.resolve(l.From.Switch), l.From.Port}, LinkEnd{known.resolve(l.To.Switch), l.To.Port}
 		switch {
+		case l.IsHostPort() && drainKey && l.Weight == 0 && l.Capacity == 0:
+			if l.From.Port == 0 || l.From.Port == localPort {
+				v.problem(p, "to is missing; name the switch at the link's other end, or the link's port like %q. To drain a switch, use [[switch]]", l.From.Switch+":2")
+			}
 		case l.IsHostPort():
 			v.hostPort(p, l, linkSetting{from: from, key: "capacity"}, setBy)
 		case from.Switch == to.Switch:

@@ -91,11 +91,13 @@ func parse(name string, data []byte, depth scrutiny) (*Config, error) {
 	if err := v.err(); err != nil {
 		return nil, err
 	}
+	// A table with only drain = false says nothing, and Validate would refuse it.
+	v.config.Links = slices.DeleteFunc(v.config.Links, func(l Link) bool { return l.Weight == 0 && l.Capacity == 0 && !l.Drain })
 	return v.config, nil
 }
 
 func (c *Config) anchorPaths(dir string) {
-	paths := []*string{&c.OpenFlow.TLSCert, &c.OpenFlow.TLSKey, &c.OpenFlow.TLSCA, &c.API.TokenFile, &c.OVSDB.TLSCert, &c.OVSDB.TLSKey, &c.OVSDB.TLSCA}
+	paths := []*string{&c.OpenFlow.TLSCert, &c.OpenFlow.TLSKey, &c.OpenFlow.TLSCA, &c.API.TokenFile, &c.API.StateFile, &c.OVSDB.TLSCert, &c.OVSDB.TLSKey, &c.OVSDB.TLSCA}
 	c.OVSDB.anchorSockets(dir)
 	if cl := c.Cluster; cl != nil {
 		paths = append(paths, &cl.TLSCert, &cl.TLSKey, &cl.TLSCA, &cl.PasswordFile)

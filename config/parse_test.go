@@ -71,7 +71,7 @@ func full() *Config {
 			Etcd: []string{"https://127.0.0.1:2379", "https://[::1]:2379"}, Name: "left", Prefix: "/video",
 			TTL: 5 * time.Second, Username: "mcastd", Password: "secret", TLSCA: "/etc/m/etcd-ca.pem",
 		},
-		Switches: []Switch{{"core", 10, true, 2}, {HasDPID: true}},
+		Switches: []Switch{{Name: "core", DPID: 10, HasDPID: true, MaxFanout: 2}, {HasDPID: true}},
 		Links:    []Link{{From: LinkEnd{"core", 2}, To: LinkEnd{"s2", 0}, Weight: 10, Both: true}},
 		Groups: []Group{{
 			Name: "video", Address: ip("239.1.1.1"), Sources: []Endpoint{{Switch: "s1", Port: 1}},

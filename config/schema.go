@@ -64,6 +64,8 @@ func (a *API) fields() []field {
 		text("listen", &a.Listen, checkListen),
 		secret("token", &a.Token, checkToken),
 		text("token_file", &a.TokenFile, anyText),
+		boolean("write", &a.Write),
+		text("state_file", &a.StateFile, anyText),
 	}
 }
 
@@ -169,6 +171,7 @@ func (s *Switch) fields() []field {
 		}),
 		dpid(s),
 		fanout(&s.MaxFanout),
+		boolean("drain", &s.Drain),
 	}
 }
 

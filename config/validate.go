@@ -218,6 +218,7 @@ func (v *validator) api(p place, a *API) {
 	if a.Token != "" && a.TokenFile != "" {
 		v.problem(p.at("token_file"), "set token or token_file, not both")
 	}
+	v.writes(p, a)
 	if !v.unreported(p, "listen") {
 		return
 	}

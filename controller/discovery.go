@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -138,4 +139,26 @@ func countLinks(net *topology.Snapshot) (n int) {
 		n += len(sw.Links)
 	}
 	return n
+}
+
+func (s *settings) discovery() topology.Settings {
+	d := topology.Settings{
+		Interval: s.Discovery.Interval, FastInterval: s.Discovery.FastInterval, Budget: s.Discovery.ProbeBudget,
+		Names: map[openflow.DPID]string{},
+	}
+	switch s.Discovery.Metric {
+	case config.MetricHops:
+		d.Metric = topology.Hops
+	case config.MetricDelay:
+		d.Metric = topology.Delay
+	}
+	for _, sw := range s.Switches {
+		if sw.HasDPID && sw.Name != "" {
+			d.Names[openflow.DPID(sw.DPID)] = sw.Name
+		}
+	}
+	if len(s.weights) > 0 {
+		d.Weight = s.weights.Link
+	}
+	return d
 }

@@ -5,8 +5,6 @@ import (
 	"net"
 	"net/netip"
 	"reflect"
-	"runtime"
-	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/config"
@@ -76,12 +74,10 @@ func (s *settings) succeed(cfg *config.Config) (next *settings, needsRestart boo
 	return next, needsRestart, nil
 }
 
-func (p *pipeline) configure(set *settings, changed []netip.Addr) {
+// declare takes the groups of new settings, which differ from the last only at the changed addresses.
+func (p *pipeline) declare(set *settings, changed []netip.Addr) {
 	old := p.set
-	p.set, p.rollout.Grace, p.untallied = set, set.OpenFlow.Grace, nil
-	if p.schedule.Gentle = 0; p.rollout.Crowded() {
-		p.schedule.Gentle = runtime.GOMAXPROCS(0)
-	}
+	p.set = set
 	if p.intent.Configure(set.index, changed); !set.index.SameBase(old.index) {
 		p.fabric.RebaseAll()
 		p.fabric.Flush(schedule.Calm)
@@ -92,14 +88,4 @@ func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 			}
 		}
 	}
-	if old.Discovery != set.Discovery || !slices.Equal(old.Switches, set.Switches) || !slices.Equal(old.Links, set.Links) {
-		p.tracker.Configure(set.discovery())
-	}
-	if p.followTopology(); !reflect.DeepEqual(old.caps, set.caps) {
-		p.redraw(nil)
-	}
-	p.balancer.upset()
-	p.configureProtection()
-	p.configureUnicast()
-	p.configureBFD()
 }

@@ -2,7 +2,6 @@ package controller
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/mcastd/mcastd/config"
@@ -12,7 +11,6 @@ import (
 	"github.com/mcastd/mcastd/internal/ovsdb"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/openflow"
-	"github.com/mcastd/mcastd/topology"
 )
 
 // settings is a configuration, cut up for the stages. It is built off the loop and never changes.
@@ -24,6 +22,8 @@ type settings struct {
 	fabric  fabric.Settings
 	ovsdb   ovsdb.Settings
 	weights route.LinkTable[float64]
+	// drains are those of the file, and those that were asked for since.
+	drains []config.Drain
 }
 
 func newSettings(cfg *config.Config) (*settings, error) {
@@ -53,6 +53,7 @@ func newSettings(cfg *config.Config) (*settings, error) {
 		},
 		ovsdb:   ovsdb.Settings{Addresses: cfg.OVSDB.Addresses, TLS: databaseTLS},
 		weights: linkTable(cfg.Links, func(l config.Link) float64 { return l.Weight }),
+		drains:  cfg.Drains(),
 	}
 	for _, sw := range cfg.Switches {
 		switch {
@@ -84,44 +85,4 @@ func linkTable[V float64 | config.Rate](links []config.Link, value func(config.L
 		}
 	}
 	return table
-}
-
-// cloneConfig lets the caller go on changing its own copy.
-func cloneConfig(cfg *config.Config) *config.Config {
-	c := *cfg
-	c.Snooping.Ranges = slices.Clone(c.Snooping.Ranges)
-	c.Snooping.RouterPorts, c.OVSDB.Addresses = slices.Clone(c.Snooping.RouterPorts), slices.Clone(c.OVSDB.Addresses)
-	c.Switches, c.Links, c.Groups = slices.Clone(c.Switches), slices.Clone(c.Links), slices.Clone(c.Groups)
-	for i := range c.Groups {
-		g := &c.Groups[i]
-		g.Sources, g.Receivers = slices.Clone(g.Sources), slices.Clone(g.Receivers)
-	}
-	if c.Cluster != nil {
-		cluster := *c.Cluster
-		cluster.Etcd = slices.Clone(cluster.Etcd)
-		c.Cluster = &cluster
-	}
-	return &c
-}
-
-func (s *settings) discovery() topology.Settings {
-	d := topology.Settings{
-		Interval: s.Discovery.Interval, FastInterval: s.Discovery.FastInterval, Budget: s.Discovery.ProbeBudget,
-		Names: map[openflow.DPID]string{},
-	}
-	switch s.Discovery.Metric {
-	case config.MetricHops:
-		d.Metric = topology.Hops
-	case config.MetricDelay:
-		d.Metric = topology.Delay
-	}
-	for _, sw := range s.Switches {
-		if sw.HasDPID && sw.Name != "" {
-			d.Names[openflow.DPID(sw.DPID)] = sw.Name
-		}
-	}
-	if len(s.weights) > 0 {
-		d.Weight = s.weights.Link
-	}
-	return d
 }

@@ -31,6 +31,8 @@ type Switch struct {
 	Connected bool `json:"connected"`
 	// MaxFanout is the switch's cap on copies of one packet.
 	MaxFanout int `json:"max_fanout"`
+	// Drained is true for a switch that carries only what has no other way.
+	Drained bool `json:"drained,omitempty"`
 }
 
 // Port is one port of a switch.
@@ -94,6 +96,8 @@ type Link struct {
 	WeightDetail string `json:"weight_detail,omitempty"`
 	// Damped is true while a link that flapped is used only as a last resort.
 	Damped bool `json:"damped,omitempty"`
+	// Drained is true, in a Topology, for a link that carries only what has no other way.
+	Drained bool `json:"drained,omitempty"`
 	// Bridged is true, in a Topology, for a link that crosses an ordinary switch.
 	Bridged bool `json:"bridged,omitempty"`
 	// Protection, in a Tree, is that tree's, and in a Topology what the link offers to all.

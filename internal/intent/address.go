@@ -70,7 +70,7 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 		// Only a full search honours all that a reload may have changed.
 		in.resolve(addr, a, schedule.Change)
 	}
-	if len(a.demands)+len(a.senders)+len(a.unwanted) == 0 && in.work.Asked(addr) == 0 && in.index.groups[addr] == nil {
+	if len(a.demands)+len(a.senders)+len(a.unwanted) == 0 && in.work.Asked(addr) == 0 && in.index.Groups(addr) == nil {
 		delete(in.addresses, addr)
 	}
 	return cost
@@ -148,7 +148,7 @@ func (in *Intent) Restore(tree *flows.Tree) {
 	if tree.Idle > 0 {
 		in.senders.add(a, tree.Stream)
 	}
-	if tree.Idle > 0 || in.index.groups[tree.Group] != nil && in.index.joinable(tree.Group) {
+	if tree.Idle > 0 || in.index.Groups(tree.Group) != nil && in.index.joinable(tree.Group) {
 		in.restoreReceivers(tree)
 	}
 	if !slices.ContainsFunc(a.demands, func(d *Demand) bool { return d.Stream == tree.Stream }) {

@@ -93,7 +93,7 @@ type Address struct {
 // Resolve works out an address's demands from its groups, its senders and its members.
 func (x *Index) Resolve(r Resolver, a Address) Address {
 	a.Demands, a.Incomplete, a.Stale = nil, false, false
-	declared := x.groups[a.Addr]
+	declared := x.Groups(a.Addr)
 	receivers := make([][]topology.Endpoint, len(declared))
 	for i, g := range declared {
 		for _, e := range g.Receivers {
@@ -309,7 +309,7 @@ func (x *Index) Foresee(r Resolver, known []Address) []Address {
 		a.Members = slices.DeleteFunc(slices.Clone(a.Members), func(m membership.Member) bool { return r.Check(PortOf(m.Port)) != Usable })
 		all, seen[a.Addr] = append(all, x.Resolve(r, a)), true
 	}
-	for addr := range x.groups {
+	for addr := range x.addresses() {
 		if !seen[addr] {
 			all = append(all, x.Resolve(r, Address{Addr: addr}))
 		}

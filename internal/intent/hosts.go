@@ -101,8 +101,8 @@ func (t *hosts) portChanged(at topology.Endpoint, hostPort bool) (concerned []ne
 // vlansOf returns the VLANs in which a named host is looked for, with 0 for any.
 func (in *Intent) vlansOf(addr netip.Addr, h *host) []topology.VLAN {
 	if h.vlans == nil {
-		for _, i := range in.index.users[config.Endpoint{Addr: addr}] {
-			if vlan := topology.VLAN(in.index.declared[i].VLAN); !slices.Contains(h.vlans, vlan) {
+		for _, g := range in.index.naming(config.Endpoint{Addr: addr}) {
+			if vlan := topology.VLAN(g.VLAN); !slices.Contains(h.vlans, vlan) {
 				h.vlans = append(h.vlans, vlan)
 			}
 		}

@@ -1,6 +1,8 @@
 package intent
 
 import (
+	"iter"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -15,10 +17,10 @@ import (
 // It is built off the loop, from whichever places groups are declared in, and never changes.
 type Index struct {
 	Snooping config.Snooping
-	declared []config.Group
+	inOrder  []*config.Group
 	groups   map[netip.Addr][]*config.Group
-	// users has, for each source or receiver, the places in declared of the groups that name it.
-	users map[config.Endpoint][]int32
+	// users has, for each source or receiver, the groups that name it.
+	users map[config.Endpoint][]*config.Group
 	// longNames has the port names that OpenFlow would cut, by what is left of them. It keeps two at most.
 	longNames map[string][]string
 	// hosts are the endpoints that are named by address, and open the addresses of open groups.
@@ -30,12 +32,13 @@ type Index struct {
 // NewIndex indexes valid groups, which the caller must not change afterwards.
 func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
 	x := &Index{
-		Snooping: snooping, declared: groups,
-		groups: make(map[netip.Addr][]*config.Group, len(groups)), users: map[config.Endpoint][]int32{},
+		Snooping: snooping,
+		groups:   make(map[netip.Addr][]*config.Group, len(groups)), users: map[config.Endpoint][]*config.Group{},
 		longNames: map[string][]string{}, vlans: map[topology.VLAN]bool{},
 	}
 	for i := range groups {
 		g := &groups[i]
+		x.inOrder = append(x.inOrder, g)
 		x.groups[g.Address] = append(x.groups[g.Address], g)
 		if g.VLAN != 0 {
 			x.vlans[topology.VLAN(g.VLAN)] = true
@@ -52,7 +55,7 @@ func NewIndex(groups []config.Group, snooping config.Snooping) *Index {
 				if e.Addr.IsValid() && x.users[e] == nil {
 					x.hosts = append(x.hosts, e.Addr)
 				}
-				x.users[e] = append(x.users[e], int32(i))
+				x.users[e] = append(x.users[e], g)
 			}
 		}
 	}
@@ -79,6 +82,14 @@ func asDPID(name string) (openflow.DPID, bool) {
 // Groups returns the groups that are declared at an address.
 func (x *Index) Groups(addr netip.Addr) []*config.Group { return x.groups[addr] }
 
+func (x *Index) declared() []*config.Group { return x.inOrder }
+
+func (x *Index) addresses() iter.Seq[netip.Addr] { return maps.Keys(x.groups) }
+
+func (x *Index) naming(e config.Endpoint) []*config.Group { return x.users[e] }
+
+func (x *Index) namesEndpoints() bool { return len(x.users) > 0 }
+
 // Switches returns the SwitchKey of every switch that has a source or a receiver.
 func (x *Index) Switches() map[string]bool {
 	named := map[string]bool{}
@@ -100,12 +111,12 @@ func (x *Index) Changed(old *Index) (changed []netip.Addr) {
 	renamed := map[netip.Addr]bool{}
 	for cut, names := range x.longNames {
 		if len(names) != len(old.longNames[cut]) {
-			for _, i := range x.users[config.Endpoint{PortName: cut}] {
-				renamed[x.declared[i].Address] = true
+			for _, g := range x.users[config.Endpoint{PortName: cut}] {
+				renamed[g.Address] = true
 			}
 		}
 	}
-	for _, g := range x.declared {
+	for _, g := range x.declared() {
 		if groups := x.groups[g.Address]; groups[0].Name == g.Name && (renamed[g.Address] || !slices.EqualFunc(old.groups[g.Address], groups, sameGroup)) {
 			changed = append(changed, g.Address)
 		}

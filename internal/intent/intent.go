@@ -91,7 +91,7 @@ func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.
 	in.routers, in.echoes, in.arrivals = newRouters(in), newEchoes(in), newArrivals(in)
 	in.hosts.track(index.hosts)
 	in.nameVLANs()
-	for _, g := range index.declared {
+	for _, g := range index.declared() {
 		in.reconsider(g.Address, schedule.Change)
 	}
 	return in
@@ -220,7 +220,7 @@ func (in *Intent) Follow(net *topology.Snapshot, changes []topology.Change, u sc
 
 // portChanged revisits the groups that name a port, by the names that it has or had, and all that was learned on it.
 func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u schedule.Urgency) {
-	if len(in.index.users) > 0 {
+	if in.index.namesEndpoints() {
 		in.revisit(config.Endpoint{Switch: at.Switch.String(), Port: uint32(at.Port)}, u)
 		for _, net := range []*topology.Snapshot{in.net, before} {
 			if sw := net.Switch(at.Switch); sw != nil {
@@ -254,8 +254,8 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 }
 
 func (in *Intent) revisit(e config.Endpoint, u schedule.Urgency) {
-	for _, i := range in.index.users[e] {
-		in.reconsider(in.index.declared[i].Address, u)
+	for _, g := range in.index.naming(e) {
+		in.reconsider(g.Address, u)
 	}
 }
 
@@ -270,11 +270,11 @@ func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 				c.Senders, c.kept = slices.Collect(maps.Keys(a.senders)), in.handovers.kept(a)
 			}
 		}
-		if c.Stale && in.index.groups[addr] == nil {
+		if c.Stale && in.index.Groups(addr) == nil {
 			// The demands of a group that a reload has just removed are no longer shown.
 			c.Demands = slices.DeleteFunc(slices.Clone(c.Demands), func(d *Demand) bool { return d.Idle == 0 })
 		}
-		if detail || len(c.Demands) == 0 || len(in.index.vlans) > 0 && in.index.groups[addr] != nil && in.index.learnsIn(addr, 0) {
+		if detail || len(c.Demands) == 0 || len(in.index.vlans) > 0 && in.index.Groups(addr) != nil && in.index.learnsIn(addr, 0) {
 			c.Members = in.members.Members(addr)
 		}
 		copies = append(copies, c)

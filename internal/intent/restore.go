@@ -62,7 +62,7 @@ func hostPorts(hops ...flows.Hop) (ports []topology.Endpoint) {
 func (in *Intent) undeclared(stream flows.Stream, ports []topology.Endpoint) []topology.Endpoint {
 	r, declared := in.Resolver(), map[topology.Endpoint]bool{}
 	vlan, _ := r.vlanOf(stream.In, stream.Tag)
-	for _, g := range in.index.groups[stream.Group] {
+	for _, g := range in.index.Groups(stream.Group) {
 		for i := 0; covers(g, vlan) && i < len(g.Receivers); i++ {
 			if at, f := r.Find(g.Receivers[i]); f == Usable {
 				declared[r.outletFor(at, stream.Tag, vlan)] = true

@@ -2,7 +2,6 @@ package intent
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -17,7 +16,7 @@ import (
 type routerNetwork struct{ *Intent }
 
 func (n routerNetwork) Groups() []netip.Addr {
-	return slices.AppendSeq(n.members.AllGroups(), maps.Keys(n.index.groups))
+	return slices.AppendSeq(n.members.AllGroups(), n.index.addresses())
 }
 
 // Wanted leaves out the hosts on a router's own port, which it hears for itself.
@@ -32,7 +31,7 @@ func (n routerNetwork) Wanted(group netip.Addr) func(mrouter.Key) mrouter.Filter
 				}
 			}
 		}
-		for _, g := range n.index.groups[group] {
+		for _, g := range n.index.Groups(group) {
 			switch {
 			case !r.imports(g, at, vlan):
 			case g.SourceIP.IsValid():

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/internal/drain"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -81,6 +82,10 @@ func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver)
 		}
 		p.journal.Note(level, "link %s -> %s is up%s", after.PortName(l.From), after.PortName(l.To), damped)
 	case topology.LinkDown:
+		if p.drains.list.Covers(namedEnd(before, l.From), namedEnd(before, l.To)) && !p.rollout.InUse(l.From) {
+			p.journal.Note(slog.LevelInfo, "link %s -> %s, which is drained, is down: %s", before.PortName(l.From), before.PortName(l.To), e.Cause)
+			return
+		}
 		p.counters.LinkFailures++
 		p.journal.Note(slog.LevelWarn, "link %s -> %s is down: %s", before.PortName(l.From), before.PortName(l.To), e.Cause)
 	case topology.LinkReweighed:
@@ -91,7 +96,11 @@ func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver)
 		}
 		p.journal.Note(level, "link %s -> %s now weighs %g (%s)", after.PortName(l.From), after.PortName(l.To), l.Weight, cmp.Or(l.Origin.Detail, string(l.Origin.Source)))
 	case topology.SwitchGone:
-		p.journal.Note(slog.LevelWarn, "switch %s is gone", before.SwitchName(e.At.Switch))
+		if name := before.SwitchName(e.At.Switch); p.drains.list.Switch(e.At.Switch, name) != 0 {
+			p.journal.Note(slog.LevelInfo, "switch %s, which is drained, is gone", name)
+		} else {
+			p.journal.Note(slog.LevelWarn, "switch %s is gone", name)
+		}
 		p.forget(e.At.Switch)
 	case topology.SwitchUp:
 		if e.Absent.IsZero() || p.clock.Wall().Sub(e.Absent) < p.set.Snooping.LastMemberInterval {
@@ -106,6 +115,10 @@ func (p *pipeline) followEvent(e topology.Change, before, after intent.Resolver)
 			}
 		}
 	}
+}
+
+func namedEnd(names intent.Resolver, at topology.Endpoint) topology.NamedEndpoint {
+	return topology.NamedEndpoint{Endpoint: at, Name: names.SwitchName(at.Switch)}
 }
 
 func (p *pipeline) forget(dpid openflow.DPID) {
@@ -139,6 +152,15 @@ func countLinks(net *topology.Snapshot) (n int) {
 		n += len(sw.Links)
 	}
 	return n
+}
+
+// discoveryWith takes the drains from the pipeline, which knows their order.
+func (s *settings) discoveryWith(drains *drain.List) topology.Settings {
+	d := s.discovery()
+	if drains != nil {
+		d.Drains = drains
+	}
+	return d
 }
 
 func (s *settings) discovery() topology.Settings {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/internal/drain"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/journal"
 	"github.com/mcastd/mcastd/openflow"
@@ -28,6 +29,8 @@ type LostSwitch struct {
 	Since time.Time `json:"since"`
 	// Gone is set once it shows no sign of forwarding either. It is then no longer among a Topology's Switches.
 	Gone bool `json:"gone"`
+	// Drained is set if it is drained, so that its loss is no fault.
+	Drained bool `json:"drained,omitempty"`
 }
 
 // LostLink is one direction of a link that has failed.
@@ -38,15 +41,27 @@ type LostLink struct {
 	ToPort   uint32    `json:"to_port"`
 	Since    time.Time `json:"since"`
 	Cause    string    `json:"cause"`
+	// Drained is set if it is drained, or one of its switches is, so that its loss is no fault.
+	Drained bool `json:"drained,omitempty"`
 }
 
 // losses puts the tracker's losses into words, with the switches' present names.
 type losses struct {
 	topology.Losses
-	net *topology.Snapshot
+	net    *topology.Snapshot
+	drains *drain.List
 }
 
-func (p *pipeline) losses() losses { return losses{p.tracker.Losses(), p.graph.Net} }
+func (p *pipeline) losses() losses { return losses{p.tracker.Losses(), p.graph.Net, p.drains.list} }
+
+func (s losses) switchDrained(sw topology.LostSwitch) bool {
+	return s.drains.Switch(sw.DPID, s.switchName(sw.DPID, sw.Name)) != 0
+}
+
+func (s losses) linkDrained(l topology.LostLink) bool {
+	l.From.Name, l.To.Name = s.switchName(l.From.Switch, l.From.Name), s.switchName(l.To.Switch, l.To.Name)
+	return s.drains.Covers(l.From, l.To)
+}
 
 func (s losses) switchName(dpid openflow.DPID, last string) string {
 	if sw := s.net.Switch(dpid); sw != nil {
@@ -62,12 +77,12 @@ func (s losses) portName(e topology.NamedEndpoint) string {
 func (s losses) describe() Losses {
 	out := Losses{LostSwitches: []LostSwitch{}, LostLinks: []LostLink{}}
 	for _, sw := range s.Switches {
-		out.LostSwitches = append(out.LostSwitches, LostSwitch{Name: s.switchName(sw.DPID, sw.Name), DPID: sw.DPID.String(), Since: sw.Since, Gone: sw.Gone})
+		out.LostSwitches = append(out.LostSwitches, LostSwitch{Name: s.switchName(sw.DPID, sw.Name), DPID: sw.DPID.String(), Since: sw.Since, Gone: sw.Gone, Drained: s.switchDrained(sw)})
 	}
 	for _, l := range s.Links {
 		out.LostLinks = append(out.LostLinks, LostLink{
 			From: s.switchName(l.From.Switch, l.From.Name), FromPort: uint32(l.From.Port),
-			To: s.switchName(l.To.Switch, l.To.Name), ToPort: uint32(l.To.Port), Since: l.Since, Cause: l.Cause,
+			To: s.switchName(l.To.Switch, l.To.Name), ToPort: uint32(l.To.Port), Since: l.Since, Cause: l.Cause, Drained: s.linkDrained(l),
 		})
 	}
 	slices.SortStableFunc(out.LostSwitches, func(a, b LostSwitch) int { return compareNames(a.Name, b.Name) })
@@ -103,8 +118,11 @@ const (
 	reconnectRemedy = "reconnect the switch; 'ovs-vsctl show' gives the state of its controller connection"
 )
 
-// addTo counts the losses, and warns once of each kind.
+// addTo counts the losses, and warns once of each kind. What is drained is meant to be unplugged, and is left out.
 func (s losses) addTo(status *Status) {
+	if s.drains != nil {
+		s.Switches, s.Links = slices.DeleteFunc(slices.Clone(s.Switches), s.switchDrained), slices.DeleteFunc(slices.Clone(s.Links), s.linkDrained)
+	}
 	var disconnected, gone, links []string
 	for _, sw := range s.Switches {
 		if name := s.switchName(sw.DPID, sw.Name); sw.Gone {
@@ -182,7 +200,7 @@ func (c *Controller) forgetLosses(choose func(*pipeline) ([]topology.Endpoint, e
 		if !c.election.active {
 			err = errors.New("this daemon is a standby, and remembers no losses; ask the active one")
 		} else if at, err = choose(p); len(at) > 0 {
-			forgotten = losses{p.tracker.ForgetLosses(at...), p.graph.Net}
+			forgotten = losses{p.tracker.ForgetLosses(at...), p.graph.Net, p.drains.list}
 			c.journal.Note(slog.LevelInfo, "forgotten on request (lost switches: %d, lost link directions: %d)", len(forgotten.Switches), len(forgotten.Links))
 		}
 	})

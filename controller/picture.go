@@ -132,7 +132,7 @@ func (c *Controller) network() *route.Graph {
 	if c.election.active {
 		return p.graph
 	}
-	t := topology.NewTracker(p.clock.Wall(), nil, p.set.discovery())
+	t := topology.NewTracker(p.clock.Wall(), nil, p.set.discoveryWith(p.drains.list))
 	for _, sw := range c.server.Switches() {
 		t.SwitchUp(p.clock.Wall(), sw.DPID, sw.Name, sw.Ports)
 	}

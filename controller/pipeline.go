@@ -50,6 +50,7 @@ type pipeline struct {
 	changedAt map[*rollout.Stream]time.Time
 	untallied changedAddresses
 	unmatched unmatchedTables
+	drains    drainWatch
 	rivals    rivalSurvey
 	ports     portPoller
 }
@@ -59,7 +60,8 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 		shared: sh, set: set, clock: schedule.NewClock(time.Now()),
 		jobs: map[*rollout.Stream]*rollout.Job{}, changedAt: map[*rollout.Stream]time.Time{},
 	}
-	p.tracker = topology.NewTracker(p.clock.Wall(), newKey(), set.discovery())
+	p.configureDrains(false)
+	p.tracker = topology.NewTracker(p.clock.Wall(), newKey(), set.discoveryWith(p.drains.list))
 	p.graph = route.NewGraph(p.tracker.Snapshot(), set.caps)
 	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)
 	p.segments = segment.New(p.clock, p.journal, p.tracker, newKey(), p.intent.StreamsAt)
@@ -102,6 +104,7 @@ func (p *pipeline) tick() {
 	p.sweepIfDue()
 	p.balanceIfDue()
 	p.reportUnmatched()
+	p.tickDrains()
 	p.rivals.tick(p)
 	p.ports.tick(p.clock, p.graph.Net, p.fabric.Ask)
 }

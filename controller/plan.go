@@ -12,6 +12,7 @@ import (
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/bypass"
+	"github.com/mcastd/mcastd/internal/drain"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/route"
 	"github.com/mcastd/mcastd/topology"
@@ -45,16 +46,17 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	var net, whole *topology.Snapshot
 	var matched matchedTables
 	var abilities bypass.Abilities
+	var drains *drain.List
 	var err error
 	c.call(func() {
 		now, matched = c.picture(detailed), maps.Clone(c.pipeline.unmatched.matched)
-		abilities = c.pipeline.bypasses.Abilities()
+		abilities, drains = c.pipeline.bypasses.Abilities(), c.pipeline.drains.list.Then(set.drains)
 		var failed []topology.Endpoint
 		if failed, err = now.ports(without); err == nil {
-			net = c.pipeline.tracker.Preview(set.discovery(), failed)
+			net = c.pipeline.tracker.Preview(set.discoveryWith(drains), failed)
 			// A table for a link that is supposed to fail is no mistake.
 			if whole = net; len(failed) > 0 {
-				whole = c.pipeline.tracker.Preview(set.discovery(), nil)
+				whole = c.pipeline.tracker.Preview(set.discoveryWith(drains), nil)
 			}
 		}
 	})
@@ -62,7 +64,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 		return plan, err
 	}
 	if now.standby {
-		return plan, errors.New("this daemon is a standby, and knows no links; ask the active one")
+		return plan, errors.New(standbyKnowsNoLinks)
 	}
 	if set.index.NamesNewHosts(now.set.index) {
 		plan.Warnings = append(plan.Warnings, "hosts that are newly named by address are located only once the file is loaded, so they show as unserved here")
@@ -85,6 +87,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 		return plan, err
 	}
 
+	plan.Warnings = append(plan.Warnings, then.drainWarnings(whole)...)
 	before := map[string]*Group{}
 	for _, g := range now.groups(true) {
 		before[g.Name] = &g
@@ -125,7 +128,7 @@ func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot, bypasses *bypass.Set) (*picture, map[string][]string, error) {
 	next := &picture{
 		Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps).With(bypasses),
-		lost: losses{p.lost.Losses, net}, foreign: p.foreign, full: fullPorts{},
+		lost: losses{p.lost.Losses, net, p.lost.drains}, foreign: p.foreign, full: fullPorts{},
 	}
 	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
 	for i, a := range p.addresses {

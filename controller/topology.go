@@ -96,7 +96,7 @@ type Link struct {
 	WeightDetail string `json:"weight_detail,omitempty"`
 	// Damped is true while a link that flapped is used only as a last resort.
 	Damped bool `json:"damped,omitempty"`
-	// Drained is true, in a Topology, for a link that carries only what has no other way.
+	// Drained is true, in a Topology, for a link that carries only what has no other way. The links of a drained switch are.
 	Drained bool `json:"drained,omitempty"`
 	// Bridged is true, in a Topology, for a link that crosses an ordinary switch.
 	Bridged bool `json:"bridged,omitempty"`
@@ -139,7 +139,7 @@ func (n networkPicture) describe() Topology {
 	g, names := n.graph, intent.Resolver{Net: n.graph.Net}
 	t, found := Topology{Switches: []Switch{}, Links: []Link{}, Losses: n.lost.describe()}, findObstacles(names)
 	for _, sw := range slices.SortedFunc(slices.Values(g.Net.Switches), func(a, b *topology.Switch) int { return compareNames(a.Name, b.Name) }) {
-		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, MaxFanout: g.Cap(sw.DPID, 0), Ports: []Port{}, HostPorts: []HostPort{}}
+		out := Switch{Name: sw.Name, DPID: sw.DPID.String(), Connected: sw.Connected, Drained: sw.Drained, MaxFanout: g.Cap(sw.DPID, 0), Ports: []Port{}, HostPorts: []HostPort{}}
 		for _, p := range sw.Ports {
 			if out.Ports = append(out.Ports, describePort(names, &p)); intent.LeadsToHosts(g.Net, p) {
 				out.HostPorts = append(out.HostPorts, n.describeHostPort(topology.Endpoint{Switch: sw.DPID, Port: p.No}, &p, found))
@@ -150,6 +150,7 @@ func (n networkPicture) describe() Topology {
 			link := describeLink(names, l)
 			from, _ := sw.Port(l.From.Port)
 			link.WeightSource, link.WeightDetail, link.Bridged = string(l.Origin.Source), l.Origin.Detail, from.Attachment.Bridged
+			link.Drained = sw.Drained || l.Drains != 0
 			link.Protection, link.Load = describeProtection(g, l.From), n.loads.at(g, admission.Out(l.From))
 			t.Links = append(t.Links, link)
 		}

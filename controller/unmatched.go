@@ -98,6 +98,8 @@ func (c *tableCheck) step() {
 		case len(c.Net.Switches) == 0 || i == len(switches)+len(links):
 			c.finish()
 			return
+		case i < len(switches) && switches[i].Drain && switches[i].MaxFanout == 0, i >= len(switches) && onlyDrains(&links[i-len(switches)]):
+			// A drain has its own warning.
 		case i < len(switches):
 			explain = c.checkSwitch(&switches[i])
 		case links[i-len(switches)].IsHostPort():
@@ -114,6 +116,8 @@ func (c *tableCheck) step() {
 		}
 	}
 }
+
+func onlyDrains(t *config.Link) bool { return t.Weight == 0 && t.Capacity == 0 }
 
 func (c *tableCheck) finish() {
 	c.finished = true
@@ -245,10 +249,14 @@ func (c *tableCheck) explainUnknownSwitch(name string) string {
 		}
 		return fmt.Sprintf("%s is a port's name; write its switch, %s, or in a [[link]] %s", name, c.SwitchName(at.Switch), c.PortName(at))
 	}
+	return explainNoSuchSwitch(c.Net, name)
+}
+
+func explainNoSuchSwitch(net *topology.Snapshot, name string) string {
 	_, err := config.ParseDPID(name)
 	byDPID := err == nil
 	nearest, _ := intent.Nearest(intent.SwitchKey(name), func(yield func(string) bool) {
-		for _, sw := range c.Net.Switches {
+		for _, sw := range net.Switches {
 			known := sw.Name
 			if byDPID {
 				known = sw.DPID.String()
@@ -265,27 +273,30 @@ func (c *tableCheck) explainUnknownSwitch(name string) string {
 }
 
 func (c *tableCheck) explainNoLink(from, to *topology.Switch, t *config.Link) string {
-	var between, neighbours []string
-	for _, l := range from.Links {
-		if l.To.Switch == to.DPID {
-			between = append(between, c.PortName(l.From)+" -> "+c.PortName(l.To))
-		}
-		if name := c.SwitchName(l.To.Switch); !slices.Contains(neighbours, name) {
-			neighbours = append(neighbours, name)
-		}
-	}
-	const most = 6
-	var why string
-	switch {
-	case len(between) > 0:
-		why = "these switches are joined by " + journal.List(between, most)
-	case len(neighbours) > 0:
-		why = fmt.Sprintf("%s has links only to %s", from.Name, journal.List(neighbours, most))
-	default:
-		why = from.Name + " has no working link to another switch"
-	}
+	why := explainLinksBetween(c.Resolver, from, to)
 	if hasDownPort(from, t.From) && hasDownPort(to, t.To) {
 		why += "; if the link is only down, its " + settingsOf(t, "applies", "apply") + " when it comes up"
 	}
 	return why
+}
+
+// explainLinksBetween says which links two switches have, or else where those of the first lead.
+func explainLinksBetween(names intent.Resolver, from, to *topology.Switch) string {
+	var between, neighbours []string
+	for _, l := range from.Links {
+		if l.To.Switch == to.DPID {
+			between = append(between, names.PortName(l.From)+" -> "+names.PortName(l.To))
+		}
+		if name := names.SwitchName(l.To.Switch); !slices.Contains(neighbours, name) {
+			neighbours = append(neighbours, name)
+		}
+	}
+	const most = 6
+	switch {
+	case len(between) > 0:
+		return "these switches are joined by " + journal.List(between, most)
+	case len(neighbours) > 0:
+		return fmt.Sprintf("%s has links only to %s", from.Name, journal.List(neighbours, most))
+	}
+	return from.Name + " has no working link to another switch"
 }

@@ -19,12 +19,13 @@ type link struct {
 	basis    basis
 	origin   WeightOrigin
 	delay    delay
+	drains   linkDrains
 	// heldUntil is set while the link is damped, and absent is when it was last in full use.
 	heldUntil, absent time.Time
 }
 
 func (l *link) describe() Link {
-	return Link{From: l.from.endpoint(), To: l.to.endpoint(), Weight: l.basis.weight, Origin: l.origin, Damped: !l.heldUntil.IsZero()}
+	return l.drains.mark(Link{From: l.from.endpoint(), To: l.to.endpoint(), Weight: l.basis.weight, Origin: l.origin, Damped: !l.heldUntil.IsZero()})
 }
 
 func (l *link) key() [2]Endpoint { return [2]Endpoint{l.from.endpoint(), l.to.endpoint()} }
@@ -186,6 +187,7 @@ func (t *Tracker) connect(now time.Time, from, to *port, age time.Duration) {
 		return
 	}
 	l := &link{from: from, to: to}
+	l.drains = t.settings.drainsOf(l, from.node.name, to.node.name)
 	from.out, to.in, from.candidateLink = l, l, candidateLink{}
 	from.endCheck()
 	t.endExpectation(from)

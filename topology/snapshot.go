@@ -32,6 +32,9 @@ type Link struct {
 	Origin WeightOrigin
 	// Damped is set for a while on a link that has failed repeatedly.
 	Damped bool
+	// Drained is set if a drain names the link itself. Drains has all that a packet meets by taking it, so also those of the switch beyond.
+	Drained bool
+	Drains  DrainSet
 }
 
 // Switch is a switch with its ports and outgoing links, both by port number.
@@ -40,8 +43,10 @@ type Switch struct {
 	Name string
 	// Connected is false for a switch that cannot be programmed but may still forward.
 	Connected bool
-	Ports     []Port
-	Links     []Link
+	// Drained is set for a switch that is to be emptied of traffic.
+	Drained bool
+	Ports   []Port
+	Links   []Link
 }
 
 // Port finds a port by number.
@@ -170,7 +175,7 @@ func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 	s := &Snapshot{Switches: make([]*Switch, len(t.order)), dir: new(directory)}
 	for i, n := range t.order {
 		sw := n.describe()
-		sw.Name = names[n]
+		sw.Name, sw.Drained = names[n], settings.drainsSwitch(n.dpid, names[n])
 		sw.Links = slices.DeleteFunc(sw.Links, func(l Link) bool {
 			return slices.Contains(without, l.From) || slices.Contains(without, l.To)
 		})
@@ -178,6 +183,7 @@ func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 			l := n.port(sw.Links[j].From.Port).out
 			b, _ := settings.weigh(l, names[n], names[l.to.node], reference)
 			sw.Links[j].Weight, sw.Links[j].Origin = b.weight, b.origin()
+			sw.Links[j] = settings.drainsOf(l, names[n], names[l.to.node]).mark(sw.Links[j])
 		}
 		for j := range sw.Ports {
 			if slices.Contains(without, Endpoint{n.dpid, sw.Ports[j].No}) {
@@ -190,7 +196,7 @@ func (t *Tracker) Preview(settings Settings, without []Endpoint) *Snapshot {
 }
 
 func (n *node) describe() *Switch {
-	sw := &Switch{DPID: n.dpid, Name: n.name, Connected: n.connected, Ports: make([]Port, len(n.ports))}
+	sw := &Switch{DPID: n.dpid, Name: n.name, Connected: n.connected, Drained: n.drained, Ports: make([]Port, len(n.ports))}
 	for i, p := range n.ports {
 		sw.Ports[i] = p.describe()
 		sw.Ports[i].Linked = sw.Ports[i].Linked || p.expected() && p.attachment.Segment == nil

@@ -26,6 +26,8 @@ type Settings struct {
 	Names map[openflow.DPID]string
 	// Weight, if set, may replace the metric's weight for a link.
 	Weight func(from, to NamedEndpoint) (float64, bool)
+	// Drains, if set, marks switches and links as drained.
+	Drains Drains
 }
 
 // NamedEndpoint is an endpoint with its switch's name.
@@ -54,6 +56,9 @@ const (
 	PortChanged
 	// LinkOriginChanged is a link that weighs the same as before, for another reason.
 	LinkOriginChanged
+	// LinkDrainChanged is a link whose Drains have changed, and SwitchDrainChanged a switch that is drained now, or no longer.
+	LinkDrainChanged
+	SwitchDrainChanged
 )
 
 // Change is one difference from the previous snapshot.
@@ -127,6 +132,7 @@ type node struct {
 	reportedName, name string
 	ports              []*port
 	view               *Switch
+	drained            bool
 
 	connected bool
 	lostAt    time.Time
@@ -230,6 +236,7 @@ func (t *Tracker) SwitchUp(now time.Time, dpid openflow.DPID, name string, ports
 	t.touch(n)
 	if renamed {
 		t.nameNew(n)
+		n.drained = t.settings.drainsSwitch(dpid, n.name)
 	}
 
 	n.tellsLive = slices.ContainsFunc(ports, saysLive)

@@ -172,7 +172,9 @@ func (t *Tracker) reweighAt(p *port) {
 	t.reweigh(p.in)
 }
 
+// reweighAll follows new settings or names.
 func (t *Tracker) reweighAll() {
+	t.followDrains()
 	// All shares come first, so that no link is reported with a passing weight.
 	for _, n := range t.order {
 		for _, p := range n.ports {

@@ -27,7 +27,7 @@ func (k *Keeper) Follow(net *topology.Snapshot, events []topology.Change) {
 			if exists {
 				k.linkUp(l)
 			}
-		case topology.LinkReweighed:
+		case topology.LinkReweighed, topology.LinkDrainChanged:
 			k.gains.note(e.At)
 			k.review(k.paths.leaving[e.At])
 		case topology.PortChanged:

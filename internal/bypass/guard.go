@@ -45,10 +45,19 @@ func (k *Keeper) plan(g *guard) {
 	if !g.linked || !k.enabled || k.legacy.heads[g] != nil {
 		return
 	}
+	if k.drained(g.next) {
+		k.dropNext(g)
+	}
+	// A path across a drain protects the link until the next is in place, but no longer if there is to be none.
+	defer func() {
+		if g.next == nil && k.drained(g.path) {
+			k.dropPath(g)
+		}
+	}()
 	var current *Path
 	if g.next != nil {
 		current = g.next.Path
-	} else if g.path != nil {
+	} else if g.path != nil && !k.drained(g.path) {
 		current = g.path.Path
 	}
 	var steps []Step

@@ -26,10 +26,12 @@ type planner struct {
 func newPlanner(net *topology.Snapshot, unable Abilities, avoid func(topology.Endpoint) bool) *planner {
 	p := &planner{net: net, unable: unable}
 	p.usable = sync.OnceValue(func() *search {
-		return newSearch(net, func(l topology.Link) bool {
+		s := newSearch(net, func(l topology.Link) bool {
 			_, blocked := p.obstacle(Step{l.From, l.To})
-			return !blocked && !avoid(l.To)
+			return !blocked && !l.Drained && !avoid(l.To)
 		})
+		s.sparesDrained = true
+		return s
 	})
 	p.whole = sync.OnceValue(func() *search { return newSearch(net, func(topology.Link) bool { return true }) })
 	return p
@@ -78,6 +80,8 @@ func (p *planner) plan(link Step, current *Path) ([]Step, Lack) {
 		return nil, Lack{Cause: OnlyWay}
 	case unable != nil:
 		return nil, *unable
+	case crossesDrain(p.net, steps):
+		return nil, Lack{Cause: Drained}
 	}
 	for _, s := range steps {
 		if lack, blocked := p.obstacle(s); blocked {
@@ -94,7 +98,7 @@ func (s *Set) Foresee(net *topology.Snapshot, unable Abilities, enabled bool) *S
 		for _, l := range net.Switches[i].Links {
 			link := &Link{Step: Step{l.From, l.To}}
 			if now := s.Link(l.From); now != nil && now.To == l.To {
-				if link.Offered = now.Offered; now.Path != nil && now.Path.exists(net) {
+				if link.Offered = now.Offered; now.Path != nil && now.Path.exists(net) && !crossesDrain(net, now.Path.Steps) {
 					link.Path = now.Path
 				}
 			}

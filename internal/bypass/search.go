@@ -29,6 +29,8 @@ type search struct {
 	// out and in have each switch's links, by its index.
 	out, in  [][]arc
 	lightest float64
+	// sparesDrained keeps ways from passing through a drained switch.
+	sparesDrained bool
 
 	// marks is what a run knows of each switch. Those of an earlier round mean nothing.
 	marks    []mark
@@ -92,7 +94,7 @@ func (s *search) around(link Step, limit float64) []Step {
 	var best *mark
 	reach := func(v int32, cost float64, by *arc) {
 		m := s.mark(v)
-		if cost >= m.cost {
+		if cost >= m.cost || s.sparesDrained && by != nil && s.net.Switches[v].Drained {
 			return
 		}
 		m.cost, m.by = cost, by

@@ -95,6 +95,8 @@ const (
 	Held
 	// OnlyWay is a link that the network has no way round.
 	OnlyWay
+	// Drained is a link whose ways round all cross something that is drained.
+	Drained
 	Disconnected
 	NotOpenVSwitch
 	NotLive
@@ -117,6 +119,8 @@ func (l *Link) Explain(name func(openflow.DPID) string) string {
 		return "its BFD session is being started or stopped"
 	case OnlyWay:
 		return fmt.Sprintf("no other way leads from %s to %s", name(l.From.Switch), name(l.To.Switch))
+	case Drained:
+		return "the way round is drained"
 	case Disconnected:
 		return fmt.Sprintf("%sswitch %s is not connected", way, at)
 	case NotOpenVSwitch:

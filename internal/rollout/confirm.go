@@ -22,6 +22,8 @@ type target struct {
 type waiter struct {
 	stream *Stream
 	serial uint32
+	// removed is the hop that the edit removes, if it does.
+	removed *flows.Hop
 }
 
 // edit returns the place of the waiter's edit in its stream, or -1 if that has been overtaken.
@@ -55,7 +57,7 @@ func (r *Rollout) take(s *Stream, plan *flows.Update, step flows.Step, e edit) {
 	s.lastEdit++
 	e.dpid, e.version, e.serial = step.Hop.Switch, plan.New.Version, s.lastEdit
 	e.protected = len(step.Hop.Protected) > 0
-	table := r.edit(e.dpid, e.urgency, waiter{s, e.serial})
+	table := r.edit(e.dpid, e.urgency, waiter{stream: s, serial: e.serial})
 	if table == nil {
 		r.ledger.release(s, e.before)
 		return

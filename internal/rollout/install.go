@@ -179,7 +179,7 @@ func (r *Rollout) count(s *Stream, plan *flows.Update) {
 func (r *Rollout) removeHop(s *Stream, v flows.Version, h *flows.Hop, u schedule.Urgency) {
 	r.ledger.release(s, h)
 	// Nobody waits for a removal, so it need not overtake anything.
-	if table := r.edit(h.Switch, max(u, schedule.Change), waiter{}); table != nil {
+	if table := r.edit(h.Switch, max(u, schedule.Change), waiter{removed: h}); table != nil {
 		if table.Remove(v); s != nil {
 			r.ledger.reservations.removed(s, h, len(r.target(h.Switch).waiters))
 		}

@@ -140,7 +140,7 @@ func (rs *reservations) follow(key flows.Stream) {
 		lingering = admission.Of(s.latest().Tree)
 	}
 	rs.book.Occupy(key, occupied, res.rate, lingering)
-	if staged := s.stagedRoute(); res.live != s.Live || res.staged != staged || s.Demand == nil {
+	if staged := s.Staged(); res.live != s.Live || res.staged != staged || s.Demand == nil {
 		res.live, res.staged = s.Live, staged
 		rs.regrant(res)
 	}
@@ -173,7 +173,7 @@ func (res *reservation) occupied() admission.Ports {
 	if s.Live != nil && len(s.edits) == 0 && s.staged == nil && s.replaced == nil {
 		res.rate = 0
 	}
-	for _, r := range []*route.Route{s.Live, s.stagedRoute(), s.replaced} {
+	for _, r := range []*route.Route{s.Live, s.Staged(), s.replaced} {
 		if r == nil {
 			continue
 		}

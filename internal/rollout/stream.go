@@ -45,7 +45,8 @@ type Stream struct {
 	share balance.Share
 }
 
-func (s *Stream) stagedRoute() *route.Route {
+// Staged returns the route that is being built beside Live, or nil.
+func (s *Stream) Staged() *route.Route {
 	if s.staged == nil {
 		return nil
 	}
@@ -56,7 +57,7 @@ func (s *Stream) stagedRoute() *route.Route {
 func (s *Stream) Rank() schedule.Rank { return s.Live.Rank(s.Demand) }
 
 // latest returns the route that the stream has or is about to get, or nil.
-func (s *Stream) latest() *route.Route { return cmp.Or(s.stagedRoute(), s.Live) }
+func (s *Stream) latest() *route.Route { return cmp.Or(s.Staged(), s.Live) }
 
 // edit is a change to one switch's hop that the switch has yet to take.
 type edit struct {

@@ -252,7 +252,7 @@ const maxWatched = 16
 // watch notes which ports are worth another search when they have more room.
 func (r *Route) watch(room admission.Room) {
 	watched := admission.Room{}
-	if r.Constrained() || r.Degree > 1 && len(room) <= maxWatched {
+	if r.Constrained() || r.Drained || r.Degree > 1 && len(room) <= maxWatched {
 		maps.Copy(watched, room)
 	} else if r.Crowding != nil {
 		for _, ports := range r.Crowding.Full {

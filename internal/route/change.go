@@ -16,7 +16,7 @@ import (
 // Change is the difference between two graphs, as far as routes care.
 type Change struct {
 	After *Graph
-	// links has, by where they start, those that are gone, weigh differently or need another form, with what their users need.
+	// links has, by where they start, those that are gone, weigh differently, have other drains or need another form, with what their users need.
 	links map[topology.Endpoint]schedule.Urgency
 	// reprotected has the links whose protection has changed.
 	reprotected  []topology.Endpoint
@@ -96,14 +96,14 @@ func (c *Change) compareLinks(old, sw *topology.Switch, absent map[topology.Endp
 			c.links[was.From] = schedule.Repair
 		} else if bridged(old, was.From.Port) != bridged(sw, was.From.Port) {
 			c.links[was.From] = schedule.Join
-		} else if l.Weight != was.Weight {
+		} else if l.Weight != was.Weight || l.Drains != was.Drains {
 			c.links[was.From] = schedule.Change
 		}
 	}
 	for _, l := range sw.Links {
 		switch was, known := old.Link(l.From.Port); {
-		case !known || was.To != l.To || was.Damped && !l.Damped:
-			if c.opened = true; !l.Damped {
+		case !known || was.To != l.To || was.Damped && !l.Damped || was.Drains != 0 && l.Drains == 0:
+			if c.opened = true; !l.Damped && l.Drains == 0 {
 				c.gains = append(c.gains, gain{l, absent[l.From]})
 			}
 		case l.Weight < was.Weight:
@@ -176,7 +176,7 @@ func (c *Change) Spoils(r *Route) bool {
 		len(c.disconnected) > 0 && slices.ContainsFunc(r.Tree.Hops, func(h flows.Hop) bool { return slices.Contains(c.disconnected, h.Switch) })
 }
 
-// Damage returns the work that a route needs if it has lost a link, has one that weighs differently, or now breaks a cap.
+// Damage returns the work that a route needs if it has lost a link, has one whose weight or drains have changed, or now breaks a cap.
 func (c *Change) Damage(r *Route) schedule.Urgency {
 	u := schedule.None
 	for i := 0; r != nil && u != schedule.Repair && (len(c.links) > 0 || c.capLowered) && i < len(r.Tree.Hops); i++ {

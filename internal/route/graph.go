@@ -42,10 +42,12 @@ type Graph struct {
 	// lacksBypasses reports whether a link has none, for a reason that another link may not have.
 	lacksBypasses func() bool
 	caps          *Caps
-	// steady leaves out damped links, and all has them too. Neither has disconnected switches.
+	// steady leaves out damped links, and all has them too. Neither has disconnected switches, or crosses a drain.
 	steady, all func() *arcs
 	limits      func() limits
 	links       func() *linkList
+	// drains has those that any link has.
+	drains func() topology.DrainSet
 }
 
 // arcs is a choice of links, with the shortest paths that have been asked for.
@@ -79,6 +81,14 @@ func NewGraph(net *topology.Snapshot, caps *Caps) *Graph {
 		return g.steady()
 	})
 	g.links = sync.OnceValue(g.listLinks)
+	g.drains = sync.OnceValue(func() (set topology.DrainSet) {
+		for _, sw := range net.Switches {
+			for i := range sw.Links {
+				set |= sw.Links[i].Drains
+			}
+		}
+		return set
+	})
 	g.limits = sync.OnceValue(func() limits {
 		l := limits{of: make([]int, len(net.Switches))}
 		for i, sw := range net.Switches {
@@ -117,9 +127,9 @@ func (g *Graph) With(bypasses *bypass.Set) *Graph {
 // Protects reports whether protection is on.
 func (g *Graph) Protects() bool { return g.Bypasses != nil && g.Bypasses.Enabled }
 
-// choice takes the damped links only if asked to.
+// choice takes the damped links only if asked to, and none that crosses a drain.
 func choice(damped bool) func(topology.Link) bool {
-	return func(l topology.Link) bool { return damped || !l.Damped }
+	return func(l topology.Link) bool { return (damped || !l.Damped) && l.Drains == 0 }
 }
 
 // arcs has the chosen links between switches that take entries, and the arcs in keep. Those that are full, if that is set, get gates.

@@ -29,7 +29,7 @@ type listedLink struct {
 	*topology.Link
 	from, to dsmdst.Node
 	capacity bitrate.Rate
-	// steady is set if it is not damped, and both its switches are connected.
+	// steady is set if it is neither damped nor drained, and both its switches are connected.
 	steady bool
 	// bridged is set if it crosses an ordinary switch.
 	bridged bool
@@ -43,7 +43,7 @@ func (g *Graph) listLinks() *linkList {
 			l := listedLink{Link: &sw.Links[j], from: dsmdst.Node(i), bridged: g.limits().bridged && bridged(sw, sw.Links[j].From.Port)}
 			var known bool
 			l.to, known = g.node(l.To.Switch)
-			l.steady = known && !l.Damped && sw.Connected && g.Net.Switches[l.to].Connected
+			l.steady = known && !l.Damped && l.Drains == 0 && sw.Connected && g.Net.Switches[l.to].Connected
 			if l.capacity, _ = g.Capacity(l.From); l.capacity > 0 {
 				list.narrowest = min(cmp.Or(list.narrowest, l.capacity), l.capacity)
 			}

@@ -72,7 +72,7 @@ func (s *solver) variants(gaps []Gap) (all []*solver) {
 	}
 	without := variant()
 	without.arcs = s.Graph.arcs(func(l topology.Link) bool {
-		return (s.damped || !l.Damped) && !slices.ContainsFunc(gaps, func(gap Gap) bool { return gap.From == l.From })
+		return s.mayTake(l) && !slices.ContainsFunc(gaps, func(gap Gap) bool { return gap.From == l.From })
 	}, s.gateOf(), s.Refusing, nil)
 	without.paths = without.arcs.from(s.source)
 

@@ -50,6 +50,8 @@ type Request struct {
 
 	// full has the ports that one attempt does without.
 	full map[admission.Port]bool
+	// waived has the drains that one attempt disregards.
+	waived topology.DrainSet
 }
 
 // Solve computes the route. For the urgency Balance, it returns Previous itself unless that is to move.
@@ -69,14 +71,13 @@ func (q Request) Solve(ctx context.Context) (*Route, error) {
 
 // complete computes a route that crosses no full port, with its forms and the search that is to follow.
 func (q Request) complete(ctx context.Context) (*Route, error) {
-	r, err := q.solve(ctx)
+	r, err := q.spareDrains(ctx)
 	if err != nil {
 		return nil, err
 	}
-	q.fit(r)
 	r = q.spread(r)
 	switch {
-	case r.Bypassed && !r.Pinned && q.Urgency.Quick():
+	case (r.Bypassed || r.Drained) && !r.Pinned && q.Urgency.Quick():
 		r.Optimised, r.FollowUp = false, schedule.Review
 	case r.Optimised && q.Hasty && (q.Previous != nil && len(r.Tree.Hops) > 1 || r.FollowUp == schedule.Polish || r.Constrained() || q.Demand.Policy.Algorithm == dsmdst.Strict && r.LowerBound < r.Degree):
 		r.FollowUp = schedule.Polish

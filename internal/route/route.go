@@ -32,6 +32,10 @@ type Route struct {
 	Pinned bool
 	// Bypassed is set if it was computed with a failed link, whose bypass carries it.
 	Bypassed bool
+	// Drained is set if it takes a drained link, or enters a drained switch. Hindrance is
+	// what would otherwise leave a receiver unserved. It is Unreachable if no path with room goes round.
+	Drained   bool
+	Hindrance Cause
 	// Reserves is set if some copies were kept for bypasses that could not be given up.
 	Reserves bool
 	// Crowding is nil unless full ports were in its way.
@@ -95,7 +99,7 @@ func HopAt(tree *flows.Tree, dpid openflow.DPID) *flows.Hop {
 
 // Lacking reports whether a better network could help a route, which is nil for a stream that has none.
 func (r *Route) Lacking() bool {
-	return r == nil || r.Pinned || r.Bypassed || len(r.Shortfalls) > 0 || r.Claims()
+	return r == nil || r.Pinned || r.Bypassed || r.Drained || len(r.Shortfalls) > 0 || r.Claims()
 }
 
 // CutOff reports whether a receiver is unserved for want of a path.

@@ -69,6 +69,7 @@ func (s *solver) solve(ctx context.Context, reserved map[dsmdst.Node]int) (*cand
 	if err != nil {
 		return nil, err
 	}
+	s.discountDrains(tree)
 	return s.rate(tree), nil
 }
 

@@ -40,6 +40,9 @@ type solver struct {
 	// inWay has the full ports before each receiver that is refused, and beyond the links into the switches that only gates lead to.
 	inWay  map[topology.Endpoint]admission.Ports
 	beyond map[dsmdst.Node][]listedLink
+	// tolls is nil unless drains may be crossed. held is set if the previous tree crosses one, and has to stay for now.
+	tolls []topology.DrainSet
+	held  bool
 }
 
 // candidate is one answer, with the figures by which answers are compared.
@@ -64,7 +67,7 @@ func newSolver(q Request) (*solver, error) {
 		return nil, errors.New("the source's switch is gone")
 	}
 	s.seed = seedOf(key)
-	fixed := s.recall()
+	fixed := s.holdPrevious(s.recall())
 	s.gather()
 	// A stream leaves a bypass by a flip, for which a join does not wait, and which a pinned tree cannot make.
 	if q.Urgency.Quick() || len(s.frozen) > 0 {
@@ -83,16 +86,23 @@ func newSolver(q Request) (*solver, error) {
 	}
 	choose(false, g.steady)
 	// A link that flaps is still better than none.
+	var cutOff []dsmdst.Node
 	if slices.ContainsFunc(s.terminals, func(v dsmdst.Node) bool { return !s.passable(v) }) {
-		cutOff := slices.DeleteFunc(slices.Clone(s.terminals), s.passable)
+		cutOff = slices.DeleteFunc(slices.Clone(s.terminals), s.passable)
 		if choose(true, g.all); !slices.ContainsFunc(cutOff, s.passable) {
 			choose(false, g.steady)
 		}
-		// So is a bypass through switches that take no new entries.
-		if s.standIns == nil && slices.ContainsFunc(cutOff, func(v dsmdst.Node) bool { return math.IsInf(s.paths.Dist(v), 1) && s.before[v] != nil }) {
-			if fixed = s.keepBypasses(fixed); s.standIns != nil {
-				choose(s.damped, nil)
-			}
+	}
+	// So is one that is drained.
+	if s.held || q.waived != 0 || slices.ContainsFunc(cutOff, func(v dsmdst.Node) bool { return !s.passable(v) }) && g.drains() != 0 {
+		s.crossDrains(fixed)
+	}
+	// So is a bypass through switches that take no new entries.
+	if s.standIns == nil && slices.ContainsFunc(cutOff, func(v dsmdst.Node) bool { return math.IsInf(s.paths.Dist(v), 1) && s.before[v] != nil }) {
+		if fixed = s.keepBypasses(fixed); s.standIns != nil && s.tolls != nil {
+			s.crossDrains(fixed)
+		} else if s.standIns != nil {
+			choose(s.damped, nil)
 		}
 	}
 	s.refuseGated()
@@ -283,6 +293,7 @@ func (s *solver) graft() (*candidate, error) {
 		if err := verify(p, tree); err != nil {
 			return nil, err
 		}
+		s.discountDrains(tree)
 		keep := make([]dsmdst.Node, 0, len(p.Terminals))
 		for _, v := range p.Terminals {
 			i, ok := slices.BinarySearchFunc(tree.Served, v, func(t dsmdst.Served, v dsmdst.Node) int { return int(t.Terminal - v) })

@@ -35,7 +35,7 @@ func (r *Route) Share() balance.Share {
 // trees, and so does one that the caps leave short, since its shortfalls name the switches in the way.
 func (r *Route) Movable() bool {
 	algorithm := r.Demand.Policy.Algorithm
-	return len(r.Tree.Hops) > 1 && !r.Pinned && !r.Bypassed && !r.Reserves && !r.Claims() && (algorithm == dsmdst.Strict || algorithm == dsmdst.SPT) &&
+	return len(r.Tree.Hops) > 1 && !r.Pinned && !r.Bypassed && !r.Drained && !r.Reserves && !r.Claims() && (algorithm == dsmdst.Strict || algorithm == dsmdst.SPT) &&
 		!slices.ContainsFunc(r.Shortfalls, func(f Shortfall) bool { return f.Cause == Capped || f.Cause == TooDeep })
 }
 

@@ -28,7 +28,7 @@ func (s *solver) route(c *candidate, optimised bool) *Route {
 		if bypassed = bypassed && l.From.Switch == switches[e.From].DPID; !bypassed {
 			l = s.link(e, optimised)
 		}
-		r.Bypassed = r.Bypassed || bypassed
+		r.Bypassed, r.Drained = r.Bypassed || bypassed, r.Drained || l.Drains != 0
 		parent := &tree.Hops[index[e.From]]
 		parent.Children = append(parent.Children, l.From.Port)
 		index[e.To] = int32(len(tree.Hops))
@@ -125,7 +125,7 @@ func (s *solver) link(e dsmdst.Arc, exact bool) topology.Link {
 			continue
 		}
 		inUse := was != nil && was.In == l.To.Port && was.Via == l.From.Port
-		usable := (s.damped || !l.Damped || inUse && s.Urgency.Quick()) && !s.isFull(l)
+		usable := (s.mayTake(l) || inUse && s.Urgency.Quick()) && !s.isFull(l)
 		if inUse && (len(s.frozen) > 0 || usable && (!exact || l.Weight <= e.Cost*(1+tolerance))) {
 			return l
 		}

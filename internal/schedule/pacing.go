@@ -100,6 +100,9 @@ const (
 	MaxReprotections = 100
 )
 
+// DrainLookEvery is how often the drains are looked at, for the events and warnings, while nobody asks.
+const DrainLookEvery = 100 * time.Millisecond
+
 // Reading switches.
 const (
 	// AuditEvery is how often each switch is compared with its table, so that an entry changed by hand is back within 10 s.

@@ -6,18 +6,28 @@ import (
 	"encoding/binary"
 
 	"github.com/mcastd/mcastd/openflow"
+	"github.com/mcastd/mcastd/topology"
 )
 
-// cost is a path's weight. One with fewer last resorts, which are flapping links and unresponsive switches, beats any with more.
+// cost is a path's weight. One with fewer last resorts beats any with more.
 type cost struct {
-	lastResorts int
-	weight      float64
+	lastResorts
+	weight float64
 }
 
-func (c cost) plus(o cost) cost { return cost{c.lastResorts + o.lastResorts, c.weight + o.weight} }
+// lastResorts are what a path crosses only if it must, the worst first: unresponsive switches, drains, and flapping links.
+type lastResorts struct {
+	frozen int
+	drains topology.DrainSet
+	damped int
+}
+
+func (c cost) plus(o cost) cost {
+	return cost{lastResorts{c.frozen + o.frozen, c.drains + o.drains, c.damped + o.damped}, c.weight + o.weight}
+}
 
 func (c cost) compare(o cost) int {
-	return cmp.Or(cmp.Compare(c.lastResorts, o.lastResorts), cmp.Compare(c.weight, o.weight))
+	return cmp.Or(cmp.Compare(c.frozen, o.frozen), cmp.Compare(c.drains, o.drains), cmp.Compare(c.damped, o.damped), cmp.Compare(c.weight, o.weight))
 }
 
 // arc is a link between two nodes of a paths.
@@ -60,12 +70,12 @@ func newPaths(n *network, avoided map[*device]bool) *paths {
 			if start, _ := net.Port(l.From); !ok || to == from || start.Attachment.Bridged {
 				continue
 			}
-			a := arc{from: from, to: to, port: l.From.Port, cost: cost{weight: l.Weight}}
+			a := arc{from: from, to: to, port: l.From.Port, cost: cost{lastResorts{drains: l.Drains}, l.Weight}}
 			if l.Damped {
-				a.cost.lastResorts++
+				a.cost.damped++
 			}
 			if p.nodes[to].frozen {
-				a.cost.lastResorts += len(p.nodes)
+				a.cost.frozen++
 			}
 			p.nodes[from].out, p.nodes[to].in = append(p.nodes[from].out, a), append(p.nodes[to].in, a)
 		}

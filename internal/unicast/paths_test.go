@@ -21,7 +21,7 @@ func fan(costs ...cost) *paths {
 }
 
 func TestHostsSpreadOverEqualPathsAndStayOnThem(t *testing.T) {
-	p := fan(cost{weight: 0.1}, cost{weight: 0.1}, cost{weight: 0.11}, cost{lastResorts: 1, weight: 0.01})
+	p := fan(cost{weight: 0.1}, cost{weight: 0.1}, cost{weight: 0.11}, cost{lastResorts: lastResorts{damped: 1}, weight: 0.01})
 	s, hosts := p.toward(len(p.nodes)-1), map[openflow.PortNo]int{}
 	for i := range 200 {
 		host := openflow.MAC{5: byte(i)}

@@ -65,6 +65,10 @@ type routes struct {
 	progress bool
 	stalls   *stalls
 	update   update
+
+	// edition counts the changes to routes and hosts, and lastMove is when a switch last confirmed another way to a host.
+	edition  int
+	lastMove schedule.Instant
 }
 
 func newRoutes(n *network) *routes {
@@ -88,7 +92,10 @@ func (r *routes) paths() *paths {
 	return r.drawn
 }
 
-func (r *routes) revisit(h *host, u schedule.Urgency) { r.queue.Add(h, u) }
+func (r *routes) revisit(h *host, u schedule.Urgency) {
+	r.edition++
+	r.queue.Add(h, u)
+}
 
 func (r *routes) revisitAll(u schedule.Urgency) {
 	r.outdated = false
@@ -205,6 +212,7 @@ func (r *routes) work() {
 
 // advance takes the steps towards a host's shortest paths that are safe now, and arranges for the next.
 func (r *routes) advance(h *host) {
+	r.edition++
 	r.confirm(h)
 	if h.port != nil {
 		if next, later := r.update.run(r, h); later {
@@ -230,7 +238,9 @@ func (r *routes) advance(h *host) {
 func (r *routes) confirm(h *host) {
 	for slot := range h.hops {
 		if at := &h.hops[slot]; at.edit != 0 && at.edit <= r.slots[slot].confirmed {
-			at.edit, at.since = 0, r.clock.Now()
+			if at.edit, at.since = 0, r.clock.Now(); at.before != 0 && at.port != 0 {
+				r.lastMove = at.since
+			}
 		}
 	}
 }

@@ -160,7 +160,7 @@ func (f *Forwarder) Follow(net *topology.Snapshot, changes []topology.Change) {
 			f.routes.redraw(schedule.Change)
 		case topology.LinkDown, topology.SwitchGone:
 			f.routes.redraw(schedule.Repair)
-		case topology.LinkUp, topology.LinkReweighed:
+		case topology.LinkUp, topology.LinkReweighed, topology.LinkDrainChanged:
 			f.routes.redraw(schedule.Change)
 		}
 	}

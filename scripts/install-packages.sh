@@ -8,7 +8,8 @@ case $purpose in
 demo) wanted="openvswitch-switch" ;;
 # The race detector needs gcc and libc6-dev. Open vSwitch's kernel datapath runs in user-mode-linux, loaded by kmod.
 test) wanted="openvswitch-switch mininet iproute2 ethtool iperf iputils-ping tcpdump python3-os-ken
-	openvswitch-testcontroller etcd-server chromium gcc libc6-dev user-mode-linux kmod man-db frr igmpproxy dhcpcd-base dnsmasq-base" ;;
+	openvswitch-testcontroller etcd-server chromium gcc libc6-dev user-mode-linux kmod man-db frr igmpproxy dhcpcd-base dnsmasq-base
+	prometheus git" ;;
 *)
 	echo "usage: $0 demo|test" >&2
 	exit 2
@@ -25,6 +26,8 @@ present() {
 	openvswitch-switch) has ovs-vswitchd && has ovsdb-server && return ;;
 	chromium) { has chromium || has google-chrome; } && return ;;
 	etcd-server) has etcd && return ;;
+	prometheus) has prometheus && has promtool && return ;;
+	git) has git && return ;;
 	esac
 	installed "$1"
 }

@@ -30,7 +30,8 @@ func TestImportRules(t *testing.T) {
 		// The pipeline runs one way: a stage knows the types of those before it, and never of those after.
 		"internal/schedule":  {never: stateMachine, standardOnly: true},
 		"internal/journal":   {never: stateMachine, standardOnly: true},
-		"internal/intent":    {own: append(stageBasics, "config", "internal/hostframe", "internal/membership", "internal/mrouter"), never: stateMachine},
+		"internal/intent":    {own: append(stageBasics, "config", "internal/hostframe", "internal/membership", "internal/mrouter", "internal/access"), never: stateMachine},
+		"internal/access":    {own: append(stageBasics, "config"), never: stateMachine},
 		"internal/route":     {own: append(stageBasics, "config", "dsmdst", "internal/intent", "internal/bypass", "internal/admission", "internal/balance"), never: stateMachine},
 		"internal/rollout":   {own: append(stageBasics, "internal/intent", "internal/route", "internal/bypass", "internal/admission", "internal/balance"), never: stateMachine},
 		"internal/admission": {own: append(stageBasics, "config", "internal/intent"), never: stateMachine},
@@ -40,7 +41,7 @@ func TestImportRules(t *testing.T) {
 		"internal/bfd":       {own: stageBasics, never: stateMachine},
 		"internal/unicast":   {own: append(stageBasics, "config", "internal/hostframe"), never: stateMachine},
 		"internal/fabric":    {own: append(stageBasics, "config", "internal/hostframe", "internal/unicast", "internal/segment"), never: process},
-		"controller":         {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb", "internal/bfd", "internal/admission", "internal/written", "internal/drain"), never: process},
+		"controller":         {own: append(stageBasics, "config", "internal/cluster", "internal/membership", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/fabric", "internal/netdev", "internal/unicast", "internal/segment", "internal/ovsdb", "internal/bfd", "internal/admission", "internal/access", "internal/written", "internal/drain"), never: process},
 		"internal/labcheck":  {own: []string{"config", "controller", "dsmdst", "lab"}},
 		"lab":                {own: []string{"internal/graphfile"}},
 	} {
@@ -67,8 +68,8 @@ var (
 
 func TestStagesLeaveTimeToSchedule(t *testing.T) {
 	for rule, dirs := range map[*regexp.Regexp][]string{
-		readsTheClock: {"internal/admission", "internal/balance", "internal/bfd", "internal/intent", "internal/schedule", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast"},
-		setsAPace:     {"internal/bfd", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast", "internal/fabric", "controller"},
+		readsTheClock: {"internal/access", "internal/admission", "internal/balance", "internal/bfd", "internal/intent", "internal/schedule", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast"},
+		setsAPace:     {"internal/access", "internal/bfd", "internal/intent", "internal/route", "internal/rollout", "internal/bypass", "internal/unicast", "internal/fabric", "controller"},
 	} {
 		for _, dir := range dirs {
 			pkg, err := build.ImportDir(dir, 0)

@@ -141,8 +141,9 @@ type Snooping struct {
 	MaxGroupsPerPort      int
 	MaxSourcesPerGroup    int
 	MaxSourcesPerPort     int
-	MaxPacketInsPerPort   int        // a second
-	RouterPorts           []Endpoint // beside those that are learned
+	MaxPacketInsPerPort   int          // a second
+	RouterPorts           []Endpoint   // beside those that are learned
+	Access                []AccessRule // the [[access]] tables, in order
 }
 
 // Unicast configures the forwarding of all that is not a multicast group's: unicast, broadcast and link-local multicast.

@@ -9,7 +9,7 @@ import (
 )
 
 // Digest returns a short hash of what the configuration means for the network,
-// for the daemons of a cluster to compare. It ignores spelling and order, and
+// for the daemons of a cluster to compare. It ignores spelling, any order but that of the access rules, and
 // what may differ between machines: listen addresses, secrets, file paths and
 // the [ovsdb] and [cluster] tables. It takes time in proportion to the configuration's size.
 func (c *Config) Digest() string {
@@ -25,6 +25,9 @@ func (c *Config) Digest() string {
 	// A newer key adds a line only if it is used, so that a cluster can be upgraded one daemon at a time.
 	if len(s.RouterPorts) > 0 {
 		lines = append(lines, "router ports "+setOf(s.RouterPorts))
+	}
+	for i, r := range s.Access {
+		lines = append(lines, fmt.Sprintf("access %d %v %v %s %s %s %s", i, r.Action, r.AppliesTo, setOf(r.Ports), setOf(r.VLANs), setOf(r.Groups), setOf(r.Sources)))
 	}
 	if c.Unicast.Enabled {
 		lines = append(lines, fmt.Sprint("unicast ", c.Unicast))

@@ -134,6 +134,7 @@ func (v *validator) read(root *node) {
 	c.Switches = readTables(v, root, "switch", MaxSwitches, Switch{}, (*Switch).fields)
 	c.Links = readTables(v, root, "link", MaxLinks, Link{}, (*Link).fields)
 	c.Groups = readTables(v, root, "group", MaxGroups, Group{Policy: inherited}, (*Group).fields)
+	c.Snooping.Access = readTables(v, root, "access", MaxAccessRules, AccessRule{}, (*AccessRule).fields)
 
 	for i := range c.Groups {
 		g := &c.Groups[i]

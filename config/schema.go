@@ -15,9 +15,11 @@ import (
 )
 
 // tableNames lists the tables that a file may have.
-var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "ovsdb", "protection", "balance", "cluster", "switch", "link", "group"}
+var tableNames = []string{"openflow", "api", "discovery", "defaults", "snooping", "unicast", "ovsdb", "protection", "balance", "cluster", "switch", "link", "group", "access"}
 
-func isRepeatable(table string) bool { return table == "switch" || table == "link" || table == "group" }
+func isRepeatable(table string) bool {
+	return table == "switch" || table == "link" || table == "group" || table == "access"
+}
 
 func header(table string) string {
 	if isRepeatable(table) {
@@ -32,7 +34,7 @@ func keysOf(table string) []string {
 		"openflow": new(OpenFlow).fields, "api": new(API).fields, "discovery": new(Discovery).fields,
 		"defaults": new(Policy).fields, "snooping": new(Snooping).fields, "unicast": new(Unicast).fields, "cluster": new(Cluster).fields,
 		"ovsdb": new(OVSDB).fields, "protection": new(Protection).fields, "balance": new(Balance).fields,
-		"switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields,
+		"switch": new(Switch).fields, "link": new(Link).fields, "group": new(Group).fields, "access": new(AccessRule).fields,
 	}[table]()
 	keys := make([]string, len(fields))
 	for i, f := range fields {

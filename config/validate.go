@@ -62,6 +62,8 @@ func (v *validator) name(p place) string {
 		return ""
 	case p.table == "group":
 		return v.config.Groups[p.index].Name
+	case p.table == "access":
+		return v.config.Snooping.Access[p.index].Name
 	case p.table == "switch":
 		return v.config.Switches[p.index].Name
 	}
@@ -181,6 +183,7 @@ func (v *validator) validate() {
 		v.cluster(place{table: "cluster"}, c.Cluster)
 	}
 	v.network()
+	v.access()
 }
 
 func (v *validator) openFlow(p place, o *OpenFlow) {

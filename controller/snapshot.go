@@ -57,6 +57,7 @@ type Status struct {
 	Cluster      *Cluster     `json:"cluster,omitempty"`
 	Unicast      Unicast      `json:"unicast"`
 	Protection   Protection   `json:"protection"`
+	Access       Access       `json:"access,omitzero"`
 	// Warnings are standing problems, each naming the way out.
 	Warnings []string `json:"warnings"`
 	// Unseen says what mcastd cannot see of the switches, and how to let it.

@@ -47,9 +47,11 @@ func (c *Controller) status() Status {
 	s.Warnings = append(s.Warnings, p.bypasses.Warnings(p.intent.Resolver().SwitchName)...)
 	s.Warnings = append(s.Warnings, p.segments.Warnings()...)
 	s.Warnings = append(s.Warnings, p.routerPortWarnings()...)
+	s.Warnings = append(s.Warnings, p.intent.AccessWarnings()...)
 	s.Warnings = append(s.Warnings, p.policingWarnings()...)
 	s.Warnings = append(s.Warnings, p.overbookingWarnings()...)
 	p.addBFD(&s)
+	s.Access = p.access()
 	s.Unseen = c.unseen()
 	n, wire := &s.Counters, &c.server.Counters
 	n.EntriesSent, n.EntriesRestored, n.EntriesPolished = wire.EntriesSent, wire.EntriesRestored, wire.EntriesPolished

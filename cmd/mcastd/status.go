@@ -90,6 +90,10 @@ func showStatus(s *screen, status controller.Status, now time.Time) {
 	if status.UnverifiedReceivers > 0 {
 		add("Unverified", toneBad, "%s behind a disconnected switch", quantity(status.UnverifiedReceivers, "receiver", "receivers"))
 	}
+	if a := status.Access; a != (controller.Access{}) {
+		add("Access", toneNone, "%s; %s and %s denied now, %d and %d so far", quantity(a.Rules, "rule", "rules"),
+			quantity(int(a.Joins.Now), "join", "joins"), quantity(int(a.Senders.Now), "sender", "senders"), a.Joins.Total, a.Senders.Total)
+	}
 	n := status.Counters
 	if n.BalanceMoves+n.Displacements > 0 {
 		add("Load", toneNone, "%s to even it out, %s", quantity(int(n.BalanceMoves), "move", "moves"), quantity(int(n.Displacements), "displacement", "displacements"))

@@ -24,7 +24,8 @@ func newWhyCommand() *cobra.Command {
 		Short: "Explain why a receiver does or does not get a group",
 		Long: "Why follows a group's packets to one receiver, hop by hop, by the switches' and the port's counters. If they\n" +
 			"do not arrive, it says what is wrong and what to do. It also shows which links of the path are protected,\n" +
-			"and any bypass that carries the packets. For a refused stream it lists the full links, and the streams that fill them.\n\n" +
+			"and any bypass that carries the packets. For a refused stream it lists the full links, and the streams that fill them.\n" +
+			"If an access rule denies the receiver or a sender, it names the rule. Give a denied sender's port as RECEIVER to ask about that.\n\n" +
 			"GROUP is a name or a multicast address. RECEIVER is a switch and port (s4:1, s4:LOCAL), a port's name (s4-eth1),\n" +
 			"a host's address (10.0.0.4) or a Mininet host's name (h4).\n\n" +
 			"It exits 0 if packets arrive, or if the path is ready and the source is silent. Otherwise it exits 1.",

@@ -31,6 +31,7 @@ type fake struct {
 	rivals     func(sw string) []controller.Rival
 	testFrames uint64
 	planned    []*config.Config
+	denials    []controller.Denial
 }
 
 // newFake has the line s1 - s2 - s3 with hosts on ports 1, and one group from s1:1 to s3:1.
@@ -168,6 +169,12 @@ func (f *fake) Rivals(_ context.Context, _ string, at controller.Count) ([]contr
 		return nil, nil
 	}
 	return f.rivals(at.Switch), nil
+}
+
+func (f *fake) Denials(_ netip.Addr, sw string, port uint32) []controller.Denial {
+	return slices.DeleteFunc(slices.Clone(f.denials), func(d controller.Denial) bool {
+		return d.Operation == controller.Joining && d.Port != PortName(sw, port)
+	})
 }
 
 func (f *fake) Forget(...string) (controller.Losses, error) { return f.ForgetAll() }

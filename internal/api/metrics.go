@@ -116,6 +116,15 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 		flag("cluster_config_differs", "Whether the configuration differs from the active daemon's.", s.Cluster.ConfigDiffers)
 	}
 
+	if s.Access != (controller.Access{}) {
+		gauge("access_rules", "Access rules in force.", float64(s.Access.Rules))
+		for operation, n := range map[controller.Operation]controller.DenialCounts{controller.Joining: s.Access.Joins, controller.Sending: s.Access.Senders} {
+			labels := prometheus.Labels{"operation": string(operation)}
+			emit(prometheus.GaugeValue, "access_denied", "Joins and senders that an access rule denies now.", float64(n.Now), labels)
+			emit(prometheus.CounterValue, "access_denials_total", "Joins and senders that an access rule has denied.", float64(n.Total), labels)
+		}
+	}
+
 	n := s.Counters
 	counter("config_reloads", "Configurations reloaded.", n.Reloads)
 	counter("config_reload_failures", "Reloads refused.", n.FailedReloads)

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"iter"
+	"net/netip"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
@@ -32,6 +33,8 @@ type Source interface {
 	ForgetAll() (controller.Losses, error)
 	// Locate resolves a receiver, written as in the configuration.
 	Locate(receiver string) (switchName string, port uint32, err error)
+	// Denials lists what the access rules keep from a port of a group, and then the group's denied senders.
+	Denials(group netip.Addr, switchName string, port uint32) []controller.Denial
 	// Plan tells what cfg (nil for the running one) would change, were the links at the given ports to fail.
 	Plan(ctx context.Context, cfg *config.Config, without []string) (controller.Plan, error)
 }

@@ -40,6 +40,8 @@ const (
 	SourceSilent Verdict = "source_silent"
 	Stopped      Verdict = "packets_stop"
 	PortDrops    Verdict = "port_drops"
+	JoinDenied   Verdict = "join_denied"
+	SenderDenied Verdict = "sender_denied"
 	Unknown      Verdict = "unknown"
 )
 
@@ -60,6 +62,8 @@ type Answer struct {
 	Reservation
 	// Full lists the links that have no room for the group, if that leaves the receiver unserved or over the stretch.
 	Full []controller.FullLink `json:"full_links,omitempty"`
+	// Denials lists what the access rules keep from the receiver, and then some of the group's denied senders.
+	Denials []controller.Denial `json:"denials,omitempty"`
 	// Seconds is how long packets were counted for.
 	Seconds float64 `json:"seconds"`
 	// Paths has one entry for each source whose tree reaches the receiver.
@@ -74,8 +78,12 @@ func explain(ctx context.Context, source Source, name, receiver string, interval
 	// A tree that changes while it is measured starts its counters again, so the measurement does too.
 	for range 3 {
 		answer, steady, err := explainOnce(ctx, source, name, strings.TrimSpace(receiver), interval)
-		if err != nil || steady {
+		if err != nil {
 			return answer, err
+		}
+		if steady {
+			addDenials(source, &answer)
+			return answer, nil
 		}
 	}
 	return Answer{Group: name, Receiver: receiver, Paths: []Path{}, Notes: []string{}, Finding: Finding{

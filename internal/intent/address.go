@@ -42,6 +42,19 @@ func (in *Intent) reconsider(addr netip.Addr, u schedule.Urgency) {
 	in.out.Changed = append(in.out.Changed, addr)
 }
 
+// reconsiderInTurn is for a change that concerns all addresses, so that joins and repairs do not queue behind them.
+func (in *Intent) reconsiderInTurn(addr netip.Addr) { in.unvisited.Add(addr, schedule.Join) }
+
+func (in *Intent) takeTurns() {
+	budget := schedule.Tick / schedule.RerouteEvery
+	for addr := range in.unvisited.Due() {
+		in.reconsider(addr, schedule.Join)
+		if budget--; budget == 0 {
+			return
+		}
+	}
+}
+
 // Backlog counts the addresses that wait for Work.
 func (in *Intent) Backlog() int { return in.work.Len() }
 
@@ -79,7 +92,9 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	in.journal.Changed()
 	in.out.Changed = append(in.out.Changed, addr)
-	next := in.index.Resolve(in.Resolver(), Address{
+	r := in.Resolver()
+	in.senders.review(a, r)
+	next := in.index.Resolve(r, Address{
 		Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.routersFor(addr),
 		byTag: in.handovers.byTag, kept: in.handovers.kept(a),
 	})
@@ -94,7 +109,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 		urgency := d.After(old, u)
 		if j := slices.IndexFunc(a.unwanted, func(o unwanted) bool { return o.Stream == d.Stream }); j >= 0 {
 			urgency, a.unwanted = d.After(a.unwanted[j].Demand, u), slices.Delete(a.unwanted, j, j+1)
-		} else if urgency == schedule.None && old.Owner == d.Owner && old.Open == d.Open && old.Blocked == d.Blocked && old.VLAN == d.VLAN && old.ForMembers == d.ForMembers {
+		} else if urgency == schedule.None && old.Owner == d.Owner && old.Open == d.Open && old.Blocked == d.Blocked && old.denied == d.denied && old.VLAN == d.VLAN && old.ForMembers == d.ForMembers {
 			next.Demands[i] = old
 			continue
 		}
@@ -105,6 +120,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 			"set vlan in those groups", maxRoutedVLANs)
 	}
 	a.demands, a.incomplete = next.Demands, next.Incomplete
+	in.policy.denials.Set(addr, next.gate.denials(), r.PortName)
 	in.resolved(addr)
 	for key := range a.senders {
 		if !sending[key] {
@@ -124,7 +140,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 func (in *Intent) removeUnwanted(addr netip.Addr, a *address, installing func(flows.Stream) bool) (removed int) {
 	a.unwanted = slices.DeleteFunc(a.unwanted, func(old unwanted) bool {
 		// A group that hosts have joined goes on as a learned one, from its sender's next packet.
-		succeeded := old.Idle == 0 && in.index.learnsIn(addr, old.VLAN) && len(in.members.Members(addr)) > 0
+		succeeded := old.Idle == 0 && in.index.learnsIn(addr, old.VLAN) && len(in.Resolver().allowedMembers(addr, in.members.Members(addr))) > 0
 		for _, d := range a.demands {
 			if !overlap(d.Stream, old.Stream) {
 				continue

@@ -37,6 +37,8 @@ type Demand struct {
 	Blocked bool
 	// ForMembers marks the tree by which a declared source without a VLAN reaches one VLAN's members, as well as the declared receivers.
 	ForMembers bool
+	// denied is set if an access rule is what has Blocked it.
+	denied bool
 }
 
 // GroupName names the stream's group as the operator knows it.
@@ -88,11 +90,15 @@ type Address struct {
 	kept  map[flows.Stream][]topology.Endpoint
 	// tooManyRouted is set if maxRoutedVLANs has left routers out.
 	tooManyRouted bool
+	// gate is that of the last Resolve. In an Address for readers, joined has the members with those that are denied.
+	gate   *gate
+	joined []membership.Member
 }
 
 // Resolve works out an address's demands from its groups, its senders and its members.
 func (x *Index) Resolve(r Resolver, a Address) Address {
 	a.Demands, a.Incomplete, a.Stale = nil, false, false
+	a.gate = newGate(r, &a)
 	declared := x.Groups(a.Addr)
 	receivers := make([][]topology.Endpoint, len(declared))
 	for i, g := range declared {
@@ -117,9 +123,10 @@ func (x *Index) Resolve(r Resolver, a Address) Address {
 			continue
 		}
 		vlan, taken := r.vlanOf(key.In, key.Tag)
-		taken = taken || key.Tag == openflow.AnyTag
+		denied := !a.gate.maySend(key, vlan)
+		taken = (taken || key.Tag == openflow.AnyTag) && !denied
 		learned := taken && x.learnsIn(a.Addr, vlan)
-		d := &Demand{Stream: key, VLAN: vlan, Policy: x.Snooping.Policy, Open: learned, Blocked: !learned, Idle: uint16(x.Snooping.SourceTimeout.Seconds())}
+		d := &Demand{Stream: key, VLAN: vlan, Policy: x.Snooping.Policy, Open: learned, Blocked: !learned, denied: denied, Idle: uint16(x.Snooping.SourceTimeout.Seconds())}
 		if learned {
 			d.Bandwidth = x.Snooping.Bandwidth
 		}
@@ -210,15 +217,15 @@ func (a *Address) learnedReceivers(r Resolver, d *Demand) (ports []topology.Endp
 	case d.Stream.Source.IsValid() && !hostframe.Unicast(d.Stream.Source):
 		// Hosts and routers would discard its packets, and a tree that leads nowhere keeps them from us too.
 	case d.Stream.Tag == openflow.AnyTag && a.byTag:
-		ports = slices.Clone(a.kept[d.Stream])
+		ports = slices.DeleteFunc(slices.Clone(a.kept[d.Stream]), func(at topology.Endpoint) bool { return !a.gate.mayReceive(memberPort(at, d.VLAN), d.Stream) })
 	default:
 		for _, m := range a.Members {
-			if topology.VLAN(m.Port.VLAN) == d.VLAN && listens(m, d.Stream.Source) {
+			if topology.VLAN(m.Port.VLAN) == d.VLAN && listens(m, d.Stream.Source) && a.gate.mayReceive(m.Port, d.Stream) {
 				ports = append(ports, PortOf(m.Port))
 			}
 		}
 		for _, router := range a.Routers {
-			if topology.VLAN(router.VLAN) == d.VLAN {
+			if topology.VLAN(router.VLAN) == d.VLAN && a.gate.mayReceive(router, d.Stream) {
 				ports = append(ports, PortOf(router))
 			}
 		}
@@ -306,8 +313,13 @@ func listens(m membership.Member, source netip.Addr) bool {
 func (x *Index) Foresee(r Resolver, known []Address) []Address {
 	all, seen := make([]Address, 0, len(known)), make(map[netip.Addr]bool, len(known))
 	for _, a := range known {
+		if a.joined != nil {
+			a.Members = a.joined
+		}
 		a.Members = slices.DeleteFunc(slices.Clone(a.Members), func(m membership.Member) bool { return r.Check(PortOf(m.Port)) != Usable })
-		all, seen[a.Addr] = append(all, x.Resolve(r, a)), true
+		a = x.Resolve(r, a)
+		a.hideDenied(r)
+		all, seen[a.Addr] = append(all, a), true
 	}
 	for addr := range x.addresses() {
 		if !seen[addr] {

@@ -131,14 +131,14 @@ func (in *Intent) origin(key flows.Stream) (outlets []topology.Endpoint, found b
 	}
 	for _, d := range a.demands {
 		// What comes from another VLAN has been delivered there first.
-		if carries(d.Stream) && (len(d.Ports) > 0 && d.Stream.In != key.In || r.sameVLAN(d.Stream, key)) {
+		if !d.denied && carries(d.Stream) && (len(d.Ports) > 0 && d.Stream.In != key.In || r.sameVLAN(d.Stream, key)) {
 			if outlets, found = d.Ports, true; d.Wants(key.In) {
 				break
 			}
 		}
 	}
-	for other := range a.senders {
-		found = found || carries(other) && r.sameVLAN(other, key)
+	for other, s := range a.senders {
+		found = found || !s.denied && carries(other) && r.sameVLAN(other, key)
 	}
 	return outlets, found
 }

@@ -65,6 +65,8 @@ type Intent struct {
 	addresses map[netip.Addr]*address
 	// work has the addresses to resolve, at Join or Change, and those with streams to remove, at Review.
 	work *schedule.Queue[netip.Addr]
+	// unvisited has those that join work a few at a time.
+	unvisited *schedule.Queue[netip.Addr]
 
 	members   *membership.Table
 	edges     edges
@@ -77,16 +79,18 @@ type Intent struct {
 	echoes    echoes
 	heldJoins heldJoins
 	arrivals  arrivals
+	policy    policy
 }
 
 // New returns an Intent that has yet to resolve the groups of index.
 func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.Snapshot) *Intent {
 	in := &Intent{
 		clock: clock, journal: j, index: index, net: net, directory: newDirectory(net),
-		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock),
+		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock), unvisited: schedule.NewQueue[netip.Addr](clock),
 		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock), sightings: newSightings(clock),
 		vlans: newVLANs(clock), handovers: newHandovers(clock), heldJoins: newHeldJoins(clock),
 	}
+	in.policy = newPolicy(in)
 	in.members = membership.New(in.membershipSettings())
 	in.routers, in.echoes, in.arrivals = newRouters(in), newEchoes(in), newArrivals(in)
 	in.hosts.track(index.hosts)
@@ -106,7 +110,7 @@ func (in *Intent) Drain() Output {
 
 // Resolver finds ports as things are now. It is valid until the next event.
 func (in *Intent) Resolver() Resolver {
-	return Resolver{Net: in.net, Hosts: in.hosts.located, index: in.index, directory: in.directory}
+	return Resolver{Net: in.net, Hosts: in.hosts.located, index: in.index, directory: in.directory, access: in.policy.list}
 }
 
 // Tick does what is due. Ports and hosts are left alone until discovery has settled.
@@ -123,6 +127,7 @@ func (in *Intent) Tick(settled bool) {
 	in.tickEchoes()
 	in.tickHeldJoins()
 	in.tickArrivals()
+	in.policy.tick(settled)
 	if !settled {
 		return
 	}
@@ -143,19 +148,20 @@ func (in *Intent) Tick(settled bool) {
 func (in *Intent) Configure(index *Index, changed []netip.Addr) {
 	old := in.index
 	in.index = index
+	in.policy.configure(old)
 	in.hosts.track(index.hosts)
 	for _, addr := range changed {
 		in.reconsider(addr, schedule.Change)
 	}
-	newPolicy := !reflect.DeepEqual(old.Snooping, index.Snooping)
-	if newPolicy {
+	newSettings := !reflect.DeepEqual(old.Snooping, index.Snooping)
+	if newSettings {
 		for _, keys := range in.senders.byPort {
 			for key := range keys {
 				in.reconsider(key.Group, schedule.Change)
 			}
 		}
 	}
-	if newPolicy || old.Snoops() != index.Snoops() || slices.ContainsFunc(changed, func(addr netip.Addr) bool {
+	if newSettings || old.Snoops() != index.Snoops() || slices.ContainsFunc(changed, func(addr netip.Addr) bool {
 		// Hosts are asked again if they can now join; their word is dropped if they no longer can.
 		was, is := old.joinable(addr), index.joinable(addr)
 		return is && !was || was && !is && len(in.members.Members(addr)) > 0
@@ -193,6 +199,7 @@ func (in *Intent) Base(dpid openflow.DPID) flows.Base {
 func (in *Intent) Follow(net *topology.Snapshot, changes []topology.Change, u schedule.Urgency) {
 	before := in.net
 	in.net, in.directory = net, newDirectory(net)
+	in.policy.follow(Resolver{Net: before}, changes)
 	in.followSegments(Resolver{Net: before}, changes)
 	for _, ch := range changes {
 		switch sw := net.Switch(ch.At.Switch); {
@@ -274,9 +281,10 @@ func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 			// The demands of a group that a reload has just removed are no longer shown.
 			c.Demands = slices.DeleteFunc(slices.Clone(c.Demands), func(d *Demand) bool { return d.Idle == 0 })
 		}
-		if detail || len(c.Demands) == 0 || len(in.index.vlans) > 0 && in.index.Groups(addr) != nil && in.index.learnsIn(addr, 0) {
+		if detail || !slices.ContainsFunc(c.Demands, func(d *Demand) bool { return !d.denied }) || len(in.index.vlans) > 0 && in.index.Groups(addr) != nil && in.index.learnsIn(addr, 0) {
 			c.Members = in.members.Members(addr)
 		}
+		c.hideDenied(in.Resolver())
 		copies = append(copies, c)
 	}
 	if only == nil {

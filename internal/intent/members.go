@@ -3,6 +3,7 @@ package intent
 import (
 	"net/netip"
 
+	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/mrouter"
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -51,6 +52,9 @@ func (in *Intent) followMembers(out membership.Output) {
 	}
 	for _, addr := range out.ChangedLinkLocal {
 		in.routers.proxy.Changed(addr)
+	}
+	for range out.Ignored {
+		in.policy.denials.Overflow(config.Join)
 	}
 	for _, r := range out.Refused {
 		if in.out.Refusals++; r.First {
@@ -104,6 +108,9 @@ func (in *Intent) membershipSettings() membership.Settings {
 		MaxGroupsPerPort: sn.MaxGroupsPerPort, MaxSourcesPerGroup: sn.MaxSourcesPerGroup,
 		// This reads the index as it is at each report, so that a reload need not disturb the hosts.
 		Allow: func(group netip.Addr) bool { return in.index.joinable(group) },
+		Denied: func(p membership.Port, group netip.Addr) bool {
+			return in.Resolver().joinFilter(p, group).DeniesAll() != nil
+		},
 	}
 }
 

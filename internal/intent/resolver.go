@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/internal/access"
 	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
@@ -16,11 +17,18 @@ type Resolver struct {
 
 	index     *Index
 	directory *directory
+	access    *access.List
 }
 
 // Resolver returns one for the endpoints of x in a topology, with the hosts that have been located.
 func (x *Index) Resolver(net *topology.Snapshot, hosts map[netip.Addr]topology.Endpoint) Resolver {
-	return Resolver{Net: net, Hosts: hosts, index: x, directory: newDirectory(net)}
+	return Resolver{Net: net, Hosts: hosts, directory: newDirectory(net)}.under(x)
+}
+
+// under returns a resolver for the same topology and another index.
+func (r Resolver) under(x *Index) Resolver {
+	r.index, r.access = x, access.NewList(x.Snooping.Access, r.accessPorts)
+	return r
 }
 
 // Fault is why an endpoint cannot be used.

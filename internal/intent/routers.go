@@ -38,15 +38,14 @@ type routers struct {
 	// changed has the switches whose router ports have changed since they were last acted on.
 	changed map[openflow.DPID]bool
 	rounds  schedule.Throttle
-	// rerouted is set if one of those changes concerns streams, and unvisited has the addresses that have yet to follow.
-	rerouted  bool
-	unvisited *schedule.Queue[netip.Addr]
+	// rerouted is set if one of those changes concerns streams.
+	rerouted bool
 }
 
 func newRouters(in *Intent) routers {
 	r := routers{
 		table: mrouter.NewTable(in.clock), proxy: mrouter.NewProxy(in.clock, routerNetwork{in}), allowances: map[topology.Endpoint]*allowances{},
-		changed: map[openflow.DPID]bool{}, unvisited: schedule.NewQueue[netip.Addr](in.clock),
+		changed: map[openflow.DPID]bool{},
 	}
 	r.configure(in.index.Snooping)
 	return r
@@ -171,7 +170,7 @@ func (in *Intent) tickRouters(settled bool) {
 	if len(r.changed) > 0 && r.rounds.Open(in.clock) {
 		in.startRouterRound()
 	}
-	in.revisitForRouters()
+	in.takeTurns()
 	for _, f := range r.proxy.Tick() {
 		in.send(PortOf(f.Port), topology.VLAN(f.Port.VLAN), f.Data)
 	}
@@ -197,18 +196,7 @@ func (in *Intent) startRouterRound() {
 	in.logRouterPorts()
 	for addr, a := range in.addresses {
 		if slices.ContainsFunc(a.demands, func(d *Demand) bool { return d.Open }) {
-			r.unvisited.Add(addr, schedule.Join)
-		}
-	}
-}
-
-// revisitForRouters goes a few addresses at a time, so that joins and repairs do not queue behind them all.
-func (in *Intent) revisitForRouters() {
-	budget := schedule.Tick / schedule.RerouteEvery
-	for addr := range in.routers.unvisited.Due() {
-		in.reconsider(addr, schedule.Join)
-		if budget--; budget == 0 {
-			return
+			in.reconsiderInTurn(addr)
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/hostframe"
 	"github.com/mcastd/mcastd/internal/schedule"
@@ -24,6 +25,8 @@ type Packet struct {
 type senders struct {
 	clock  *schedule.Clock
 	byPort map[topology.Endpoint]map[flows.Stream]bool
+	// denied counts those of a port that an access rule denies. They have an allowance of their own.
+	denied map[topology.Endpoint]int
 	// held counts the bytes kept for all of them.
 	held int
 	// shields has when each ends. One that names no group is for all.
@@ -40,6 +43,7 @@ type sender struct {
 	start *flows.Tree
 	// succeeds is set if it takes over from a tree for any tag, so that its first packets have been delivered already.
 	succeeds bool
+	denied   bool
 }
 
 // maxHeldPerSender is in packets, and maxHeld in bytes.
@@ -49,7 +53,10 @@ const (
 )
 
 func newSenders(clock *schedule.Clock) senders {
-	return senders{clock: clock, byPort: map[topology.Endpoint]map[flows.Stream]bool{}, shields: schedule.NewQueue[flows.Stream](clock)}
+	return senders{
+		clock: clock, byPort: map[topology.Endpoint]map[flows.Stream]bool{}, denied: map[topology.Endpoint]int{},
+		shields: schedule.NewQueue[flows.Stream](clock),
+	}
 }
 
 func (t *senders) add(a *address, key flows.Stream) *sender {
@@ -66,10 +73,35 @@ func (t *senders) add(a *address, key flows.Stream) *sender {
 }
 
 func (t *senders) drop(a *address, key flows.Stream) {
-	t.release(a.senders[key])
+	if t.release(a.senders[key]); a.senders[key].denied {
+		if t.denied[key.In]--; t.denied[key.In] == 0 {
+			delete(t.denied, key.In)
+		}
+	}
 	delete(a.senders, key)
 	if delete(t.byPort[key.In], key); len(t.byPort[key.In]) == 0 {
 		delete(t.byPort, key.In)
+	}
+}
+
+func (t *senders) deny(s *sender, at topology.Endpoint) {
+	s.denied = true
+	t.denied[at]++
+	t.release(s)
+}
+
+// review follows a change of the access rules. A sender that is no longer denied is learned
+// afresh from its next packet, since it has passed neither the limits nor the test for an echo.
+func (t *senders) review(a *address, r Resolver) {
+	if r.access == nil && len(t.denied) == 0 {
+		return
+	}
+	for key, s := range a.senders {
+		if denied := r.deniesSender(key) != nil; denied && !s.denied {
+			t.deny(s, key.In)
+		} else if !denied && s.denied {
+			t.drop(a, key)
+		}
 	}
 }
 
@@ -111,11 +143,25 @@ func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 			return
 		}
 	}
-	if a := in.addresses[group]; a != nil && declaredFor(a.demands, key) || !isCopy && in.mayBeEcho(key, frame) {
+	if a := in.addresses[group]; a != nil && declaredFor(a.demands, key) {
+		return
+	}
+	denied := in.Resolver().deniesSender(key) != nil
+	if denied && in.senders.denied[at] >= in.index.Snooping.MaxSourcesPerPort {
+		// A shield would shut out the port's allowed senders too. Flooded raises one if it must.
+		in.policy.denials.Overflow(config.Send)
+		return
+	}
+	if !isCopy && in.mayBeEcho(key, frame) {
+		return
+	}
+	if denied {
+		in.senders.deny(in.senders.add(in.address(group), key), at)
+		in.reconsider(group, schedule.Join)
 		return
 	}
 	switch left := in.displace(key); {
-	case len(in.senders.byPort[at]) >= in.index.Snooping.MaxSourcesPerPort:
+	case len(in.senders.byPort[at])-in.senders.denied[at] >= in.index.Snooping.MaxSourcesPerPort:
 		in.refuse(flows.Stream{In: at}, "max_sources_per_port")
 	case !in.makeRoom(key):
 		in.refuse(flows.Stream{In: at, Group: group, Tag: key.Tag}, "max_sources_per_group")
@@ -150,7 +196,7 @@ func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
 	var sameAddress []flows.Stream
 	for old, s := range a.senders {
 		// The far side of a bond may spread one source's packets over its members.
-		if r := in.Resolver(); old.Source != key.Source || r.sameWayIn(old, key) || !r.sameVLAN(old, key) {
+		if r := in.Resolver(); old.Source != key.Source || s.denied || r.sameWayIn(old, key) || !r.sameVLAN(old, key) {
 			continue
 		}
 		// A router may forward a source that is still where it was, or that another router forwards too.
@@ -182,8 +228,8 @@ func (in *Intent) makeRoom(key flows.Stream) bool {
 	}
 	byPort, total := map[topology.Endpoint][]flows.Stream{}, 0
 	var most []flows.Stream
-	for other := range a.senders {
-		if in.mayDeliver(other) && in.Resolver().sameVLAN(other, key) {
+	for other, s := range a.senders {
+		if !s.denied && in.mayDeliver(other) && in.Resolver().sameVLAN(other, key) {
 			total++
 			if byPort[other.In] = append(byPort[other.In], other); len(byPort[other.In]) > len(most) {
 				most = byPort[other.In]
@@ -204,7 +250,8 @@ func (in *Intent) makeRoom(key flows.Stream) bool {
 // mayDeliver tells a group's own senders from those whose entry only drops their packets.
 func (in *Intent) mayDeliver(key flows.Stream) bool {
 	vlan, taken := in.Resolver().vlanOf(key.In, key.Tag)
-	return taken && hostframe.Unicast(key.Source) && (in.index.learnsIn(key.Group, vlan) || in.index.openTo(key.Group, key.Source, vlan) >= 0)
+	return taken && hostframe.Unicast(key.Source) && (in.index.learnsIn(key.Group, vlan) || in.index.openTo(key.Group, key.Source, vlan) >= 0) &&
+		in.Resolver().deniesSender(key) == nil
 }
 
 func (in *Intent) refuse(senders flows.Stream, limit string) {
@@ -242,7 +289,7 @@ func (in *Intent) pass(s *sender, key flows.Stream, frame []byte) {
 		return
 	}
 	if s.ready.IsZero() {
-		if len(s.held) < maxHeldPerSender && in.senders.held+len(frame) <= maxHeld {
+		if !s.denied && len(s.held) < maxHeldPerSender && in.senders.held+len(frame) <= maxHeld {
 			s.held = append(s.held, frame)
 			in.senders.held += len(frame)
 		}
@@ -253,7 +300,9 @@ func (in *Intent) pass(s *sender, key flows.Stream, frame []byte) {
 		s.ready, s.start = in.clock.Wall(), nil
 		in.out.Reread = append(in.out.Reread, key.In.Switch)
 	}
-	in.out.Packets = append(in.out.Packets, Packet{key, frame, s.start})
+	if !s.denied {
+		in.out.Packets = append(in.out.Packets, Packet{key, frame, s.start})
+	}
 }
 
 // Delivering hears that the switches have a tree, and releases its sender's first packets.

@@ -21,7 +21,8 @@ func (n routerNetwork) Groups() []netip.Addr {
 
 // Wanted leaves out the hosts on a router's own port, which it hears for itself.
 func (n routerNetwork) Wanted(group netip.Addr) func(mrouter.Key) mrouter.Filter {
-	members, r := n.members.Members(group), n.Resolver()
+	r := n.Resolver()
+	members := r.allowedMembers(group, n.members.Members(group))
 	return func(router mrouter.Key) (f mrouter.Filter) {
 		at, vlan := PortOf(router.Port), topology.VLAN(router.Port.VLAN)
 		if !hostframe.Routable(group) || n.index.joinableIn(group, vlan) {

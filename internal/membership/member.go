@@ -34,6 +34,7 @@ type member struct {
 	v1Until, v2Until instant // older hosts are present; MLDv1 counts as version 2
 	reporter         netip.Addr
 	reported         bool
+	allowance        allowance
 }
 
 // version is the compatibility mode.

@@ -35,7 +35,7 @@ type port struct {
 // physicalPort is what the VLANs of a port share, so that a host cannot multiply its limits by tagging.
 type physicalPort struct {
 	vlans       int
-	groups      [2]int     // by scope
+	groups      [3]int     // by allowance
 	refusalEnds [2]instant // by Limit
 }
 
@@ -51,6 +51,36 @@ func scopeOf(group netip.Addr) scope {
 		return onLink
 	}
 	return routable
+}
+
+// allowance is which of its port's limits a member counts against.
+type allowance uint8
+
+const (
+	forServed allowance = iota
+	forLinkLocal
+	forDenied
+)
+
+func (t *Table) allowanceFor(id Port, group netip.Addr) allowance {
+	switch {
+	case scopeOf(group) == onLink:
+		return forLinkLocal
+	case t.settings.Denied != nil && t.settings.Denied(id, group):
+		return forDenied
+	}
+	return forServed
+}
+
+// Recount follows a change in what Settings.Denied says.
+func (t *Table) Recount() {
+	for group, members := range t.groups[routable] {
+		for _, m := range members {
+			t.tally(m, -1)
+			m.allowance = t.allowanceFor(m.link.port.id, group)
+			t.tally(m, 1)
+		}
+	}
 }
 
 // maxLinkLocal is the least allowance of a port for link-local groups, of which each IPv6 address behind it takes one.
@@ -324,11 +354,16 @@ func (t *Table) admit(l *link, group netip.Addr) *member {
 	if s == onLink {
 		limit = max(limit, maxLinkLocal)
 	}
-	if limit > 0 && l.port.physical.groups[s] >= limit {
-		t.refuse(l, GroupsPerPort, group)
+	allowance := t.allowanceFor(l.port.id, group)
+	if limit > 0 && l.port.physical.groups[allowance] >= limit {
+		if allowance == forDenied {
+			t.out.Ignored++
+		} else {
+			t.refuse(l, GroupsPerPort, group)
+		}
 		return nil
 	}
-	m := &member{link: l, group: group}
+	m := &member{link: l, group: group, allowance: allowance}
 	m.alarm.owner = m
 	if l.members == nil {
 		l.members = map[netip.Addr]*member{}
@@ -351,8 +386,7 @@ func (t *Table) drop(m *member) {
 }
 
 func (t *Table) tally(m *member, change int) {
-	s := scopeOf(m.group)
-	if m.link.port.physical.groups[s] += change; s == routable {
+	if m.link.port.physical.groups[m.allowance] += change; m.allowance != forLinkLocal {
 		t.count += change
 	}
 }

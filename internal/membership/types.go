@@ -51,6 +51,9 @@ type Settings struct {
 	MaxSourcesPerGroup int
 	// Allow says which routable groups may be joined. Nil allows all.
 	Allow func(group netip.Addr) bool
+	// Denied says which memberships the caller will not serve. They are kept like others, but have
+	// MaxGroupsPerPort to themselves, so that they crowd none out. Nil denies none.
+	Denied func(port Port, group netip.Addr) bool
 }
 
 // responseUnit is the shortest response time that IGMP can ask for.
@@ -84,6 +87,8 @@ type Output struct {
 	ChangedLinkLocal []netip.Addr
 	// Refused has an entry for each record that a limit refused, in whole or in part.
 	Refused []Refusal
+	// Ignored counts the denied memberships for which their port had no room.
+	Ignored int
 	// Sender and SenderMAC name the host behind a valid report or leave, if it has an address.
 	Sender    netip.Addr
 	SenderMAC [6]byte

@@ -26,7 +26,10 @@ type Cleaned struct {
 // Cleanup stands in for a stopped controller until ctx ends, and removes every
 // entry of that controller's from each switch that connects, and its BFD. It returns the switches by name.
 func Cleanup(ctx context.Context, cfg *config.Config, options ...Option) ([]Cleaned, error) {
-	c, err := New(cfg, options...)
+	// A damaged state file must not stand in the way.
+	alone := *cfg
+	alone.Path, alone.API.StateFile, alone.API.Write = "", "", false
+	c, err := New(&alone, options...)
 	if err != nil {
 		return nil, err
 	}

@@ -37,11 +37,12 @@ type Controller struct {
 	owner chan struct{}
 	ran   atomic.Bool
 
-	// applying orders reloads, and current is the latest.
+	// applying orders reloads and writes, and current is the latest.
 	applying sync.Mutex
 	current  atomic.Pointer[settings]
 
-	tally tally
+	tally   tally
+	storage *storage
 
 	// The rest belongs to the loop.
 	config   ConfigStatus
@@ -73,16 +74,19 @@ func WithListener(l net.Listener) Option { return func(c *Controller) { c.listen
 // WithTimings reports how long trees take.
 func WithTimings(t Timings) Option { return func(c *Controller) { c.timings = t } }
 
-// New checks cfg and opens the port for switches, which Run then serves and closes.
+// WithAPI gives the URL at which this daemon takes writes, for the standbys of its cluster to point to.
+func WithAPI(url string) Option { return func(c *Controller) { c.election.api = url } }
+
+// New checks cfg, reads its state file if there is one, and opens the port for switches, which Run then serves and closes.
 func New(cfg *config.Config, options ...Option) (*Controller, error) {
-	set, err := newSettings(cfg)
+	file, set, err := openStateFile(cfg, newSettings)
 	if err != nil {
 		return nil, err
 	}
 	c := &Controller{
 		shared:  shared{inbox: fabric.NewInbox(), journal: journal.New(slog.Default()), workers: newWorkers()},
 		started: time.Now(), calls: make(chan func()), owner: make(chan struct{}, 1),
-		election: newElection(cfg),
+		election: newElection(cfg), storage: newStorage(cfg, file),
 	}
 	c.config, c.server = ConfigStatus{Path: cfg.Path, Loaded: c.started}, fabric.NewServer(c.inbox, c.journal, set.fabric)
 	for _, option := range options {
@@ -124,7 +128,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	}
 	c.workers.start(ctx, tasks)
 	if cluster := c.current.Load().Cluster; cluster != nil {
-		tasks.Go(func() error { return c.campaign(ctx, *cluster) })
+		c.joinCluster(ctx, tasks, *cluster)
 	}
 	return tasks.Wait()
 }
@@ -140,6 +144,7 @@ func (c *Controller) loop(ctx context.Context) error {
 	}()
 	c.journal.Note(slog.LevelInfo, "listening for switches on %s", c.Addr())
 	c.warnIfExposed()
+	c.storage.setAside.set(c.journal, c.pipeline.set.written.Warning())
 
 	ticker := time.NewTicker(schedule.Tick)
 	defer ticker.Stop()

@@ -12,7 +12,8 @@ import (
 // WithElection stands in for etcd, which cannot run on a simulated clock.
 func WithElection(results <-chan cluster.State) Option {
 	return func(c *Controller) {
-		c.election.run = func(ctx context.Context, _ config.Cluster, _ *slog.Logger, _ func() string, _ <-chan uint64, report func(cluster.State)) error {
+		c.storage.etcd = nil
+		c.election.run = func(ctx context.Context, _ config.Cluster, _ *slog.Logger, _ func() cluster.Profile, _ <-chan uint64, report func(cluster.State)) error {
 			for {
 				select {
 				case state := <-results:

@@ -69,9 +69,8 @@ func (c *Controller) Group(name string) (Group, bool) {
 func (c *Controller) group(name string) (*picture, Group, bool) {
 	name = norm.NFC.String(name) // as the configuration's are
 	addr, _ := netip.ParseAddr(strings.TrimSuffix(name, learnedSuffix))
-	declared := c.current.Load().Groups
-	if i := slices.IndexFunc(declared, func(g config.Group) bool { return g.Name == name }); i >= 0 {
-		addr = declared[i].Address
+	if declared := c.current.Load().index.Named(name); declared != nil {
+		addr = declared.Address
 	}
 	if !addr.IsValid() {
 		return nil, Group{}, false

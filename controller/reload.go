@@ -9,24 +9,26 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/internal/written"
 	"github.com/mcastd/mcastd/openflow"
 )
 
 // Apply changes to a new configuration, touching only what differs. After an
 // error the old one stays in force, and Status shows why.
 //
-// The listening addresses, the entries' table, priority, cookie and group ids, and
+// Groups and drains that were written stay in force. The listening addresses, the
+// entries' table, priority, cookie and group ids, and
 // the cluster keep their values until a restart; Status warns of that.
 func (c *Controller) Apply(cfg *config.Config) error {
 	c.applying.Lock()
 	defer c.applying.Unlock()
 	old := c.current.Load()
-	set, needsRestart, err := old.succeed(cfg)
+	set, needsRestart, err := c.storage.reload(old, cfg)
 	if err != nil {
 		c.Reject(err)
 		return err
 	}
-	changed := set.index.Changed(old.index)
+	changed, setAside := set.index.Changed(old.index), set.written.Warning()
 	if c.current.Store(set); c.databases.watcher != nil {
 		c.databases.watcher.Configure(set.ovsdb)
 	}
@@ -38,6 +40,8 @@ func (c *Controller) Apply(cfg *config.Config) error {
 		c.pipeline.configure(set, changed)
 		c.journal.WarnWhile(needsRestart, restartWarning)
 		c.warnIfExposed()
+		c.storage.setAside.set(c.journal, setAside)
+		c.storage.moved.set(c.journal, c.storage.movedWarning(set))
 	})
 	return nil
 }
@@ -64,7 +68,11 @@ func (c *Controller) warnIfExposed() {
 
 // succeed returns the settings that follow s, and whether cfg asks for more than a reload can change.
 func (s *settings) succeed(cfg *config.Config) (next *settings, needsRestart bool, err error) {
-	if next, err = newSettings(cfg); err != nil {
+	return s.succeedWith(cfg, s.written.Copy())
+}
+
+func (s *settings) succeedWith(cfg *config.Config, entries written.Entries) (next *settings, needsRestart bool, err error) {
+	if next, err = newSettings(cfg, entries); err != nil {
 		return nil, false, err
 	}
 	needsRestart = next.fabric.Layout != s.fabric.Layout || next.OpenFlow.Listen != s.OpenFlow.Listen || next.API.Listen != s.API.Listen ||

@@ -2,7 +2,12 @@ package controller
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/cluster"
@@ -11,7 +16,9 @@ import (
 // election is our place in the cluster.
 type election struct {
 	cluster.State
-	run func(context.Context, config.Cluster, *slog.Logger, func() string, <-chan uint64, func(cluster.State)) error
+	run func(context.Context, config.Cluster, *slog.Logger, func() cluster.Profile, <-chan uint64, func(cluster.State)) error
+	// api is the URL at which we take writes.
+	api string
 	// active is whether we write to switches. It differs from State.Active once a
 	// switch has refused our generation, which is then kept in fenced.
 	active bool
@@ -22,11 +29,55 @@ func newElection(cfg *config.Config) election {
 	return election{run: cluster.Run, active: cfg.Cluster == nil}
 }
 
-func (c *Controller) campaign(ctx context.Context, cfg config.Cluster) error {
-	digest := func() string { return c.current.Load().digest() }
-	return c.election.run(ctx, cfg, c.journal.Log, digest, c.server.Deposed, func(state cluster.State) {
-		c.inbox.Post(c.inbox.Events, func() { c.elected(state) })
+func (c *Controller) joinCluster(ctx context.Context, tasks *errgroup.Group, cfg config.Cluster) {
+	profile := func() cluster.Profile { return cluster.Profile{Digest: c.current.Load().digest(), API: c.election.api} }
+	latest := make(chan cluster.State, 1)
+	tasks.Go(func() error {
+		return c.election.run(ctx, cfg, c.journal.Log, profile, c.server.Deposed, func(state cluster.State) {
+			select {
+			case <-latest:
+			default:
+			}
+			latest <- state
+		})
 	})
+	tasks.Go(func() error {
+		var helpers sync.WaitGroup
+		if etcd := c.storage.etcd; etcd != nil {
+			defer etcd.Close()
+			helpers.Go(func() { c.watchEtcd(ctx) })
+		}
+		c.followElection(ctx, latest)
+		helpers.Wait()
+		return nil
+	})
+}
+
+// followElection lets a term begin only once what was written is known: a daemon would remove the trees of groups that it lacked.
+func (c *Controller) followElection(ctx context.Context, latest <-chan cluster.State) {
+	var state cluster.State
+	var loaded uint64
+	var retry <-chan time.Time
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case state = <-latest:
+		case <-retry:
+		}
+		ready, problem := state, ""
+		if retry = nil; state.Active && state.Generation != loaded {
+			if err := c.loadFromEtcd(ctx, state.Generation); err == nil {
+				loaded = state.Generation
+			} else if ready.Active, retry = false, time.After(cluster.RetryLoadAfter); ctx.Err() == nil {
+				problem = fmt.Sprintf("this daemon has won the election, but leaves the switches alone until it can read what was written: %v", err)
+			}
+		}
+		c.call(func() {
+			c.storage.unloaded.set(c.journal, problem)
+			c.elected(ready)
+		})
+	}
 }
 
 func (c *Controller) elected(state cluster.State) {

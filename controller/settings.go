@@ -2,6 +2,7 @@ package controller
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/mcastd/mcastd/config"
@@ -10,12 +11,15 @@ import (
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/ovsdb"
 	"github.com/mcastd/mcastd/internal/route"
+	"github.com/mcastd/mcastd/internal/written"
 	"github.com/mcastd/mcastd/openflow"
 )
 
-// settings is a configuration, cut up for the stages. It is built off the loop and never changes.
+// settings is a configuration, cut up for the stages. It is built off the loop and never changes, but for written.
 type settings struct {
+	// Config is the file's alone. index and drains also have what is written.
 	*config.Config
+	written *written.State
 	digest  func() string
 	index   *intent.Index
 	caps    *route.Caps
@@ -26,7 +30,10 @@ type settings struct {
 	drains []config.Drain
 }
 
-func newSettings(cfg *config.Config) (*settings, error) {
+// unreadableEntry is the fault of a store, and not of the file.
+type unreadableEntry struct{ error }
+
+func newSettings(cfg *config.Config, entries written.Entries) (*settings, error) {
 	if err := cfg.Validate(); err != nil {
 		return nil, err
 	}
@@ -42,8 +49,7 @@ func newSettings(cfg *config.Config) (*settings, error) {
 	}
 	s := &settings{
 		Config: cfg, digest: sync.OnceValue(cfg.Digest),
-		index: intent.NewIndex(cfg.Groups, cfg.Snooping),
-		caps:  &route.Caps{Default: cfg.Defaults.MaxFanout, BySwitch: map[string]int{}},
+		caps: &route.Caps{Default: cfg.Defaults.MaxFanout, BySwitch: map[string]int{}},
 		fabric: fabric.Settings{
 			Layout: flows.Layout{
 				Table: of.Table, Priority: of.Priority, Cookie: of.Cookie,
@@ -53,7 +59,6 @@ func newSettings(cfg *config.Config) (*settings, error) {
 		},
 		ovsdb:   ovsdb.Settings{Addresses: cfg.OVSDB.Addresses, TLS: databaseTLS},
 		weights: linkTable(cfg.Links, func(l config.Link) float64 { return l.Weight }),
-		drains:  cfg.Drains(),
 	}
 	for _, sw := range cfg.Switches {
 		switch {
@@ -65,7 +70,21 @@ func newSettings(cfg *config.Config) (*settings, error) {
 		}
 	}
 	s.caps.Capacities = linkTable(cfg.Links, func(l config.Link) config.Rate { return l.Capacity })
-	return s, nil
+	return s.withEntries(entries)
+}
+
+// withEntries returns the settings of the same file, with other written groups and drains.
+func (s *settings) withEntries(entries written.Entries) (*settings, error) {
+	state, err := written.NewState(s.Config, entries)
+	if err != nil {
+		return nil, unreadableEntry{err}
+	}
+	next, groups := *s, s.Groups
+	if len(entries) > 0 {
+		groups = slices.Concat(groups, state.Groups())
+	}
+	next.written, next.index, next.drains = state, intent.NewIndex(groups, s.Snooping), state.Drains()
+	return &next, nil
 }
 
 // linkTable gathers one value from the tables that set it. A direction's own entry wins over one that it gets from both = true.

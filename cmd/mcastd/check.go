@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/controller"
 )
 
 func init() { register(newCheckCommand) }
@@ -31,8 +32,8 @@ func newCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check [FILE]",
 		Short: "Report every mistake in a configuration file",
-		Long: "Check reads a configuration as the daemon does, with the certificates and secrets that it\n" +
-			"names, and lists each mistake with its line. It exits 1 if there is one.\n\n" +
+		Long: "Check reads a configuration as the daemon does, with the certificates, secrets and state file\n" +
+			"that it names, and lists each mistake with its line. It exits 1 if there is one.\n\n" +
 			"It contacts neither the daemon nor a switch, so it cannot tell whether the switches and ports in\n" +
 			"the file exist. 'mcastd plan --config FILE' can.",
 		Example: "  mcastd check\n  mcastd check --config /etc/mcastd/config.toml\n  mcastd check new.toml --json",
@@ -81,6 +82,10 @@ func checkConfigFile(path string) checkResult {
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 			err = pathErr.Err
 		}
+		return checkResult{File: path, Problems: config.Problems{{File: path, Message: err.Error()}}}
+	}
+	// Whoever may not read the daemon's state file can still check the configuration.
+	if err := controller.CheckStateFile(cfg); err != nil && !errors.Is(err, fs.ErrPermission) {
 		return checkResult{File: path, Problems: config.Problems{{File: path, Message: err.Error()}}}
 	}
 	rated := 0

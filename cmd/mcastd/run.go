@@ -140,7 +140,8 @@ func runDaemon(ctx context.Context, path string, flags overrides, log *slog.Logg
 	metrics := api.NewMetrics()
 	s := &service{path: path, flags: flags, log: log}
 	s.token.Store(&token)
-	if s.controller, err = controller.New(cfg, controller.WithLogger(log), controller.WithTimings(metrics.Timings())); err != nil {
+	if s.controller, err = controller.New(cfg, controller.WithLogger(log), controller.WithTimings(metrics.Timings()),
+		controller.WithAPI(advertisedURL(listener.Addr(), cfg.Cluster))); err != nil {
 		return err
 	}
 
@@ -155,7 +156,7 @@ func runDaemon(ctx context.Context, path string, flags overrides, log *slog.Logg
 	tasks.Go(func() error { return s.controller.Run(ctx) })
 	tasks.Go(func() error {
 		return api.Serve(ctx, listener, overriddenPlans{s.controller, flags}, api.Options{
-			Token: func() string { return *s.token.Load() }, Metrics: metrics, Log: log, Version: version(),
+			Token: func() string { return *s.token.Load() }, Writer: s.controller, Metrics: metrics, Log: log, Version: version(),
 		})
 	})
 	tasks.Go(func() error { return s.reloadOnDemand(ctx, hangups, watcher) })

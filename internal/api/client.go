@@ -131,6 +131,19 @@ func (c *Client) Forget(ctx context.Context, request ForgetRequest) (controller.
 func call[T any](ctx context.Context, c *Client, timeout time.Duration, route string, query url.Values, body []byte) (value T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
+	response, err := c.send(ctx, timeout, route, query, body)
+	if err != nil {
+		return value, err
+	}
+	defer response.Body.Close()
+	if err := json.NewDecoder(response.Body).Decode(&value); err != nil {
+		return value, c.describe(err, timeout)
+	}
+	return value, nil
+}
+
+// send returns the answer to a request that has succeeded.
+func (c *Client) send(ctx context.Context, timeout time.Duration, route string, query url.Values, body []byte) (*http.Response, error) {
 	target := c.base.JoinPath("api/v1", route)
 	target.RawQuery = query.Encode()
 	method := http.MethodGet
@@ -139,7 +152,7 @@ func call[T any](ctx context.Context, c *Client, timeout time.Duration, route st
 	}
 	request, err := http.NewRequestWithContext(ctx, method, target.String(), bytes.NewReader(body))
 	if err != nil {
-		return value, err
+		return nil, err
 	}
 	request.Header.Set("Content-Type", "application/json")
 	if c.token != "" {
@@ -147,24 +160,22 @@ func call[T any](ctx context.Context, c *Client, timeout time.Duration, route st
 	}
 	response, err := c.http.Do(request)
 	if err != nil {
-		return value, c.describe(err, timeout)
+		return nil, c.describe(err, timeout)
+	}
+	if response.StatusCode == http.StatusOK || response.StatusCode == http.StatusAccepted {
+		return response, nil
 	}
 	defer response.Body.Close()
-
-	if response.StatusCode == http.StatusUnauthorized {
-		return value, fmt.Errorf("mcastd at %s %w", c.Address(), ErrToken)
+	var failure errorBody
+	switch {
+	case response.StatusCode == http.StatusUnauthorized:
+		return nil, fmt.Errorf("mcastd at %s %w", c.Address(), ErrToken)
+	case json.NewDecoder(io.LimitReader(response.Body, 8<<20)).Decode(&failure) != nil || failure.Error == "":
+		return nil, fmt.Errorf("%s answered %q, which is not mcastd's answer: check the address, and that the daemon is not of an earlier release", c.Address(), response.Status)
+	case failure.Active != "":
+		return nil, fmt.Errorf("%s\nRepeat the command with --api %s", failure.Error, failure.Active)
 	}
-	if response.StatusCode != http.StatusOK {
-		var failure errorBody
-		if json.NewDecoder(io.LimitReader(response.Body, 8<<20)).Decode(&failure) == nil && failure.Error != "" {
-			return value, errors.New(failure.Error)
-		}
-		return value, fmt.Errorf("%s answered %q, which is not mcastd's answer: check the address", c.Address(), response.Status)
-	}
-	if err := json.NewDecoder(response.Body).Decode(&value); err != nil {
-		return value, c.describe(err, timeout)
-	}
-	return value, nil
+	return nil, errors.New(failure.Error)
 }
 
 func (c *Client) describe(err error, timeout time.Duration) error {

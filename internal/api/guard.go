@@ -60,10 +60,16 @@ func (s *server) private(next http.Handler) http.Handler {
 			w.Header().Set("WWW-Authenticate", `Bearer realm="mcastd"`)
 			writeError(w, http.StatusUnauthorized, "the API needs its token, as the header \"Authorization: Bearer TOKEN\"")
 		default:
-			ctx, cancel := context.WithTimeout(r.Context(), workTimeout)
-			defer cancel()
-			next.ServeHTTP(w, r.WithContext(ctx))
+			next.ServeHTTP(w, r)
 		}
+	})
+}
+
+func withinWorkTimeout(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), workTimeout)
+		defer cancel()
+		next.ServeHTTP(w, r.WithContext(ctx))
 	})
 }
 

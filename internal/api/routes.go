@@ -16,6 +16,8 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/journal"
+	"github.com/mcastd/mcastd/internal/written"
 )
 
 //go:embed page
@@ -66,33 +68,58 @@ type revision struct {
 
 type errorBody struct {
 	Error string `json:"error"`
+	// Active is the URL of the active daemon, in a standby's answer.
+	Active string `json:"active,omitempty"`
+}
+
+// routes has the private ones, by their patterns. openapi.in.yaml describes each.
+func (s *server) routes() map[string]http.HandlerFunc {
+	return map[string]http.HandlerFunc{
+		"GET /api/v1/status": func(w http.ResponseWriter, _ *http.Request) {
+			status := s.source.Status()
+			status.Warnings = orEmpty(status.Warnings)
+			writeJSON(w, http.StatusOK, status)
+		},
+		"GET /api/v1/topology": func(w http.ResponseWriter, _ *http.Request) {
+			t := s.source.Topology()
+			t.Switches, t.Links, t.LostSwitches, t.LostLinks = orEmpty(t.Switches), orEmpty(t.Links), orEmpty(t.LostSwitches), orEmpty(t.LostLinks)
+			writeJSON(w, http.StatusOK, t)
+		},
+		"GET /api/v1/revision": func(w http.ResponseWriter, _ *http.Request) {
+			writeJSON(w, http.StatusOK, revision{s.source.Revision(), s.started, s.Version})
+		},
+		"GET /api/v1/groups":         limit(8, s.groups),
+		"GET /api/v1/groups/{group}": s.group,
+		// No URL path can hold every name: browsers rewrite "..".
+		"GET /api/v1/group":   s.group,
+		"GET /api/v1/events":  s.events,
+		"GET /api/v1/counts":  limit(8, s.counts),
+		"GET /api/v1/why":     limit(8, s.why),
+		"POST /api/v1/plan":   limit(1, s.plan),
+		"POST /api/v1/forget": limit(1, s.forget),
+		"GET /metrics":        s.Metrics.handler(s.source, s.Version).ServeHTTP,
+
+		"GET /api/v1/declarations":                           limit(8, s.declarations),
+		"GET /api/v1/declarations/{group}":                   s.declaration,
+		"GET /api/v1/drains":                                 s.drains,
+		"POST /api/v1/batch":                                 s.batch,
+		"PUT /api/v1/groups/{group}":                         s.change(written.PutGroup),
+		"DELETE /api/v1/groups/{group}":                      s.change(written.DeleteGroup),
+		"PUT /api/v1/groups/{group}/receivers/{receiver}":    s.change(written.AddReceiver),
+		"DELETE /api/v1/groups/{group}/receivers/{receiver}": s.change(written.RemoveReceiver),
+		"PUT /api/v1/drains/{from}":                          s.change(written.Drain),
+		"PUT /api/v1/drains/{from}/{to}":                     s.change(written.Drain),
+		"DELETE /api/v1/drains/{from}":                       s.change(written.Undrain),
+		"DELETE /api/v1/drains/{from}/{to}":                  s.change(written.Undrain),
+	}
 }
 
 func (s *server) handler() http.Handler {
 	v1 := http.NewServeMux()
-	v1.HandleFunc("GET /api/v1/status", func(w http.ResponseWriter, _ *http.Request) {
-		status := s.source.Status()
-		status.Warnings = orEmpty(status.Warnings)
-		writeJSON(w, http.StatusOK, status)
-	})
-	v1.HandleFunc("GET /api/v1/topology", func(w http.ResponseWriter, _ *http.Request) {
-		t := s.source.Topology()
-		t.Switches, t.Links, t.LostSwitches, t.LostLinks = orEmpty(t.Switches), orEmpty(t.Links), orEmpty(t.LostSwitches), orEmpty(t.LostLinks)
-		writeJSON(w, http.StatusOK, t)
-	})
-	v1.HandleFunc("GET /api/v1/revision", func(w http.ResponseWriter, _ *http.Request) {
-		writeJSON(w, http.StatusOK, revision{s.source.Revision(), s.started, s.Version})
-	})
-	v1.HandleFunc("GET /api/v1/groups", limit(8, s.groups))
-	v1.HandleFunc("GET /api/v1/groups/{group}", s.group)
-	// No URL path can hold every name: browsers rewrite "..".
-	v1.HandleFunc("GET /api/v1/group", s.group)
-	v1.HandleFunc("GET /api/v1/events", s.events)
-	v1.HandleFunc("GET /api/v1/counts", limit(8, s.counts))
-	v1.HandleFunc("GET /api/v1/why", limit(8, s.why))
-	v1.HandleFunc("POST /api/v1/plan", limit(1, s.plan))
-	v1.HandleFunc("POST /api/v1/forget", limit(1, s.forget))
-	v1.Handle("GET /metrics", s.Metrics.handler(s.source, s.Version))
+	for pattern, handle := range s.routes() {
+		v1.Handle(pattern, withinWorkTimeout(handle))
+	}
+	v1.HandleFunc(streamRoute, s.streamEvents)
 
 	page, err := fs.Sub(pageFiles, "page")
 	if err != nil {
@@ -100,6 +127,7 @@ func (s *server) handler() http.Handler {
 	}
 	public := http.NewServeMux()
 	public.Handle("GET /", http.FileServerFS(page))
+	public.HandleFunc("GET "+documentPath, s.document)
 	public.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		s.source.Status() // A controller that is stuck must not pass for healthy.
 		fmt.Fprintln(w, "ok")
@@ -108,6 +136,7 @@ func (s *server) handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/api/", s.private(v1))
 	mux.Handle("/metrics", s.private(v1))
+	mux.Handle(documentPath, public)
 	mux.Handle("/", public)
 	return s.guard(mux)
 }
@@ -158,6 +187,9 @@ func (s *server) findGroup(w http.ResponseWriter, r *http.Request) (controller.G
 
 func (s *server) group(w http.ResponseWriter, r *http.Request) {
 	if group, ok := s.findGroup(w, r); ok {
+		if d, err := s.Writer.Declaration(group.Name); err == nil && d.SetAside == "" {
+			w.Header().Set("ETag", d.ETag)
+		}
 		writeJSON(w, http.StatusOK, group)
 	}
 }
@@ -169,7 +201,11 @@ func (s *server) events(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusBadRequest, fmt.Sprintf("after is %q: use an event's id", text))
 		return
 	}
-	writeJSON(w, http.StatusOK, eventList{orEmpty(s.source.Events(after))})
+	events := s.source.Events(after)
+	if after == 0 {
+		events = events[max(0, len(events)-journal.MaxEvents):]
+	}
+	writeJSON(w, http.StatusOK, eventList{orEmpty(events)})
 }
 
 func (s *server) counts(w http.ResponseWriter, r *http.Request) {
@@ -281,7 +317,7 @@ func writeJSON[T any](w http.ResponseWriter, status int, value T) {
 }
 
 func writeError(w http.ResponseWriter, status int, message string) {
-	writeJSON(w, status, errorBody{message})
+	writeJSON(w, status, errorBody{Error: message})
 }
 
 // orEmpty makes a list appear in JSON as [] rather than null.

@@ -1,6 +1,6 @@
 // Package api serves the controller's state over HTTP, as JSON, as Prometheus
 // metrics and as a live page, and has the client that the terminal commands use.
-// No request changes a tree or the configuration.
+// It also takes writes, which change groups and drains but never the configuration's file.
 package api
 
 import (
@@ -18,7 +18,9 @@ import (
 // Options are the server's settings. Each may be left unset.
 type Options struct {
 	// Token returns the bearer token now in force, or "" for none.
-	Token   func() string
+	Token func() string
+	// Writer takes the writes. Without one they are refused.
+	Writer  Writer
 	Metrics *Metrics
 	Log     *slog.Logger
 	Version string
@@ -27,6 +29,9 @@ type Options struct {
 const (
 	// maxConnections keeps clients from using up the descriptors that switches need.
 	maxConnections = 256
+	// Event streams and waiting writes hold theirs for long, and must leave some to others.
+	maxStreams = 64
+	maxWaiters = 128
 	// workTimeout bounds a request's work, and leaves time to say so before writeTimeout.
 	workTimeout  = 110 * time.Second
 	writeTimeout = 2 * time.Minute
@@ -74,6 +79,8 @@ type server struct {
 	source   Source
 	loopback bool
 	started  time.Time
+	// These hold a token for each event stream, each write that waits, and the one dry run.
+	streams, waiters, dryRuns chan struct{}
 }
 
 func newServer(source Source, options Options, loopback bool) *server {
@@ -86,5 +93,11 @@ func newServer(source Source, options Options, loopback bool) *server {
 	if options.Log == nil {
 		options.Log = slog.New(slog.DiscardHandler)
 	}
-	return &server{Options: options, source: source, loopback: loopback, started: time.Now()}
+	if options.Writer == nil {
+		options.Writer = readOnly{}
+	}
+	return &server{
+		Options: options, source: source, loopback: loopback, started: time.Now(),
+		streams: make(chan struct{}, maxStreams), waiters: make(chan struct{}, maxWaiters), dryRuns: make(chan struct{}, 1),
+	}
 }

@@ -28,8 +28,15 @@ type State struct {
 	Generation    uint64
 	Name          string // of this member
 	Leader        string // the active member's name, as last known
+	LeaderAPI     string // the URL of its API, if it has said
 	ConfigDiffers bool   // from the active member's
 	EtcdReachable bool
+}
+
+// Profile is what the active member tells the others of itself.
+type Profile struct {
+	Digest string // of its configuration
+	API    string // the URL of its API, if it has one
 }
 
 const (
@@ -45,14 +52,14 @@ const (
 // Run takes part in the election until ctx ends, then resigns and returns nil.
 // It fails only on a configuration that cannot work, never because etcd is down.
 //
-// report gets the first state at once, and then each change. digest is read
+// report gets the first state at once, and then each change. profile is read
 // every second. Both are called from Run's goroutine and should be quick.
 //
 // A value on deposed says that a switch refused this member and knows that
 // generation, or 0 if it did not say which. The member steps down, and any later
 // term of its own has a higher generation. A value older than the present term
 // is late news, and is ignored.
-func Run(ctx context.Context, cfg config.Cluster, log *slog.Logger, digest func() string, deposed <-chan uint64, report func(State)) error {
+func Run(ctx context.Context, cfg config.Cluster, log *slog.Logger, profile func() Profile, deposed <-chan uint64, report func(State)) error {
 	whole := config.Default()
 	whole.Cluster = &cfg
 	_, tlsErr := cfg.TLSConfig()
@@ -68,10 +75,10 @@ func Run(ctx context.Context, cfg config.Cluster, log *slog.Logger, digest func(
 	m.reported = m.state
 	report(m.state)
 
-	var digestAt time.Time
+	var profileAt time.Time
 	for ctx.Err() == nil {
-		if time.Since(digestAt) >= time.Second {
-			m.digest, digestAt = digest(), time.Now()
+		if time.Since(profileAt) >= time.Second {
+			m.profile, profileAt = profile(), time.Now()
 		}
 		began, pause := time.Now(), tick
 		if !m.round(ctx) {

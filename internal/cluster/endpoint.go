@@ -86,7 +86,7 @@ func (x exchange[T]) on(ctx context.Context, e *endpoint) (answer T, err error) 
 		err = fmt.Errorf("%w; set username and password in [cluster]", err)
 	case errors.Is(err, rpctypes.ErrPermissionDenied):
 		leader, generation := keys(e.cfg)
-		err = fmt.Errorf("%w; the user needs to read and write %s and %s", err, leader, generation)
+		err = fmt.Errorf("%w; the user needs to read and write %s and %s, and for the API's writes every key that starts with %s", err, leader, generation, summaryKey(e.cfg))
 	}
 	// A cancelled exchange says nothing against the connection, which a resignation may still need.
 	if !errors.Is(ctx.Err(), context.Canceled) {

@@ -15,7 +15,7 @@ type member struct {
 	report  func(State)
 
 	state, reported State
-	digest          string
+	profile         Profile
 	warnedOf        [2]string // the digests last found to differ
 	failureLoggedAt time.Time // zero while etcd answers
 	stored          uint64    // etcd's generation at the last look
@@ -109,7 +109,7 @@ func (m *member) step(ctx context.Context) (err error) {
 		return m.renewLeadership(ctx, v)
 	}
 	m.stepDown("another member has been active since")
-	m.state.Leader, m.state.ConfigDiffers = "", false
+	m.state.Leader, m.state.LeaderAPI, m.state.ConfigDiffers = "", "", false
 	m.publish()
 	if v.leader == nil && time.Now().Before(m.holdUntil) {
 		return nil
@@ -118,7 +118,7 @@ func (m *member) step(ctx context.Context) (err error) {
 }
 
 func (m *member) leaderRecord(v view, generation uint64) leaderRecord {
-	return leaderRecord{ID: m.id, Name: m.state.Name, Generation: generation, Digest: m.digest, RaftTerm: v.raftTerm}
+	return leaderRecord{ID: m.id, Name: m.state.Name, Generation: generation, Digest: m.profile.Digest, API: m.profile.API, RaftTerm: v.raftTerm}
 }
 
 func (m *member) follow(leader leaderRecord) {
@@ -127,11 +127,11 @@ func (m *member) follow(leader leaderRecord) {
 		m.log.Info("standing by", "active_member", leader.Name, "generation", leader.Generation)
 	}
 	m.state.Leader, m.state.Generation = leader.Name, newest(m.state.Generation, leader.Generation)
-	m.state.ConfigDiffers = leader.Digest != m.digest
-	pair := [2]string{m.digest, leader.Digest}
+	m.state.LeaderAPI, m.state.ConfigDiffers = leader.API, leader.Digest != m.profile.Digest
+	pair := [2]string{m.profile.Digest, leader.Digest}
 	if m.state.ConfigDiffers && pair != m.warnedOf {
 		m.log.Warn("this member's config differs from the active member's, so a takeover would change the network",
-			"active_member", leader.Name, "digest", m.digest, "active_digest", leader.Digest)
+			"active_member", leader.Name, "digest", m.profile.Digest, "active_digest", leader.Digest)
 	}
 	m.warnedOf = pair
 }

@@ -32,7 +32,7 @@ func TestMain(m *testing.M) {
 	}()
 	cfg, out := config.DefaultCluster(strings.Fields(urls)...), json.NewEncoder(os.Stdout)
 	cfg.Name = "child"
-	err := Run(ctx, *cfg, slog.New(slog.DiscardHandler), func() string { return "same" }, nil, func(s State) { _ = out.Encode(s) })
+	err := Run(ctx, *cfg, slog.New(slog.DiscardHandler), func() Profile { return Profile{Digest: "same"} }, nil, func(s State) { _ = out.Encode(s) })
 	if err != nil {
 		panic(err)
 	}

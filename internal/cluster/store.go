@@ -21,6 +21,7 @@ type leaderRecord struct {
 	Name       string `json:"name"`
 	Generation uint64 `json:"generation"`
 	Digest     string `json:"digest"`
+	API        string `json:"api,omitempty"`
 	// RaftTerm is etcd's when the record was written, and TTL the lease's seconds. Earlier releases write neither.
 	RaftTerm uint64 `json:"raft_term"`
 	TTL      int64  `json:"ttl"`

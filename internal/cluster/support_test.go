@@ -44,10 +44,10 @@ func join(t testing.TB, cfg config.Cluster, name string) *witness {
 	})
 	t.Cleanup(w.stop)
 	cfg.Name = name
-	digest := func() string {
+	digest := func() Profile {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		return w.digest
+		return Profile{Digest: w.digest, API: "http://" + name}
 	}
 	go func() { done <- Run(ctx, cfg, slog.New(slog.NewTextHandler(w, nil)), digest, w.deposed, w.record) }()
 	return w

@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// MaxEvents is how many events are kept.
+	// MaxEvents is how many events a first reading gets. MaxKept are kept for a reader that has fallen behind.
 	MaxEvents   = 500
+	MaxKept     = 10_000
 	maxWarnings = 100
 	// warningLife is how long a passing problem is shown after it was last seen.
 	warningLife = time.Minute
@@ -57,7 +58,7 @@ func (j *Journal) Note(level slog.Level, format string, args ...any) {
 		return
 	}
 	j.lastID++
-	j.events = append(j.events[max(0, len(j.events)-MaxEvents+1):], Event{ID: j.lastID, Time: time.Now(), Warning: level >= slog.LevelWarn, Message: message})
+	j.events = append(j.events[max(0, len(j.events)-MaxKept+1):], Event{ID: j.lastID, Time: time.Now(), Warning: level >= slog.LevelWarn, Message: message})
 	j.Changed()
 }
 

@@ -16,14 +16,14 @@ func TestEventsAreTheLatestFromInfoUp(t *testing.T) {
 	if j.Note(slog.LevelDebug, "detail %d", 1); !strings.Contains(log.String(), "detail 1") || len(j.Events(0)) > 0 || j.Revision() > 0 {
 		t.Fatalf("a detail gave the log %q and the events %v", log.String(), j.Events(0))
 	}
-	const last = MaxEvents + 20
+	const last = MaxKept + 20
 	for id := 1; id < last; id++ {
 		j.Note(slog.LevelInfo, "event %d", id)
 	}
 	if j.Note(slog.LevelWarn, "event %d", last); j.Revision() != last {
 		t.Errorf("the revision is %d after %d events", j.Revision(), last)
 	}
-	for after, want := range map[uint64]int{0: MaxEvents, 20: MaxEvents, 21: MaxEvents - 1, last - 1: 1, last: 0, 1 << 63: 0} {
+	for after, want := range map[uint64]int{0: MaxKept, 20: MaxKept, 21: MaxKept - 1, last - 1: 1, last: 0, 1 << 63: 0} {
 		events := j.Events(after)
 		if len(events) != want {
 			t.Errorf("%d events after %d, want %d", len(events), after, want)

@@ -1,0 +1,7 @@
+//go:build !linux && !darwin
+
+package written
+
+import "os"
+
+func tryLock(*os.File) bool { return true }

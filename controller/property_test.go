@@ -31,7 +31,9 @@ func TestRandomEvents(t *testing.T) {
 	run := func(t *testing.T, via transport, seed uint64) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		size := 4 + random.IntN(6)
-		newWorld(newRig(t, via, seed, size, randomLinks(random, size)), random).live(eventsPerSeed)
+		w := newWorld(newRig(t, via, seed, size, randomLinks(random, size)), random)
+		w.maintained = seed%2 == 0
+		w.live(eventsPerSeed)
 	}
 	seeds := (*eventCount + eventsPerSeed - 1) / eventsPerSeed
 	if testing.Short() {
@@ -114,6 +116,9 @@ func (w *world) live(events int) {
 			w.checkSafe()
 			w.chatter()
 			w.c.Status()
+			if kind == onlyPlanned {
+				w.must(w.safeIsEmpty())
+			}
 			time.Sleep(pick[time.Duration](w, 0, 0, 1, 1, 3, 10, 30, 60, 150, 600) * time.Millisecond)
 		}
 		if w.transport == inMemory {
@@ -253,11 +258,11 @@ func (w *world) sound() error {
 		}
 	}
 	if w.lan != nil {
-		if err := w.lan.sound(topology); err != nil {
+		if err := w.lan.soundBeside(topology, w.undrained(topology.Links, "")); err != nil {
 			return err
 		}
 	}
-	return errors.Join(w.countsAgree(), w.tidy(), w.protected(topology))
+	return errors.Join(w.countsAgree(), w.tidy(), w.protected(topology), w.drained(topology))
 }
 
 // countsAgree holds Status, which counts only what has changed, against a snapshot, which counts afresh.
@@ -313,9 +318,10 @@ func (w *world) served(f flow, topology controller.Topology) error {
 	taken := slices.DeleteFunc(slices.Clone(topology.Links), func(l controller.Link) bool {
 		return !slices.ContainsFunc(trace.Hops, func(h simswitch.Link) bool { return h.A.Name() == l.From && uint32(h.APort) == l.FromPort })
 	})
-	actual := distances(source.Name(), taken)
+	actual, shortest := distances(source.Name(), taken), distances(source.Name(), w.undrained(topology.Links, ""))
 	for _, r := range arrivals {
-		if s, _ := w.at(host(r)); actual[s.Name()] > f.group.stretch*shortest[s.Name()]+1e-9 {
+		s, _ := w.at(host(r))
+		if least, ok := shortest[s.Name()]; ok && actual[s.Name()] > f.group.stretch*least+1e-9 {
 			return fmt.Errorf("the path to %s costs %g, and the shortest %g", r, actual[s.Name()], shortest[s.Name()])
 		}
 	}

@@ -121,7 +121,7 @@ func (w *world) withoutDaemon() {
 	}
 }
 
-// awaitNewsOfCuts comes before protection is turned off. The daemon can only keep a bypass that it knows to be in use.
+// awaitNewsOfCuts comes before protection is turned off, or a bypass is drained. The daemon can only keep a bypass that it knows to be in use.
 func (w *world) awaitNewsOfCuts() {
 	w.mu.Lock()
 	promised := len(w.staying) > 0
@@ -167,7 +167,7 @@ func (w *world) protected(topology controller.Topology) error {
 	}
 	offered := map[string]bool{}
 	for i, l := range topology.Links {
-		_, wayRound := distances(l.From, slices.Delete(slices.Clone(topology.Links), i, i+1))[l.To]
+		_, wayRound := distances(l.From, w.undrained(slices.Delete(slices.Clone(topology.Links), i, i+1), l.To))[l.To]
 		if isProtected(l) != (wayRound && !w.protectionOff) {
 			return fmt.Errorf("link %s:%d has a way round: %v, and is %+v", l.From, l.FromPort, wayRound, l.Protection)
 		}

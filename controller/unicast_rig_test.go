@@ -119,6 +119,11 @@ func (l *lan) safe() error {
 
 // sound checks that the switches by themselves take every frame along a shortest path, where there is one.
 func (l *lan) sound(topology controller.Topology) error {
+	return l.soundBeside(topology, topology.Links)
+}
+
+// soundBeside measures a path against the shortest over the undrained links, where those have one.
+func (l *lan) soundBeside(topology controller.Topology, undrained []controller.Link) error {
 	weights, damped := map[string]float64{}, false
 	for _, link := range topology.Links {
 		weights[fmt.Sprintf("%s:%d", link.From, link.FromPort)], damped = link.Weight, damped || link.Damped
@@ -129,7 +134,8 @@ func (l *lan) sound(topology controller.Topology) error {
 	for _, p := range l.paths() {
 		from, _ := l.at(p.from)
 		to, _ := l.at(l.homes[p.to])
-		shortest, reachable := distances(from.Name(), topology.Links)[to.Name()]
+		_, reachable := distances(from.Name(), topology.Links)[to.Name()]
+		shortest, spared := distances(from.Name(), undrained)[to.Name()]
 		if !reachable || !known(from.Name()) {
 			continue
 		}
@@ -141,7 +147,7 @@ func (l *lan) sound(topology controller.Topology) error {
 		for _, link := range taken {
 			cost += weights[link]
 		}
-		if !arrives || !damped && math.Abs(cost-shortest) > 1e-6 {
+		if !arrives || spared && !damped && math.Abs(cost-shortest) > 1e-6 {
 			return fmt.Errorf("from %s to host %d at %s: arrives %v by %v at a cost of %g, and the shortest path costs %g",
 				p.from, p.to, l.homes[p.to], arrives, taken, cost, shortest)
 		}

@@ -27,6 +27,9 @@ type world struct {
 	dead          map[*simswitch.Switch]bool
 	history       []string
 	protectionOff bool
+	drains        []maintenance
+	// maintained is set in the worlds that have drains.
+	maintained bool
 	// lan is nil in a world without unicast.
 	lan *lan
 	// auditedBy is when the entries that were deleted by hand must be back.
@@ -191,6 +194,12 @@ func (w *world) toml() string {
 	}
 	for _, n := range slices.Sorted(maps.Keys(w.caps)) {
 		fmt.Fprintf(&b, "[[switch]]\nname = \"s%d\"\nmax_fanout = %d\n", n, w.caps[n])
+		fmt.Fprintf(&b, "drain = %t\n", slices.Contains(w.drains, maintenance{sw: w.sw(n)}))
+	}
+	for _, m := range w.drains {
+		if m.sw == nil || w.caps[int(m.sw.DPID())] == 0 {
+			b.WriteString(m.table())
+		}
 	}
 	for ends, weight := range w.weights {
 		b.WriteString(weigh(ends[0], ends[1], weight))
@@ -281,6 +290,9 @@ func (w *world) did(format string, args ...any) {
 func (w *world) edit() {
 	g := pick(w, w.groups[:len(w.groups)-1]...)
 	switch n := w.rand.IntN(11); {
+	case w.maintained && w.rand.IntN(4) == 0:
+		w.awaitNewsOfCuts()
+		w.toggleDrain()
 	case n == 10:
 		w.awaitNewsOfCuts()
 		g.unprotected, w.protectionOff = w.rand.IntN(3) == 0, w.rand.IntN(8) == 0

@@ -15,7 +15,7 @@ func (p *pipeline) configure(set *settings, changed []netip.Addr) {
 		p.schedule.Gentle = runtime.GOMAXPROCS(0)
 	}
 	p.declare(set, changed)
-	if p.configureDrains(true) || old.Discovery != set.Discovery || !slices.Equal(old.Switches, set.Switches) || !slices.Equal(old.Links, set.Links) {
+	if p.configureDrains() || old.Discovery != set.Discovery || !slices.Equal(old.Switches, set.Switches) || !slices.Equal(old.Links, set.Links) {
 		p.tracker.Configure(set.discoveryWith(p.drains.list))
 	}
 	if p.followTopology(); !reflect.DeepEqual(old.caps, set.caps) {

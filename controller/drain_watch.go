@@ -5,12 +5,14 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/internal/drain"
 	"github.com/mcastd/mcastd/internal/rollout"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/internal/unicast"
+	"github.com/mcastd/mcastd/openflow"
 	"github.com/mcastd/mcastd/topology"
 )
 
@@ -25,7 +27,8 @@ type watchedDrain struct {
 	// finding is the latest, and was made from what basis identifies.
 	finding *drainFinding
 	basis   drainBasis
-	// told is the last state in the journal other than DrainDraining, and warning what Status says of it.
+	rest    schedule.Throttle
+	// told is the last state that the journal has had, and warning what Status says of it.
 	told    DrainState
 	warning string
 	// hosts are unicast's dependents, as of hostsBasis.
@@ -41,8 +44,8 @@ type drainBasis struct {
 	edition  int
 }
 
-// configureDrains takes the drains of the settings, and reports whether they have changed. It notes that if asked to.
-func (p *pipeline) configureDrains(note bool) (changed bool) {
+// configureDrains takes the drains of the settings, and reports whether they have changed.
+func (p *pipeline) configureDrains() (changed bool) {
 	w := &p.drains
 	before, list := w.of, w.list
 	w.of, w.list = make(map[config.Drain]*watchedDrain, len(p.set.drains)), list.Then(p.set.drains)
@@ -51,9 +54,7 @@ func (p *pipeline) configureDrains(note bool) (changed bool) {
 			continue
 		}
 		if w.of[d] = before[d]; w.of[d] == nil {
-			if w.of[d] = new(watchedDrain); note {
-				p.journal.Note(slog.LevelInfo, "draining %s", d)
-			}
+			w.of[d] = new(watchedDrain)
 		}
 		// The new settings may bring streams that have to cross it.
 		w.of[d].finding = nil
@@ -65,6 +66,16 @@ func (p *pipeline) configureDrains(note bool) (changed bool) {
 		}
 	}
 	return w.list != list
+}
+
+// neededSwitches lists the drained switches that are not known to be empty.
+func (w *drainWatch) neededSwitches() (needed []openflow.DPID) {
+	for _, d := range w.of {
+		if f := d.finding; f != nil && f.scope.IsSwitch && d.told != DrainSafe {
+			needed = append(needed, f.scope.Switch)
+		}
+	}
+	return needed
 }
 
 func (p *pipeline) tickDrains() {
@@ -81,8 +92,9 @@ func (p *pipeline) lookAtDrains() {
 		if p.unicast != nil {
 			basis.edition = p.unicast.Edition()
 		}
-		if w.finding == nil || w.finding.state == DrainDraining || w.basis != basis || !p.schedule.Settled() {
-			w.finding, w.basis = p.examine(d, w), basis
+		if w.finding == nil || w.rest.Open(p.clock) && (w.finding.state == DrainDraining || w.basis != basis || !p.schedule.Settled()) {
+			w.finding, w.basis, w.rest = p.examine(d, w), basis, schedule.Throttle{}
+			w.rest.Spend(p.clock, time.Duration(w.finding.streams)*schedule.DrainRestPerStream)
 			p.tell(d, w)
 		}
 		// It is renewed rather than lasting, so that it ends with this pipeline.
@@ -95,6 +107,10 @@ func (p *pipeline) lookAtDrains() {
 // tell puts a drain's state in the journal, if that is news.
 func (p *pipeline) tell(d config.Drain, w *watchedDrain) {
 	f, warning := w.finding, ""
+	if w.told == "" {
+		w.told = DrainDraining
+		p.journal.Note(slog.LevelInfo, "draining %s", d)
+	}
 	switch f.state {
 	case DrainDraining:
 		if w.told == DrainSafe && f.streams > 0 {
@@ -126,11 +142,13 @@ func (p *pipeline) examine(d config.Drain, w *watchedDrain) *drainFinding {
 	case !p.schedule.Settled():
 		f.reason = "the topology is still being discovered"
 		return f
-	case f.scope.Empty():
-		f.state, f.reason = DrainUnmatched, explainUnmatchedDrain(p.intent.Resolver(), d)
-		return f
 	case p.adopter.Busy() > 0:
 		f.reason = "the trees from before the restart are being adopted, which waits for each of their switches to connect"
+		return f
+	case f.scope.Empty():
+		if f.reason = explainUnmatchedDrain(p.intent.Resolver(), d); len(p.graph.Net.Switches) > 0 {
+			f.state = DrainUnmatched
+		}
 		return f
 	}
 	// Work that has no known bearing on it delays a verdict, but takes none back.
@@ -157,10 +175,15 @@ func (p *pipeline) examine(d config.Drain, w *watchedDrain) *drainFinding {
 	return f
 }
 
-// computing reports whether some stream is about to get its first route, or other receivers.
+// computing reports whether some stream is about to get its first route, other receivers, or a way to those that it lacks.
 func (p *pipeline) computing() bool {
 	for _, j := range p.jobs {
 		if j.Urgency <= schedule.Change {
+			return true
+		}
+	}
+	for s := range p.rollout.Lacking() {
+		if j := p.jobs[s]; j != nil && j.Urgency == schedule.Review || p.schedule.Asked(s).Has(schedule.Review) || s.Live.Refused() && s.Live.Eased(p.rollout.Book()) {
 			return true
 		}
 	}

@@ -2,8 +2,11 @@ package controller_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
+	"testing"
+	"testing/synctest"
 
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/simswitch"
@@ -126,4 +129,31 @@ func (w *world) drained(topology controller.Topology) error {
 		}
 	}
 	return nil
+}
+
+// TestRandomAdmissionsWithDrains wants a drain to cost no receiver a packet, and to overbook no port, however little room there is.
+func TestRandomAdmissionsWithDrains(t *testing.T) {
+	for seed := *firstSeed; seed < *firstSeed+uint64(*admissionSeeds+2)/3; seed++ {
+		run := func(t *testing.T) {
+			random := rand.New(rand.NewPCG(seed, 15))
+			m := &market{rig: newRig(t, inMemory, seed, 5, randomLinks(random, 5)), rand: random, capacities: map[string]int{}}
+			drains := []maintenance{{cable: m.links[0]}}
+			m.moreTables = withoutProtection + drains[0].table()
+			m.live(5)
+			for range 10 {
+				drains, m.moreTables = toggle(drains[min(len(drains), random.IntN(2)):], maintenance{cable: m.links[random.IntN(len(m.links))]}), withoutProtection
+				for _, d := range drains {
+					m.moreTables += d.table()
+				}
+				m.watch(m.served())
+				m.reload(m.toml())
+				m.check()
+				if all := m.c.Drains(); slices.ContainsFunc(all, func(d controller.DrainStatus) bool { return d.State == controller.DrainDraining }) {
+					t.Fatalf("at rest, the drains are %+v", all)
+				}
+				m.event()
+			}
+		}
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { synctest.Test(t, run) })
+	}
 }

@@ -208,6 +208,11 @@ func TestDrainStrandsTheReceiversOfASourceOnTheSwitch(t *testing.T) {
 		drains := r.drain(groups+drainSwitch("s1")+drainLink("s1", "s3"), controller.DrainStranded, controller.DrainSafe)
 		r.expectStranded(drains[0], "is attached there", "local s1:2", learned+" s3:1")
 		r.expectEdges(learned, "s1>s2", "s2>s3")
+		r.sw(1).Disconnect()
+		time.Sleep(time.Second)
+		if s := r.c.Status(); s.DisconnectedSwitches != 1 {
+			t.Errorf("a switch that is still needed has disconnected, and the status is %+v", s)
+		}
 	})
 }
 

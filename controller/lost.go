@@ -29,7 +29,7 @@ type LostSwitch struct {
 	Since time.Time `json:"since"`
 	// Gone is set once it shows no sign of forwarding either. It is then no longer among a Topology's Switches.
 	Gone bool `json:"gone"`
-	// Drained is set if it is drained, so that its loss is no fault.
+	// Drained is set if it is drained and carries nothing, so that its loss is no fault.
 	Drained bool `json:"drained,omitempty"`
 }
 
@@ -50,12 +50,17 @@ type losses struct {
 	topology.Losses
 	net    *topology.Snapshot
 	drains *drain.List
+	// needed has the drained switches that are not empty.
+	needed []openflow.DPID
 }
 
-func (p *pipeline) losses() losses { return losses{p.tracker.Losses(), p.graph.Net, p.drains.list} }
+func (p *pipeline) losses() losses {
+	return losses{p.tracker.Losses(), p.graph.Net, p.drains.list, p.drains.neededSwitches()}
+}
 
+// switchDrained is false for one that still has traffic to forward, since the loss of its connection is then a fault.
 func (s losses) switchDrained(sw topology.LostSwitch) bool {
-	return s.drains.Switch(sw.DPID, s.switchName(sw.DPID, sw.Name)) != 0
+	return (sw.Gone || !slices.Contains(s.needed, sw.DPID)) && s.drains.Switch(sw.DPID, s.switchName(sw.DPID, sw.Name)) != 0
 }
 
 func (s losses) linkDrained(l topology.LostLink) bool {
@@ -200,7 +205,8 @@ func (c *Controller) forgetLosses(choose func(*pipeline) ([]topology.Endpoint, e
 		if !c.election.active {
 			err = errors.New("this daemon is a standby, and remembers no losses; ask the active one")
 		} else if at, err = choose(p); len(at) > 0 {
-			forgotten = losses{p.tracker.ForgetLosses(at...), p.graph.Net, p.drains.list}
+			forgotten = p.losses()
+			forgotten.Losses = p.tracker.ForgetLosses(at...)
 			c.journal.Note(slog.LevelInfo, "forgotten on request (lost switches: %d, lost link directions: %d)", len(forgotten.Switches), len(forgotten.Links))
 		}
 	})

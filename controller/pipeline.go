@@ -60,7 +60,7 @@ func newPipeline(sh *shared, set *settings, generation uint64, deposed func()) *
 		shared: sh, set: set, clock: schedule.NewClock(time.Now()),
 		jobs: map[*rollout.Stream]*rollout.Job{}, changedAt: map[*rollout.Stream]time.Time{},
 	}
-	p.configureDrains(false)
+	p.configureDrains()
 	p.tracker = topology.NewTracker(p.clock.Wall(), newKey(), set.discoveryWith(p.drains.list))
 	p.graph = route.NewGraph(p.tracker.Snapshot(), set.caps)
 	p.intent = intent.New(p.clock, p.journal, set.index, p.graph.Net)

@@ -128,7 +128,7 @@ func (p *picture) ports(names []string) (ports []topology.Endpoint, err error) {
 func (p *picture) foresee(ctx context.Context, set *settings, net *topology.Snapshot, bypasses *bypass.Set) (*picture, map[string][]string, error) {
 	next := &picture{
 		Resolver: set.index.Resolver(net, p.Hosts), set: set, graph: route.NewGraph(net, set.caps).With(bypasses),
-		lost: losses{p.lost.Losses, net, p.lost.drains}, foreign: p.foreign, full: fullPorts{},
+		lost: losses{Losses: p.lost.Losses, net: net}, foreign: p.foreign, full: fullPorts{},
 	}
 	known, live := make([]intent.Address, len(p.addresses)), map[flows.Stream]*route.Route{}
 	for i, a := range p.addresses {

@@ -30,7 +30,7 @@ func newTopologyCommand() *cobra.Command {
 			"A host port is shown with the addresses that mcastd has heard on it, and with the name of its\n" +
 			"Mininet host if mcastd can see that. A link is shown with the weight of each direction, and with\n" +
 			"where that weight came from. Trees prefer links of low weight. BYPASS is the way that packets take\n" +
-			"if the link fails.\n\n" +
+			"if the link fails. A switch or link that is drained says so.\n\n" +
 			"Each direction of a link or a host port that is in use is then shown with its load. RESERVED is the sum\n" +
 			"of its streams' rates, and MEASURED is all that the port has carried in the last few seconds.",
 		Example:           "  mcastd topology\n  mcastd topology --dot | dot -Tsvg > network.svg",
@@ -70,6 +70,9 @@ func showTopology(s *screen, topology controller.Topology) {
 		if !sw.Connected {
 			row[2] = screenCell{"disconnected", toneBad}
 		}
+		if sw.Drained {
+			row[2] = markDrained(row[2])
+		}
 		rows = append(rows, row)
 	}
 	s.table("", rows)
@@ -80,6 +83,9 @@ func showTopology(s *screen, topology controller.Topology) {
 	showLosses(s, topology, time.Now())
 }
 
+// markDrained takes the alarm out of a state, since what is drained is meant to be unplugged.
+func markDrained(state screenCell) screenCell { return screenCell{state.text + ", drained", toneWarn} }
+
 func showLosses(s *screen, topology controller.Topology, now time.Time) {
 	ago := func(t time.Time) string { return max(now.Sub(t), 0).Round(time.Second).String() + " ago" }
 	switches, links := [][]screenCell{screenHeading("LOST SWITCH", "DPID", "STATE", "SINCE")}, [][]screenCell{screenHeading("LOST LINK", "SINCE", "CAUSE")}
@@ -87,6 +93,9 @@ func showLosses(s *screen, topology controller.Topology, now time.Time) {
 		row := screenRow(sw.Name, sw.DPID, "disconnected", ago(sw.Since))
 		if row[2].tone = toneBad; sw.Gone {
 			row[2].text = "gone"
+		}
+		if sw.Drained {
+			row[2] = markDrained(row[2])
 		}
 		switches = append(switches, row)
 	}
@@ -96,6 +105,9 @@ func showLosses(s *screen, topology controller.Topology, now time.Time) {
 	}
 	for _, l := range topology.LostLinks {
 		row := append(screenRow(lostLinkTitle(l), ago(l.Since)), screenCell{l.Cause, toneBad})
+		if l.Drained {
+			row[2] = markDrained(row[2])
+		}
 		if via := carrying[lostLinkTitle(l)]; via != "" {
 			row = append(row, screenCell{"carries traffic " + via, toneWarn})
 		}
@@ -240,6 +252,9 @@ func showLinks(s *screen, all []controller.Link) {
 		} else {
 			notes = append(notes, "one way")
 		}
+		if l.Drained {
+			notes = append(notes, "drained")
+		}
 		if l.Bridged {
 			notes = append(notes, "crosses an ordinary switch")
 		}
@@ -258,6 +273,15 @@ func showLinks(s *screen, all []controller.Link) {
 	s.table("", rows)
 }
 
+const drainedInDOT = "color=gray, xlabel=drained"
+
+func lostInDOT(drained bool) string {
+	if drained {
+		return drainedInDOT
+	}
+	return "color=red"
+}
+
 func showTopologyDOT(s *screen, topology controller.Topology) {
 	// Graphviz reads backslashes and HTML entities in labels.
 	escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "&", "&amp;")
@@ -269,6 +293,9 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 		if !sw.Connected {
 			style = ", style=dashed"
 		}
+		if sw.Drained {
+			style += ", " + drainedInDOT
+		}
 		s.linef(toneNone, "  %s [label=%[1]s%s];", quote(sw.Name), style)
 	}
 	for _, l := range topology.Links {
@@ -276,7 +303,9 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 		if l.Damped {
 			style = ", style=dashed"
 		}
-		if l.Protection.State == controller.Unprotected {
+		if l.Drained {
+			style += ", " + drainedInDOT
+		} else if l.Protection.State == controller.Unprotected {
 			style += ", color=orange"
 		}
 		tooltip := fmt.Sprintf("port %d to port %d", l.FromPort, l.ToPort)
@@ -288,7 +317,7 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 	}
 	for _, sw := range topology.LostSwitches {
 		if sw.Gone {
-			s.linef(toneNone, "  %s [style=dotted, color=red];", quote(sw.Name))
+			s.linef(toneNone, "  %s [style=dotted, %s];", quote(sw.Name), lostInDOT(sw.Drained))
 		}
 	}
 	carrying := carryingBypasses(topology)
@@ -297,7 +326,7 @@ func showTopologyDOT(s *screen, topology controller.Topology) {
 		if via := carrying[lostLinkTitle(l)]; via != "" {
 			label += ", bypassed " + via
 		}
-		s.linef(toneNone, `  %s -> %s [label=%s, style=dotted, color=red];`, quote(l.From), quote(l.To), quote(label))
+		s.linef(toneNone, `  %s -> %s [label=%s, style=dotted, %s];`, quote(l.From), quote(l.To), quote(label), lostInDOT(l.Drained))
 	}
 	s.linef(toneNone, "}")
 }

@@ -100,8 +100,13 @@ const (
 	MaxReprotections = 100
 )
 
-// DrainLookEvery is how often the drains are looked at, for the events and warnings, while nobody asks.
-const DrainLookEvery = 100 * time.Millisecond
+// Drains.
+const (
+	// DrainLookEvery is how often the drains are looked at, for the events and warnings, while nobody asks.
+	DrainLookEvery = 100 * time.Millisecond
+	// However often somebody asks, a look is followed by a rest of DrainRestPerStream for each stream that it has found.
+	DrainRestPerStream = 20 * time.Microsecond
+)
 
 // Reading switches.
 const (

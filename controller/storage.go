@@ -62,7 +62,8 @@ func openStateFile(cfg *config.Config, build func(*config.Config, written.Entrie
 	if err := checkStatePath(cfg); err != nil {
 		return nil, nil, err
 	}
-	if path != "" {
+	// A file that knows nothing of writes must not fail for a directory in which we cannot look.
+	if _, err := os.Lstat(path); path != "" && (err == nil || cfg.API.Write || cfg.API.StateFile != "") {
 		if file, entries, err = written.OpenFile(path); err != nil {
 			return nil, nil, err
 		}
@@ -122,7 +123,7 @@ func (s *storage) path() string {
 }
 
 func (s *storage) movedWarning(set *settings) string {
-	if next := set.StatePath(); next != "" && next != s.path() {
+	if next := set.StatePath(); next != "" && s.file != nil && next != s.path() {
 		return fmt.Sprintf("writes are still kept in %s, and a restart would look for them in %s; move the file while mcastd is stopped", s.path(), next)
 	}
 	return ""

@@ -13,7 +13,7 @@ import (
 )
 
 type (
-	// WriteChange is one step of a write, and WriteResult what it has done. docs/api.md describes their fields.
+	// WriteChange is one step of a write, and WriteResult what it has done. docs/scripting.md describes their fields.
 	WriteChange = written.Change
 	WriteResult = written.Result
 	// Declaration is a written group as it is stored.

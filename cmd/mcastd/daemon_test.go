@@ -108,8 +108,8 @@ func TestEveryCommandIsDescribed(t *testing.T) {
 			if cmd.Short == "" || cmd.Example == "" {
 				t.Errorf("%s lacks a description or examples", cmd.CommandPath())
 			}
-			// The output of "lab exec" is another program's, and "lab" only groups commands.
-			if cmd.Name() != "exec" && cmd.Name() != "lab" && cmd.Flag("json") == nil {
+			// The output of "lab exec" is another program's, and "lab" and "group" only hold commands.
+			if cmd.Name() != "exec" && !cmd.HasSubCommands() && cmd.Flag("json") == nil {
 				t.Errorf("%s lacks --json", cmd.CommandPath())
 			}
 			if !parent.HasParent() && !strings.Contains(string(manual), "| `"+cmd.Name()) && !strings.Contains(string(manual), "| [`"+cmd.Name()) {

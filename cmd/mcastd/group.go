@@ -26,6 +26,8 @@ func newGroupCommand() *cobra.Command {
 		Short: "Add, change and remove groups in a running daemon",
 		Long: "These commands change groups without the configuration file. They need write = true and a token in\n" +
 			"[api]. A change outlasts a restart. A group that the file declares can be changed only there.",
+		Example: "  mcastd group add video --address 239.1.1.1 --source s1:1 --receivers s2:1 --wait\n" +
+			"  mcastd group add-receiver video s3:1\n  mcastd group rm video",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return cmd.Help()
@@ -196,6 +198,7 @@ func newGroupListCommand() *cobra.Command {
 		Use:               "list",
 		Short:             "List the written groups as they are stored",
 		Long:              "List shows each written group's keys and ETag. 'mcastd groups' shows the state of all groups.",
+		Example:           "  mcastd group list",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {

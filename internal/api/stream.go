@@ -100,8 +100,7 @@ func (s *server) streamEvents(w http.ResponseWriter, r *http.Request) {
 	}
 	ticker := time.NewTicker(lookEvery)
 	defer ticker.Stop()
-	// A stream ends with the token that it was opened under.
-	for token, seen, first := s.Token(), uint64(0), true; s.Token() == token; first = false {
+	for seen, first := uint64(0), true; ; first = false {
 		var text []byte
 		if revision := s.source.Revision(); first || revision != seen {
 			seen, text = revision, c.text(s.source.Events(c.last))
@@ -109,7 +108,8 @@ func (s *server) streamEvents(w http.ResponseWriter, r *http.Request) {
 		if text == nil && time.Since(sentAt) >= heartbeat {
 			text = []byte(":\n\n")
 		}
-		if text != nil && !send(text) {
+		// A stream ends with the token that it was opened under.
+		if token := s.Token(); token == "" && !s.loopback || token != "" && !hasToken(r, token) || text != nil && !send(text) {
 			return
 		}
 		select {

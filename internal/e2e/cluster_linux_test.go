@@ -44,6 +44,11 @@ func startClusterPair(t testing.TB, l *lab.Lab, etcd *etcdtest.Server, toml stri
 
 func startClusterPairOn(t testing.TB, l *lab.Lab, etcd etcdtest.Cluster, toml string, others ...string) *clusterPair {
 	t.Helper()
+	// The members have their own [api] tables.
+	apiKeys := ""
+	if rest, writes := strings.CutPrefix(toml, "[api]\n"+writesOn); writes {
+		apiKeys, toml = writesOn, rest
+	}
 	start := func(n int) *clusterMember {
 		cfg := etcd.Config()
 		m := &clusterMember{target: fmt.Sprint("tcp:127.0.0.1:", 6653+n)}
@@ -53,8 +58,8 @@ func startClusterPairOn(t testing.TB, l *lab.Lab, etcd etcdtest.Cluster, toml st
 			v := newValve(t, l, new(net.Dialer).DialContext, address)
 			m.etcd, endpoints = cmp.Or(m.etcd, v), append(endpoints, strconv.Quote(scheme+"://"+v.address))
 		}
-		m.own = fmt.Sprintf("[openflow]\nlisten = \"127.0.0.1:%d\"\n[api]\nlisten = \"127.0.0.1:%d\"\n[cluster]\nname = \"member%d\"\netcd = [%s]\n",
-			6653+n, 8653+n, n, strings.Join(endpoints, ", "))
+		m.own = fmt.Sprintf("[openflow]\nlisten = \"127.0.0.1:%d\"\n[api]\nlisten = \"127.0.0.1:%d\"\n%s[cluster]\nname = \"member%d\"\netcd = [%s]\n",
+			6653+n, 8653+n, apiKeys, n, strings.Join(endpoints, ", "))
 		if cfg.TLSCA != "" {
 			m.own += fmt.Sprintf("tls_ca = %q\ntls_cert = %q\ntls_key = %q\n", cfg.TLSCA, cfg.TLSCert, cfg.TLSKey)
 		}

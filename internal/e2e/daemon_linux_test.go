@@ -34,13 +34,13 @@ type place interface {
 
 // daemon is "mcastd run", in a directory of its own with a config.toml.
 type daemon struct {
-	t      testing.TB
-	place  place
-	client *http.Client
-	dir    string
-	api    string
-	cmd    *exec.Cmd
-	exited chan struct{}
+	t          testing.TB
+	place      place
+	client     *http.Client
+	dir        string
+	api, token string
+	cmd        *exec.Cmd
+	exited     chan struct{}
 }
 
 // network builds a lab, runs a daemon in it, and returns once that has learned every link and is at rest.
@@ -67,7 +67,7 @@ func startDaemon(t testing.TB, p place, toml string) *daemon {
 	t.Helper()
 	cfg, err := config.Parse("config.toml", []byte(toml))
 	must(t, err)
-	d := &daemon{t: t, place: p, client: p.HTTPClient(), dir: t.TempDir(), api: cfg.API.Listen}
+	d := &daemon{t: t, place: p, client: p.HTTPClient(), dir: t.TempDir(), api: cfg.API.Listen, token: cfg.API.Token}
 	if toml != "" {
 		d.write(toml)
 	}
@@ -145,8 +145,19 @@ func (d *daemon) reload(toml string) {
 	d.await("the reload", func(s controller.Status) bool { return s.Counters.Reloads > before && atRest(s) })
 }
 
+func (d *daemon) request(method, route, body string) (*http.Response, error) {
+	request, err := http.NewRequest(method, "http://"+d.api+"/api/v1/"+route, strings.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	if d.token != "" {
+		request.Header.Set("Authorization", "Bearer "+d.token)
+	}
+	return d.client.Do(request)
+}
+
 func fetch[T any](d *daemon, route string) (value T, err error) {
-	response, err := d.client.Get("http://" + d.api + "/api/v1/" + route)
+	response, err := d.request(http.MethodGet, route, "")
 	if err != nil {
 		return value, err
 	}

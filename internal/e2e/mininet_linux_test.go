@@ -23,6 +23,7 @@ func TestMininet(t *testing.T) {
 	}{
 		{"mininet_scenarios.py", nil, []string{"self_check", "exactly_once", "one_direction", "failures", "edits", "iperf", "stock_topologies", "late_daemon", "port_check"}},
 		{"mininet_manual.py", nil, []string{"walk_through", "demo_network", "prepared_hosts"}},
+		{"mininet_example.py", nil, []string{"example"}},
 		// TestKernelDatapath runs the same script on the other datapath.
 		{"mininet_stock.py", []string{"user"}, []string{"slow_link", "torus"}},
 	} {

@@ -40,20 +40,19 @@ gzip -9n "$work/mcastd.1"
 
 # The licences of all that the binary holds.
 {
-	printf '==> Cytoscape.js <==\n\n'
-	cat internal/api/page/cytoscape/LICENSE
-	{
-		echo "Go $("$go" env GOROOT)"
-		GOOS=linux "$go" list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}' ./cmd/mcastd | sort -u
-	} | while read -r module dir; do
-		for file in "$dir"/LICEN[CS]E* "$dir"/COPYING* "$dir"/NOTICE*; do
-			if [ -f "$file" ]; then
-				printf '\n==> %s: %s <==\n\n' "$module" "${file##*/}"
-				cat "$file"
-			fi
-		done
+	for file in internal/api/page/*/LICENSE; do
+		echo "$(basename "${file%/*}") ${file%/*}"
 	done
-} >"$work/licences"
+	echo "Go $("$go" env GOROOT)"
+	GOOS=linux "$go" list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}' ./cmd/mcastd | sort -u
+} | while read -r module dir; do
+	for file in "$dir"/LICEN[CS]E* "$dir"/COPYING* "$dir"/NOTICE*; do
+		if [ -f "$file" ]; then
+			printf '\n==> %s: %s <==\n\n' "$module" "${file##*/}"
+			cat "$file"
+		fi
+	done
+done >"$work/licences"
 
 # stage lays out what both kinds of package hold, below a prefix such as /usr.
 stage() {
@@ -66,7 +65,9 @@ stage() {
 	install -D -m 644 "$work/licences" "$doc/third-party-licences.txt"
 	install -D -m 644 packaging/config.toml "$doc/examples/minimal.toml"
 	install -D -m 644 config.toml "$doc/examples/config.toml"
-	install -D -m 644 lab/mininet_lab.py "$doc/examples/mininet_lab.py"
+	install -m 644 lab/*.py "$doc/examples/"
+	# Prometheus and Grafana may read these in place, so they are not in share/doc, which a small system leaves out.
+	install -D -m 644 -t "$1/share/mcastd" packaging/monitoring/*
 	cp -R README.md docs "$doc/"
 	chmod -R u=rwX,go=rX "$doc"
 }

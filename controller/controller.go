@@ -144,7 +144,7 @@ func (c *Controller) loop(ctx context.Context) error {
 	}()
 	c.journal.Note(slog.LevelInfo, "listening for switches on %s", c.Addr())
 	c.warnIfExposed()
-	c.storage.setAside.set(c.journal, c.pipeline.set.written.Warning())
+	c.noteStateFile()
 
 	ticker := time.NewTicker(schedule.Tick)
 	defer ticker.Stop()

@@ -129,6 +129,15 @@ func (s *storage) movedWarning(set *settings) string {
 	return ""
 }
 
+// noteStateFile runs on the loop, as that starts.
+func (c *Controller) noteStateFile() {
+	set := c.pipeline.set
+	if count := len(set.written.Copy()); count > 0 && set.Cluster == nil {
+		c.journal.Note(slog.LevelInfo, "read the written groups and drains from %s: %d", set.StatePath(), count)
+	}
+	c.storage.setAside.set(c.journal, set.written.Warning())
+}
+
 // loadFromEtcd puts in force what the cluster's daemons have written.
 func (c *Controller) loadFromEtcd(ctx context.Context, generation uint64) error {
 	etcd := c.storage.etcd

@@ -9,6 +9,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/internal/written"
 )
 
@@ -158,9 +159,9 @@ func (s *settings) after(batch *written.Batch) (*settings, intent.Amendment) {
 	return &next, amendment
 }
 
-// amend is configure for a write, which must cost no more among many groups than among few.
+// amend is configure for a write, which must cost no more among many groups than among few. A large batch is paced as a reload.
 func (p *pipeline) amend(set *settings, a intent.Amendment) {
-	if slices.Equal(set.drains, p.set.drains) {
+	if slices.Equal(set.drains, p.set.drains) && len(a.Changed) < schedule.Crowd {
 		p.declare(set, a.Changed)
 	} else {
 		p.configure(set, a.Changed)

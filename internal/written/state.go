@@ -13,7 +13,7 @@ import (
 )
 
 // State is what has been written, as it stands beside one configuration's file. Prepare, Commit and Entries
-// are for one goroutine at a time. Any may call Copy, Declaration and Declarations meanwhile.
+// are for one goroutine at a time. Any may call Copy, Declaration, Declarations and Warning meanwhile.
 type State struct {
 	mu      sync.RWMutex
 	entries Entries
@@ -193,6 +193,8 @@ func (s *State) Declarations() []Declaration {
 
 // Warning tells of the groups that are set aside, and is empty if there are none.
 func (s *State) Warning() string {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
 	if len(s.setAside) == 0 {
 		return ""
 	}

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/schedule"
 )
@@ -45,6 +44,14 @@ func (in *Intent) reconsider(addr netip.Addr, u schedule.Urgency) {
 // reconsiderInTurn is for a change that concerns all addresses, so that joins and repairs do not queue behind them.
 func (in *Intent) reconsiderInTurn(addr netip.Addr) { in.unvisited.Add(addr, schedule.Join) }
 
+func (in *Intent) rerouteOpenStreams() {
+	for addr, a := range in.addresses {
+		if slices.ContainsFunc(a.demands, func(d *Demand) bool { return d.Open }) {
+			in.reconsiderInTurn(addr)
+		}
+	}
+}
+
 func (in *Intent) takeTurns() {
 	budget := schedule.Tick / schedule.RerouteEvery
 	for addr := range in.unvisited.Due() {
@@ -76,7 +83,7 @@ func (in *Intent) Work(installing func(flows.Stream) bool) time.Duration {
 		cost = schedule.RemoveEvery * time.Duration(in.removeUnwanted(addr, a, installing))
 	case !asked.Has(schedule.Change):
 		in.resolve(addr, a, schedule.Join)
-	case len(a.demands) > 0 && in.index.anyEndpoint(addr, in.newlyNamed):
+	case len(a.demands) > 0 && in.index.anyEndpoint(addr, in.hosts.newlyNamed):
 		// The host may be one that the running group serves under another name.
 		in.work.AddAt(addr, schedule.Change, in.clock.In(schedule.Tick))
 	default:
@@ -95,7 +102,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	r := in.Resolver()
 	in.senders.review(a, r)
 	next := in.index.Resolve(r, Address{
-		Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.routersFor(addr),
+		Addr: addr, Senders: slices.Collect(maps.Keys(a.senders)), Members: in.members.Members(addr), Routers: in.routers.portsFor(addr),
 		byTag: in.handovers.byTag, kept: in.handovers.kept(a),
 	})
 	gone, sending := make(map[flows.Stream]*Demand, len(a.demands)), make(map[flows.Stream]bool, len(a.senders))
@@ -121,7 +128,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 	}
 	a.demands, a.incomplete = next.Demands, next.Incomplete
 	in.policy.denials.Set(addr, next.gate.denials(), r.PortName)
-	in.resolved(addr)
+	in.routers.proxy.Changed(addr)
 	for key := range a.senders {
 		if !sending[key] {
 			in.senders.drop(a, key)
@@ -175,15 +182,6 @@ func (in *Intent) Restore(tree *flows.Tree) {
 }
 
 // Locating reports whether a host that an address's groups name may still answer. Pruning it meanwhile would lose packets.
-func (in *Intent) Locating(addr netip.Addr) bool { return in.index.anyEndpoint(addr, in.mayAnswer) }
-
-// mayAnswer reports whether an endpoint is a host that has not had the chance to say where it is.
-func (in *Intent) mayAnswer(e config.Endpoint) bool {
-	h := in.hosts.named[e.Addr]
-	_, located := in.hosts.located[e.Addr]
-	return h != nil && !located && (in.edges.unsure.Len() > 0 || !h.searched || in.clock.Since(h.searchedAt) < schedule.HostAnswer)
-}
-
-func (in *Intent) newlyNamed(e config.Endpoint) bool {
-	return in.mayAnswer(e) && in.clock.Since(in.hosts.named[e.Addr].namedAt) < schedule.HostAnswer
+func (in *Intent) Locating(addr netip.Addr) bool {
+	return in.index.anyEndpoint(addr, in.hosts.mayAnswer)
 }

@@ -67,6 +67,8 @@ func (a *arrivals) note(s station, w whereabouts) {
 	a.stations[s] = w
 }
 
+func (in *Intent) lastHeardAt(s station) topology.Endpoint { return in.arrivals.find(s).at }
+
 // overhearArrival takes a frame that is neither IGMP nor MLD.
 func (in *Intent) overhearArrival(at topology.Endpoint, vlan topology.VLAN, frame []byte) {
 	const source = 6
@@ -103,7 +105,7 @@ func (in *Intent) overhearReport(at topology.Endpoint, vlan topology.VLAN, out m
 	if !out.Sender.IsValid() {
 		return
 	}
-	in.see(sighting{addr: out.Sender, at: at, vlan: vlan})
+	in.hosts.see(sighting{addr: out.Sender, at: at, vlan: vlan})
 	s, family := station{out.SenderMAC, vlan}, 0
 	if out.Sender.Is6() {
 		family = 1
@@ -149,7 +151,7 @@ func (in *Intent) tickArrivals() {
 	for id := range a.queries.Due() {
 		p, at, vlan := a.ports[id], PortOf(id), topology.VLAN(id.VLAN)
 		if in.askVLAN(at, vlan); p.nameless && in.edges.known[at] {
-			in.askNewcomers(at, vlan)
+			in.hosts.askNewcomers(at, vlan)
 		}
 		owed := min(max(0, -in.clock.Since(p.paidUntil))+schedule.QueryStrangerEvery, time.Duration(strangerBurst)*schedule.QueryStrangerEvery)
 		*p = arrivalPort{next: in.clock.In(schedule.QueryArrivalEvery), paidUntil: in.clock.In(owed)}

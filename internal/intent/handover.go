@@ -139,7 +139,7 @@ func (in *Intent) unconfirmed(group netip.Addr, ports []topology.Endpoint) []top
 	for _, m := range in.members.Members(group) {
 		confirmed[PortOf(m.Port)] = confirmed[PortOf(m.Port)] || !m.Restored
 	}
-	return slices.DeleteFunc(slices.Clone(ports), func(at topology.Endpoint) bool { return confirmed[at] || in.leadsToRouter(at) })
+	return slices.DeleteFunc(slices.Clone(ports), func(at topology.Endpoint) bool { return confirmed[at] || in.routers.behind(at) })
 }
 
 // anyTagTree finds the tree for any tag that is being handed over and has a sender's packets.

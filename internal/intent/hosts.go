@@ -14,11 +14,12 @@ import (
 	"github.com/mcastd/mcastd/topology"
 )
 
-// hosts follows the hosts that groups name by address.
+// hosts follows the hosts that groups name by address, and notes the addresses of all others.
 type hosts struct {
-	clock   *schedule.Clock
-	named   map[netip.Addr]*host
-	located map[netip.Addr]topology.Endpoint
+	*site
+	network   hostNetwork
+	sightings sightings
+	named     map[netip.Addr]*host
 	// questions has when each is next asked where it is.
 	questions *schedule.Queue[netip.Addr]
 	// followUps has when a question that is unanswered is put in other ways.
@@ -47,10 +48,17 @@ type host struct {
 // missesBeforeSearch is how often a host is asked where it was, before every edge port is.
 const missesBeforeSearch = 2
 
-func newHosts(clock *schedule.Clock) hosts {
-	return hosts{
-		clock: clock, located: map[netip.Addr]topology.Endpoint{},
-		questions: schedule.NewQueue[netip.Addr](clock), followUps: schedule.NewQueue[netip.Addr](clock),
+// hostNetwork is all that hosts needs of the groups and the VLANs.
+type hostNetwork interface {
+	vlansAt(topology.Endpoint) []topology.VLAN
+	lastHeardAt(station) topology.Endpoint
+	revisit(config.Endpoint, schedule.Urgency)
+}
+
+func newHosts(s *site, network hostNetwork) *hosts {
+	return &hosts{
+		site: s, network: network, sightings: newSightings(s.clock),
+		questions: schedule.NewQueue[netip.Addr](s.clock), followUps: schedule.NewQueue[netip.Addr](s.clock),
 	}
 }
 
@@ -99,9 +107,9 @@ func (t *hosts) portChanged(at topology.Endpoint, hostPort bool) (concerned []ne
 }
 
 // vlansOf returns the VLANs in which a named host is looked for, with 0 for any.
-func (in *Intent) vlansOf(addr netip.Addr, h *host) []topology.VLAN {
+func (t *hosts) vlansOf(addr netip.Addr, h *host) []topology.VLAN {
 	if h.vlans == nil {
-		for _, g := range in.index.naming(config.Endpoint{Addr: addr}) {
+		for _, g := range t.index.naming(config.Endpoint{Addr: addr}) {
 			if vlan := topology.VLAN(g.VLAN); !slices.Contains(h.vlans, vlan) {
 				h.vlans = append(h.vlans, vlan)
 			}
@@ -111,8 +119,8 @@ func (in *Intent) vlansOf(addr netip.Addr, h *host) []topology.VLAN {
 }
 
 // mayBeIn tells a named host from another that has its address in another VLAN.
-func (in *Intent) mayBeIn(addr netip.Addr, h *host, vlan topology.VLAN) bool {
-	vlans := in.vlansOf(addr, h)
+func (t *hosts) mayBeIn(addr netip.Addr, h *host, vlan topology.VLAN) bool {
+	vlans := t.vlansOf(addr, h)
 	return slices.Contains(vlans, 0) || slices.Contains(vlans, vlan)
 }
 
@@ -127,63 +135,33 @@ type sighting struct {
 	answer bool
 }
 
-// Overhear takes a frame that a switch has copied to us, such as ARP, neighbour discovery or a PIM hello.
-func (in *Intent) Overhear(at topology.Endpoint, frame []byte) {
-	in.overhearRouter(at, frame)
-	if in.Resolver().Check(at) != Usable {
-		return
-	}
-	vlan, ok := in.classify(at, frame)
-	if !ok {
-		return
-	}
-	in.overhearArrival(at, vlan, frame)
-	arp, isARP := hostframe.ReadARP(frame)
-	if h := in.hosts.named[arp.Target]; isARP && arp.Probes() && h != nil {
-		h.probingUntil = in.clock.In(schedule.ConflictCheck)
-	}
-	addr, mac, ok := hostframe.Sender(frame)
-	if !ok {
-		return
-	}
-	s := sighting{addr: addr, at: at, vlan: vlan, mac: mac, answer: openflow.MAC(frame) == topology.SourceMAC}
-	if h := in.hosts.named[addr]; h != nil && isARP && arp.MayBeProxied() && in.mayBeIn(addr, h, vlan) {
-		if s.mac != h.mac {
-			in.askOwner(s)
-			return
-		}
-		h.routes = h.routes || s.answer
-	}
-	in.see(s)
-}
-
 // overhearSource takes the source address of a multicast packet.
-func (in *Intent) overhearSource(addr netip.Addr, at topology.Endpoint, frame []byte) {
-	if vlan, ok := in.Resolver().vlanOf(at, openflow.TagOf(frame)); ok {
-		in.see(sighting{addr: addr, at: at, vlan: vlan})
+func (t *hosts) overhearSource(addr netip.Addr, at topology.Endpoint, frame []byte) {
+	if vlan, ok := t.Resolver().vlanOf(at, openflow.TagOf(frame)); ok {
+		t.see(sighting{addr: addr, at: at, vlan: vlan})
 	}
 }
 
 // see notes where a host's frame came in. An answer to us stops at the first
 // switch; any other frame may have been flooded, so it counts only on a known edge.
-func (in *Intent) see(s sighting) {
-	t, r := &in.hosts, in.Resolver()
+func (t *hosts) see(s sighting) {
+	r := t.Resolver()
 	h := t.named[s.addr]
 	if h == nil {
-		in.heard(s.addr, s.at)
+		t.heard(s.addr, s.at)
 		return
 	}
-	if !s.answer && !in.listensAt(s.at) || !in.mayBeIn(s.addr, h, s.vlan) {
+	if !s.answer && !t.listensAt(s.at) || !t.mayBeIn(s.addr, h, s.vlan) {
 		return
 	}
 	at := r.OutletIn(s.at, s.vlan)
 	old, located := t.located[s.addr]
-	if here := r.OutletIn(old, h.vlan); located && here != at && in.edges.known[here] && (h.misses == 0 || !s.answer && h.misses < missesBeforeSearch) {
+	if here := r.OutletIn(old, h.vlan); located && here != at && t.edges.known[here] && (h.misses == 0 || !s.answer && h.misses < missesBeforeSearch) {
 		// A router or an impostor can show this address too. The host has moved if it no longer answers where it was.
 		if !s.answer {
 			t.doubt(s.addr, h)
 		} else if s.vlan != h.vlan && slices.Contains(h.vlans, s.vlan) && slices.Contains(h.vlans, h.vlan) {
-			in.journal.Warn("two hosts have the address %s, at %s and in VLAN %d at %s, and only the first is served; name the second by its port",
+			t.journal.Warn("two hosts have the address %s, at %s and in VLAN %d at %s, and only the first is served; name the second by its port",
 				s.addr, r.PortName(old), s.vlan, r.PortName(at))
 		}
 		return
@@ -193,17 +171,12 @@ func (in *Intent) see(s sighting) {
 	}
 	t.askIn(s.addr, schedule.HostCheck)
 	t.followUps.Remove(s.addr)
-	in.sightings.note(s.addr, at)
+	t.sightings.note(s.addr, at)
 	if !located || old != at {
 		t.located[s.addr] = at
-		in.journal.Note(slog.LevelInfo, "host %s is at %s", s.addr, r.PortName(at))
-		in.revisit(config.Endpoint{Addr: s.addr}, schedule.Join)
+		t.journal.Note(slog.LevelInfo, "host %s is at %s", s.addr, r.PortName(at))
+		t.network.revisit(config.Endpoint{Addr: s.addr}, schedule.Join)
 	}
-}
-
-// listensAt reports whether a frame that came in at a port is surely from a host beyond it, and not flooded by one of our switches.
-func (in *Intent) listensAt(at topology.Endpoint) bool {
-	return in.edges.known[at] && !in.Resolver().attachment(at).Bridged
 }
 
 // doubt has a host asked at once where it was, unless that is under way.
@@ -211,4 +184,36 @@ func (t *hosts) doubt(addr netip.Addr, h *host) {
 	if h.misses == 0 {
 		t.askIn(addr, 0)
 	}
+}
+
+// mayAnswer reports whether an endpoint is a host that has not had the chance to say where it is.
+func (t *hosts) mayAnswer(e config.Endpoint) bool {
+	h := t.named[e.Addr]
+	_, located := t.located[e.Addr]
+	return h != nil && !located && (t.edges.unsure.Len() > 0 || !h.searched || t.clock.Since(h.searchedAt) < schedule.HostAnswer)
+}
+
+func (t *hosts) newlyNamed(e config.Endpoint) bool {
+	return t.mayAnswer(e) && t.clock.Since(t.named[e.Addr].namedAt) < schedule.HostAnswer
+}
+
+// overhear takes a frame that may be ARP or neighbour discovery.
+func (t *hosts) overhear(at topology.Endpoint, vlan topology.VLAN, frame []byte) {
+	arp, isARP := hostframe.ReadARP(frame)
+	if h := t.named[arp.Target]; isARP && arp.Probes() && h != nil {
+		h.probingUntil = t.clock.In(schedule.ConflictCheck)
+	}
+	addr, mac, ok := hostframe.Sender(frame)
+	if !ok {
+		return
+	}
+	s := sighting{addr: addr, at: at, vlan: vlan, mac: mac, answer: openflow.MAC(frame) == topology.SourceMAC}
+	if h := t.named[addr]; h != nil && isARP && arp.MayBeProxied() && t.mayBeIn(addr, h, vlan) {
+		if s.mac != h.mac {
+			t.askOwner(s)
+			return
+		}
+		h.routes = h.routes || s.answer
+	}
+	t.see(s)
 }

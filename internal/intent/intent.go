@@ -54,13 +54,7 @@ type Frame struct {
 
 // Intent knows the groups, their members and senders, and where hosts are. It is not safe for concurrent use.
 type Intent struct {
-	clock   *schedule.Clock
-	journal *journal.Journal
-	index   *Index
-	net     *topology.Snapshot
-	// directory belongs to net.
-	directory *directory
-	out       Output
+	*site
 
 	addresses map[netip.Addr]*address
 	// work has the addresses to resolve, at Join or Change, and those with streams to remove, at Review.
@@ -69,13 +63,11 @@ type Intent struct {
 	unvisited *schedule.Queue[netip.Addr]
 
 	members   *membership.Table
-	edges     edges
 	senders   senders
-	hosts     hosts
-	sightings sightings
+	hosts     *hosts
 	vlans     vlans
 	handovers handovers
-	routers   routers
+	routers   *routers
 	echoes    echoes
 	heldJoins heldJoins
 	arrivals  arrivals
@@ -85,14 +77,17 @@ type Intent struct {
 // New returns an Intent that has yet to resolve the groups of index.
 func New(clock *schedule.Clock, j *journal.Journal, index *Index, net *topology.Snapshot) *Intent {
 	in := &Intent{
-		clock: clock, journal: j, index: index, net: net, directory: newDirectory(net),
+		site: &site{
+			clock: clock, journal: j, index: index, net: net, directory: newDirectory(net),
+			edges: newEdges(clock), located: map[netip.Addr]topology.Endpoint{},
+		},
 		addresses: map[netip.Addr]*address{}, work: schedule.NewQueue[netip.Addr](clock), unvisited: schedule.NewQueue[netip.Addr](clock),
-		edges: newEdges(clock), senders: newSenders(clock), hosts: newHosts(clock), sightings: newSightings(clock),
-		vlans: newVLANs(clock), handovers: newHandovers(clock), heldJoins: newHeldJoins(clock),
+		senders: newSenders(clock), vlans: newVLANs(clock), handovers: newHandovers(clock), heldJoins: newHeldJoins(clock),
 	}
 	in.policy = newPolicy(in)
 	in.members = membership.New(in.membershipSettings())
-	in.routers, in.echoes, in.arrivals = newRouters(in), newEchoes(in), newArrivals(in)
+	in.hosts, in.routers = newHosts(in.site, in), newRouters(in.site, routerNetwork{in})
+	in.echoes, in.arrivals = newEchoes(in), newArrivals(in)
 	in.hosts.track(index.hosts)
 	in.nameVLANs()
 	for _, g := range index.declared() {
@@ -108,22 +103,17 @@ func (in *Intent) Drain() Output {
 	return out
 }
 
-// Resolver finds ports as things are now. It is valid until the next event.
-func (in *Intent) Resolver() Resolver {
-	return Resolver{Net: in.net, Hosts: in.hosts.located, index: in.index, directory: in.directory, access: in.policy.list}
-}
-
 // Tick does what is due. Ports and hosts are left alone until discovery has settled.
 func (in *Intent) Tick(settled bool) {
 	in.followMembers(in.members.Tick(in.clock.Wall()))
 	for key := range in.senders.shields.Due() {
 		in.out.Rebase = append(in.out.Rebase, key.In.Switch)
 	}
-	if in.sightings.expire() {
+	if in.hosts.sightings.expire() {
 		in.journal.Changed()
 	}
 	in.tickHandovers()
-	in.tickRouters(settled)
+	in.routers.tick(settled)
 	in.tickEchoes()
 	in.tickHeldJoins()
 	in.tickArrivals()
@@ -141,7 +131,7 @@ func (in *Intent) Tick(settled bool) {
 	if found {
 		in.hosts.searchAgain()
 	}
-	in.askHosts()
+	in.hosts.tick()
 }
 
 // Configure changes to other groups, given what index.Changed says of the present ones.
@@ -171,7 +161,7 @@ func (in *Intent) Configure(index *Index, changed []netip.Addr) {
 	if !maps.Equal(old.vlans, index.vlans) {
 		in.nameVLANs()
 	}
-	in.configureRouters(old)
+	in.routers.configure(old)
 }
 
 // SameBase reports whether Base is the same under both indexes.
@@ -182,7 +172,7 @@ func (in *Intent) Base(dpid openflow.DPID) flows.Base {
 	base := in.index.base()
 	in.fitTaps(dpid, &base)
 	base.Sampled = in.handovers.taps(dpid)
-	in.addRouters(&base, dpid)
+	in.routers.addTo(&base, dpid)
 	for key := range in.senders.shields.Keys() {
 		switch {
 		case key.In.Switch != dpid:
@@ -247,14 +237,14 @@ func (in *Intent) portChanged(at topology.Endpoint, before *topology.Snapshot, u
 	in.tapsPortChanged(at, before)
 	f := in.Resolver().Check(at)
 	if in.edges.set(at, f == Usable); f != Usable {
-		in.sightings.forgetPort(at)
+		in.hosts.sightings.forgetPort(at)
 		was, _ := before.Port(at)
 		in.leaveVLANs(at, was)
 		for key := range in.senders.byPort[at] {
 			in.reconsider(key.Group, schedule.Join)
 		}
 	}
-	in.routerPortChanged(at, Resolver{Net: before})
+	in.routers.portChanged(at, Resolver{Net: before})
 	for _, host := range in.hosts.portChanged(at, f == Usable || f == PortIsDown) {
 		in.revisit(config.Endpoint{Addr: host}, schedule.Join)
 	}
@@ -271,7 +261,7 @@ func (in *Intent) revisit(e config.Endpoint, u schedule.Urgency) {
 func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 	var copies []Address
 	add := func(addr netip.Addr, a *address) {
-		c := Address{Addr: addr, Routers: in.routersFor(addr), Stale: in.work.Asked(addr).First() <= schedule.Change, byTag: in.handovers.byTag}
+		c := Address{Addr: addr, Routers: in.routers.portsFor(addr), Stale: in.work.Asked(addr).First() <= schedule.Change, byTag: in.handovers.byTag}
 		if a != nil {
 			if c.Demands, c.Incomplete = a.demands, a.incomplete; detail {
 				c.Senders, c.kept = slices.Collect(maps.Keys(a.senders)), in.handovers.kept(a)
@@ -299,3 +289,39 @@ func (in *Intent) Addresses(detail bool, only ...netip.Addr) []Address {
 	}
 	return copies
 }
+
+// Overhear takes a frame that a switch has copied to us, such as ARP, neighbour discovery or a PIM hello.
+func (in *Intent) Overhear(at topology.Endpoint, frame []byte) {
+	in.routers.overhear(at, frame)
+	if in.Resolver().Check(at) != Usable {
+		return
+	}
+	vlan, ok := in.classify(at, frame)
+	if !ok {
+		return
+	}
+	in.overhearArrival(at, vlan, frame)
+	in.hosts.overhear(at, vlan, frame)
+}
+
+// HeardAddresses returns the addresses heard on each host port. The slices must not be changed.
+func (in *Intent) HeardAddresses() map[topology.Endpoint][]netip.Addr {
+	return maps.Clone(in.hosts.sightings.byPort)
+}
+
+// Routers returns all routers and other queriers, sorted. The slice must not be changed.
+func (in *Intent) Routers() []Router { return in.routers.table.Routers() }
+
+// RouterPorts returns, sorted, the ports that get every open stream of either address family.
+func (in *Intent) RouterPorts() []membership.Port { return in.routers.streamPorts() }
+
+// RecallRouters takes what an earlier daemon noted in a switch, as if each router had just been heard.
+func (in *Intent) RecallRouters(dpid openflow.DPID, notes []flows.RouterNote) {
+	in.routers.recall(dpid, notes)
+}
+
+// FloodsLinkLocal tells whether link-local multicast is known to reach every port. If not, routers are passed each other's PIM.
+func (in *Intent) FloodsLinkLocal(floods bool) { in.routers.setFlooded(floods) }
+
+// UnusableRouterPorts lists those of the configuration that name no port that can have a router.
+func (in *Intent) UnusableRouterPorts() []config.Endpoint { return in.routers.unusable() }

@@ -18,7 +18,7 @@ func (in *Intent) Locate(e config.Endpoint) (topology.Endpoint, error) {
 	case f != NoHost || in.hosts.named[e.Addr] != nil:
 		return at, errors.New(r.Explain(e, at, f))
 	}
-	if at, ok := in.sightings.port[e.Addr]; ok {
+	if at, ok := in.hosts.sightings.port[e.Addr]; ok {
 		return at, nil
 	}
 	for _, group := range in.members.Groups() {

@@ -36,9 +36,9 @@ func (in *Intent) Report(at topology.Endpoint, frame []byte) {
 	}
 	in.followMembers(out)
 	if out.Query != nil {
-		in.hearQuery(routerKey(at, vlan, out.Querier), out, frame)
+		in.routers.hearQuery(routerKey(at, vlan, out.Querier), out, frame)
 	} else if out.Other {
-		in.hearOtherIGMP(mrouter.Key{Port: memberPort(at, vlan)}, frame)
+		in.routers.hearOtherIGMP(mrouter.Key{Port: memberPort(at, vlan)}, frame)
 	}
 	in.overhearReport(at, vlan, out)
 }

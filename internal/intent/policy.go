@@ -16,7 +16,6 @@ import (
 // policy keeps the access rules in step with the configuration and the topology.
 type policy struct {
 	in      *Intent
-	list    *access.List
 	denials *access.Record
 	// useless and unmatched are the warnings that stand, about the rules themselves and about their ports.
 	useless, unmatched []string
@@ -31,7 +30,7 @@ func newPolicy(in *Intent) policy {
 	return p
 }
 
-func (p *policy) lookUp() { p.list, p.lookedUp = p.in.Resolver().under(p.in.index).access, false }
+func (p *policy) lookUp() { p.in.rules, p.lookedUp = p.in.Resolver().under(p.in.index).access, false }
 
 func (p *policy) takeRules() {
 	rules := p.in.index.Snooping.Access
@@ -58,7 +57,7 @@ func (p *policy) configure(old *Index) {
 
 // follow takes a new topology, in which a port that hosts are using may go by another name, or be part of another segment.
 func (p *policy) follow(before Resolver, changes []topology.Change) {
-	old := p.list
+	old := p.in.rules
 	if old == nil {
 		return
 	}
@@ -68,7 +67,7 @@ func (p *policy) follow(before Resolver, changes []topology.Change) {
 		return before.Check(at) == Usable && after.Check(at) == Usable || before.attachment(at).Segment != nil ||
 			at.Port == 0 && before.Net.Switch(at.Switch) != nil && after.Net.Switch(at.Switch) != nil
 	}
-	if slices.ContainsFunc(p.list.Renamed(old), inUse) || slices.ContainsFunc(changes, func(c topology.Change) bool {
+	if slices.ContainsFunc(p.in.rules.Renamed(old), inUse) || slices.ContainsFunc(changes, func(c topology.Change) bool {
 		return c.Kind == topology.PortChanged && before.attachment(c.At) != after.attachment(c.At)
 	}) {
 		p.review(p.in.reconsiderInTurn)

@@ -19,113 +19,111 @@ const (
 	missesBeforeStrict = 7
 )
 
-// askHosts sends the questions that are due, as far as the budget goes.
-func (in *Intent) askHosts() {
-	in.askDue(in.hosts.followUps, in.followUp)
-	in.askDue(in.hosts.questions, in.ask)
+// tick sends the questions that are due, as far as the budget goes.
+func (t *hosts) tick() {
+	t.askDue(t.followUps, t.followUp)
+	t.askDue(t.questions, t.ask)
 }
 
-func (in *Intent) askDue(queue *schedule.Queue[netip.Addr], ask func(netip.Addr, *host)) {
-	t := &in.hosts
+func (t *hosts) askDue(queue *schedule.Queue[netip.Addr], ask func(netip.Addr, *host)) {
 	if !t.budget.Open(t.clock) {
 		return
 	}
 	for addr := range queue.Due() {
-		if h := t.named[addr]; h != nil && !in.charge(func() { ask(addr, h) }) {
+		if h := t.named[addr]; h != nil && !t.charge(func() { ask(addr, h) }) {
 			return
 		}
 	}
 }
 
 // charge takes the frames that ask sends out of the budget, and reports whether any of that is left.
-func (in *Intent) charge(ask func()) bool {
-	before := len(in.out.Frames)
+func (t *hosts) charge(ask func()) bool {
+	before := len(t.out.Frames)
 	ask()
-	in.hosts.budget.Spend(in.clock, schedule.AskEvery*time.Duration(len(in.out.Frames)-before))
-	return in.hosts.budget.Open(in.clock)
+	t.budget.Spend(t.clock, schedule.AskEvery*time.Duration(len(t.out.Frames)-before))
+	return t.budget.Open(t.clock)
 }
 
 // ask puts the ordinary question to a host: where it was, or else on every edge port.
-func (in *Intent) ask(addr netip.Addr, h *host) {
-	t := &in.hosts
-	if _, located := t.located[addr]; located && !in.mayBeIn(addr, h, h.vlan) {
+func (t *hosts) ask(addr netip.Addr, h *host) {
+	if _, located := t.located[addr]; located && !t.mayBeIn(addr, h, h.vlan) {
 		// Its groups have been given another VLAN.
 		delete(t.located, addr)
-		in.revisit(config.Endpoint{Addr: addr}, schedule.Change)
+		t.network.revisit(config.Endpoint{Addr: addr}, schedule.Change)
 	}
 	t.askIn(addr, min(schedule.HostAnswer<<min(max(0, h.misses-missesBeforeSearch), 8), schedule.HostSearch))
 	t.followUps.At(addr, t.clock.In(schedule.HostFollowUp))
 	h.misses++
 	question := hostframe.Ask(topology.SourceMAC, addr)
-	if in.check(addr, h, question) {
+	if t.check(addr, h, question) {
 		return
 	}
 	if !h.searched {
 		h.searched, h.searchedAt = true, t.clock.Now()
 	}
-	for at := range in.edges.known {
-		for _, vlan := range in.likelyVLANs(addr, h, at) {
-			in.sendQuestion(at, vlan, question)
+	for at := range t.edges.known {
+		for _, vlan := range t.likelyVLANs(addr, h, at) {
+			t.sendQuestion(at, vlan, question)
 		}
 	}
 }
 
 // followUp repeats a question in the form that strict hosts answer, and in the other VLANs where the host may be.
-func (in *Intent) followUp(addr netip.Addr, h *host) {
-	question, strict := hostframe.Ask(topology.SourceMAC, addr), in.strictQuestion(addr, h)
-	if in.check(addr, h, strict) {
+func (t *hosts) followUp(addr netip.Addr, h *host) {
+	question, strict := hostframe.Ask(topology.SourceMAC, addr), t.strictQuestion(addr, h)
+	if t.check(addr, h, strict) {
 		return
 	}
-	for at := range in.edges.known {
-		vlans := in.likelyVLANs(addr, h, at)
+	for at := range t.edges.known {
+		vlans := t.likelyVLANs(addr, h, at)
 		if slices.Contains(h.vlans, 0) {
-			others := slices.DeleteFunc(in.vlansAt(at), func(vlan topology.VLAN) bool { return slices.Contains(vlans, vlan) })
+			others := slices.DeleteFunc(t.network.vlansAt(at), func(vlan topology.VLAN) bool { return slices.Contains(vlans, vlan) })
 			for i := range min(len(others), maxVLANsPerSearch) {
 				vlan := others[(max(h.misses-1, 0)*maxVLANsPerSearch+i)%len(others)]
-				in.sendQuestion(at, vlan, question)
+				t.sendQuestion(at, vlan, question)
 				vlans = append(vlans, vlan)
 			}
 		}
 		for _, vlan := range vlans {
-			in.sendQuestion(at, vlan, strict)
+			t.sendQuestion(at, vlan, strict)
 		}
 	}
 }
 
 // strictQuestion returns hostframe.AskUnroutable's, or nil. A stack might yet take it for a
 // rival's probe, so it is kept from a host that is probing, and from one that may be about to.
-func (in *Intent) strictQuestion(addr netip.Addr, h *host) []byte {
-	if in.clock.Now() < h.probingUntil || h.routes && h.misses < missesBeforeStrict {
+func (t *hosts) strictQuestion(addr netip.Addr, h *host) []byte {
+	if t.clock.Now() < h.probingUntil || h.routes && h.misses < missesBeforeStrict {
 		return nil
 	}
 	return hostframe.AskUnroutable(topology.SourceMAC, addr)
 }
 
 // sendQuestion does nothing for a form of question that does not apply.
-func (in *Intent) sendQuestion(at topology.Endpoint, vlan topology.VLAN, question []byte) {
+func (t *hosts) sendQuestion(at topology.Endpoint, vlan topology.VLAN, question []byte) {
 	if question != nil {
-		in.send(at, vlan, question)
+		t.send(at, vlan, question)
 	}
 }
 
 // check sends a question to where the host was, or reports that it has to be searched for.
-func (in *Intent) check(addr netip.Addr, h *host, question []byte) bool {
-	at, located := in.hosts.located[addr]
-	if at = in.Resolver().OutletIn(at, h.vlan); !located || !in.edges.known[at] || h.misses > missesBeforeSearch {
+func (t *hosts) check(addr netip.Addr, h *host, question []byte) bool {
+	at, located := t.located[addr]
+	if at = t.Resolver().OutletIn(at, h.vlan); !located || !t.edges.known[at] || h.misses > missesBeforeSearch {
 		return false
 	}
 	if addr.Is4() && h.misses == 1 && h.mac != (openflow.MAC{}) {
 		copy(question, h.mac[:]) // its neighbours are spared the routine
 	}
-	in.sendQuestion(at, h.vlan, question)
+	t.sendQuestion(at, h.vlan, question)
 	return true
 }
 
 // likelyVLANs returns the VLANs of a host's groups. For a group that has none, it takes the port's own and the host's last.
-func (in *Intent) likelyVLANs(addr netip.Addr, h *host, at topology.Endpoint) (vlans []topology.VLAN) {
-	for _, vlan := range in.vlansOf(addr, h) {
+func (t *hosts) likelyVLANs(addr netip.Addr, h *host, at topology.Endpoint) (vlans []topology.VLAN) {
+	for _, vlan := range t.vlansOf(addr, h) {
 		if vlan == 0 {
-			port, _ := in.net.Port(at)
+			port, _ := t.net.Port(at)
 			if vlan = untaggedVLAN(port); h.vlan != 0 {
 				vlans = append(vlans, h.vlan)
 			}
@@ -137,23 +135,22 @@ func (in *Intent) likelyVLANs(addr netip.Addr, h *host, at topology.Endpoint) (v
 }
 
 // askOwner follows up a reply that may be a proxy's. Each reply brings at most one question, to its sender.
-func (in *Intent) askOwner(s sighting) {
-	if s.answer || in.listensAt(s.at) {
-		in.send(s.at, s.vlan, hostframe.AskOwner(topology.SourceMAC, s.mac, s.addr))
+func (t *hosts) askOwner(s sighting) {
+	if s.answer || t.listensAt(s.at) {
+		t.send(s.at, s.vlan, hostframe.AskOwner(topology.SourceMAC, s.mac, s.addr))
 	}
 }
 
 // askNewcomers looks for named hosts on a port at which some have arrived without giving an address.
-func (in *Intent) askNewcomers(at topology.Endpoint, vlan topology.VLAN) {
-	t := &in.hosts
+func (t *hosts) askNewcomers(at topology.Endpoint, vlan topology.VLAN) {
 	for addr, h := range t.named {
 		switch {
-		case h.misses > missesBeforeSearch && in.mayBeIn(addr, h, vlan) && t.budget.Open(in.clock):
-			in.charge(func() {
-				in.send(at, vlan, hostframe.Ask(topology.SourceMAC, addr))
-				in.sendQuestion(at, vlan, in.strictQuestion(addr, h))
+		case h.misses > missesBeforeSearch && t.mayBeIn(addr, h, vlan) && t.budget.Open(t.clock):
+			t.charge(func() {
+				t.send(at, vlan, hostframe.Ask(topology.SourceMAC, addr))
+				t.sendQuestion(at, vlan, t.strictQuestion(addr, h))
 			})
-		case t.located[addr] != at && in.arrivals.find(station{h.mac, vlan}).at == at:
+		case t.located[addr] != at && t.network.lastHeardAt(station{h.mac, vlan}) == at:
 			t.doubt(addr, h)
 		}
 	}

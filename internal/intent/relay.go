@@ -22,120 +22,119 @@ const (
 	relayKinds
 )
 
-// FloodsLinkLocal tells whether link-local multicast is known to reach every port. If not, routers are passed each other's PIM.
-func (in *Intent) FloodsLinkLocal(floods bool) {
-	if floods != in.routers.flooded {
-		in.routers.flooded = floods
-		in.rebaseAll()
+func (r *routers) setFlooded(floods bool) {
+	if floods != r.flooded {
+		r.flooded = floods
+		r.rebaseAll()
 	}
 }
 
 // hearQuery takes another querier's query. Hosts get it only if we do not query them ourselves.
-func (in *Intent) hearQuery(key mrouter.Key, out membership.Output, frame []byte) {
-	if in.cameBack(key.Port, frame) {
+func (r *routers) hearQuery(key mrouter.Key, out membership.Output, frame []byte) {
+	if r.network.cameBack(key.Port, frame) {
 		return
 	}
-	r, q, kind := &in.routers, out.Query, groupQuery
-	querier := mrouter.OfQuery(out.Querier, q, in.index.Snooping.QueryInterval)
+	q, kind := out.Query, groupQuery
+	querier := mrouter.OfQuery(out.Querier, q, r.index.Snooping.QueryInterval)
 	if !q.Group.IsValid() {
 		kind = generalQuery
-		in.sightRouter(key, querier)
+		r.sight(key, querier)
 	}
 	if _, known := r.table.At(key); !known {
 		return
 	}
 	r.proxy.Queried(key, q.Group)
-	toHosts := kind == generalQuery && !in.index.Snooping.Querier
+	toHosts := kind == generalQuery && !r.index.Snooping.Querier
 	peers := r.table.Peers(key)
 	// A querier with no address stands for no election, and Linux's bridge would yield to it.
-	if !toHosts && (out.Querier.IsUnspecified() || len(peers) == 0) || !in.mayRelay(key, kind) {
+	if !toHosts && (out.Querier.IsUnspecified() || len(peers) == 0) || !r.mayRelay(key, kind) {
 		return
 	}
 	if toHosts {
-		in.relayToAll(key, kind, frame)
+		r.relayToAll(key, kind, frame)
 	} else {
-		in.relayTo(peers, key, kind, frame)
+		r.relayTo(peers, key, kind, frame)
 	}
 	for _, peer := range peers {
 		if r.proxy.Queried(peer, q.Group); kind == generalQuery {
 			r.table.PassedOn(peer, querier)
 		}
 	}
-	in.followRouters()
+	r.follow()
 }
 
 // hearOtherIGMP floods what is neither a report nor a query (RFC 4541 section 2.1.1).
-func (in *Intent) hearOtherIGMP(key mrouter.Key, frame []byte) {
-	if in.cameBack(key.Port, frame) {
+func (r *routers) hearOtherIGMP(key mrouter.Key, frame []byte) {
+	if r.network.cameBack(key.Port, frame) {
 		return
 	}
 	p, _ := hostframe.Parse(frame)
 	if s, ok := mrouter.Read(&p); ok {
-		in.sightRouter(key, s)
+		r.sight(key, s)
 	}
-	if in.mayRelay(key, otherIGMP) {
-		in.relayToAll(key, otherIGMP, frame)
+	if r.mayRelay(key, otherIGMP) {
+		r.relayToAll(key, otherIGMP, frame)
 	}
 }
 
-// overhearRouter takes a frame that is neither IGMP nor MLD, such as a PIM hello.
-func (in *Intent) overhearRouter(at topology.Endpoint, frame []byte) {
+// overhear takes a frame that is neither IGMP nor MLD, such as a PIM hello.
+func (r *routers) overhear(at topology.Endpoint, frame []byte) {
 	p, ok := hostframe.Parse(frame)
-	if !ok || !in.index.Snoops() {
+	if !ok || !r.index.Snoops() {
 		return
 	}
 	s, sighted := mrouter.Read(&p)
-	if !sighted && !mrouter.IsPIM(&p) || !in.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
+	if !sighted && !mrouter.IsPIM(&p) || !r.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
 		return
 	}
-	vlan, ok := in.classify(at, frame)
+	vlan, ok := r.network.classify(at, frame)
 	if !ok {
 		return
 	}
-	key := routerKey(in.Resolver().OutletIn(at, vlan), vlan, p.Src)
-	if in.cameBack(key.Port, frame) {
+	key := routerKey(r.Resolver().OutletIn(at, vlan), vlan, p.Src)
+	if r.network.cameBack(key.Port, frame) {
 		return
 	}
 	if sighted {
-		in.sightRouter(key, s)
+		r.sight(key, s)
 	}
 	// Without each other's hellos and asserts, two routers would both forward a stream for good.
-	if peers := in.routers.table.Peers(key); len(peers) > 0 && !in.routers.flooded && mrouter.IsPIM(&p) && in.mayRelay(key, pimMessage) {
-		in.relayTo(peers, key, pimMessage, frame)
+	if peers := r.table.Peers(key); len(peers) > 0 && !r.flooded && mrouter.IsPIM(&p) && r.mayRelay(key, pimMessage) {
+		r.relayTo(peers, key, pimMessage, frame)
 	}
 }
 
 // mayRelay charges a port for one message, unless it has used up its allowance.
-func (in *Intent) mayRelay(from mrouter.Key, kind relayKind) bool {
+func (r *routers) mayRelay(from mrouter.Key, kind relayKind) bool {
 	at := PortOf(from.Port)
-	if in.routers.allowances[at] == nil {
-		in.routers.allowances[at] = &allowances{}
+	if r.allowances[at] == nil {
+		r.allowances[at] = &allowances{}
 	}
-	allowance := &in.routers.allowances[at][kind]
-	if !allowance.Open(in.clock, schedule.PassOnBurst) {
-		in.out.Refusals++
-		in.journal.Warn("port %s sends more routers' messages than can be passed on; the excess is dropped", in.Resolver().PortName(at))
+	allowance := &r.allowances[at][kind]
+	if !allowance.Open(r.clock, schedule.PassOnBurst) {
+		r.out.Refusals++
+		r.journal.Warn("port %s sends more routers' messages than can be passed on; the excess is dropped", r.Resolver().PortName(at))
 		return false
 	}
 	allowance.Spend(schedule.PassOnEvery)
 	return true
 }
 
-func (in *Intent) relayTo(peers []mrouter.Key, from mrouter.Key, kind relayKind, frame []byte) {
+func (r *routers) relayTo(peers []mrouter.Key, from mrouter.Key, kind relayKind, frame []byte) {
 	for _, peer := range peers {
-		in.relayCopy(PortOf(peer.Port), from, kind, frame)
+		r.relayCopy(PortOf(peer.Port), from, kind, frame)
 	}
 }
 
-func (in *Intent) relayToAll(from mrouter.Key, kind relayKind, frame []byte) {
-	for at := range in.edges.known {
-		in.relayCopy(at, from, kind, frame)
+func (r *routers) relayToAll(from mrouter.Key, kind relayKind, frame []byte) {
+	for at := range r.edges.known {
+		r.relayCopy(at, from, kind, frame)
 	}
 }
 
 // relayCopy sends one copy to each segment, and none to that from which the frame came.
-func (in *Intent) relayCopy(to topology.Endpoint, from mrouter.Key, kind relayKind, frame []byte) {
-	if in.edges.known[to] && to != PortOf(from.Port) && in.send(to, topology.VLAN(from.Port.VLAN), frame) {
-		in.routers.allowances[PortOf(from.Port)][kind].Spend(schedule.PassOnPerCopy)
+func (r *routers) relayCopy(to topology.Endpoint, from mrouter.Key, kind relayKind, frame []byte) {
+	if r.edges.known[to] && to != PortOf(from.Port) && r.send(to, topology.VLAN(from.Port.VLAN), frame) {
+		r.allowances[PortOf(from.Port)][kind].Spend(schedule.PassOnPerCopy)
 	}
 }

@@ -36,7 +36,7 @@ func (in *Intent) restoreMembers(key flows.Stream, ports []topology.Endpoint) {
 		return
 	}
 	for _, at := range ports {
-		if !in.routesGroup(at, vlan, key.Group) {
+		if !in.routers.routesGroup(at, vlan, key.Group) {
 			in.restoreMember(at, vlan, key.Group, key.Source)
 		}
 	}

@@ -54,7 +54,7 @@ func (in *Intent) followRetagging(retagged map[topology.Endpoint]topology.Port) 
 	}
 	in.nameVLANs()
 	for at, was := range retagged {
-		in.retagRouters(at, was)
+		in.routers.retag(at, was)
 		port, _ := in.net.Port(at)
 		for vlan := range in.vlans.heard[at] {
 			if !port.Carries(vlan) {
@@ -72,7 +72,7 @@ func (in *Intent) followRetagging(retagged map[topology.Endpoint]topology.Port) 
 			in.reconsider(key.Group, schedule.Join)
 		}
 	}
-	if slices.ContainsFunc(in.RouterPorts(), func(p membership.Port) bool { _, ok := retagged[PortOf(p)]; return ok }) {
+	if slices.ContainsFunc(in.routers.streamPorts(), func(p membership.Port) bool { _, ok := retagged[PortOf(p)]; return ok }) {
 		for addr := range in.addresses {
 			in.reconsider(addr, schedule.Join)
 		}

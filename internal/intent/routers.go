@@ -22,9 +22,11 @@ type Router = mrouter.Router
 
 // routers are the ports that lead to multicast routers.
 type routers struct {
-	table *mrouter.Table
-	proxy *mrouter.Proxy
-	lease mldLease
+	*site
+	network routedNetwork
+	table   *mrouter.Table
+	proxy   *mrouter.Proxy
+	lease   mldLease
 	// allowances limit the messages that are passed on for each port.
 	allowances map[topology.Endpoint]*allowances
 	// flooded is what FloodsLinkLocal was told.
@@ -42,16 +44,29 @@ type routers struct {
 	rerouted bool
 }
 
-func newRouters(in *Intent) routers {
-	r := routers{
-		table: mrouter.NewTable(in.clock), proxy: mrouter.NewProxy(in.clock, routerNetwork{in}), allowances: map[topology.Endpoint]*allowances{},
+// routedNetwork is all that routers needs of the groups and the VLANs.
+type routedNetwork interface {
+	mrouter.Network
+	vlansAt(topology.Endpoint) []topology.VLAN
+	classify(at topology.Endpoint, frame []byte) (topology.VLAN, bool)
+	hear(witness, topology.VLAN) bool
+	cameBack(port membership.Port, frame []byte) bool
+	rerouteOpenStreams()
+	takeTurns()
+}
+
+func newRouters(s *site, network routedNetwork) *routers {
+	r := &routers{
+		site: s, network: network,
+		table: mrouter.NewTable(s.clock), proxy: mrouter.NewProxy(s.clock, network), allowances: map[topology.Endpoint]*allowances{},
 		changed: map[openflow.DPID]bool{},
 	}
-	r.configure(in.index.Snooping)
+	r.configureProxy()
 	return r
 }
 
-func (r *routers) configure(sn config.Snooping) {
+func (r *routers) configureProxy() {
+	sn := r.index.Snooping
 	r.proxy.Self, r.proxy.QueryInterval = membership.Host{MAC: topology.SourceMAC, Addr: sn.QuerierAddress}, sn.QueryInterval
 }
 
@@ -59,69 +74,63 @@ func routerKey(at topology.Endpoint, vlan topology.VLAN, family netip.Addr) mrou
 	return mrouter.Key{Port: memberPort(at, vlan), IPv6: family.Is6()}
 }
 
-// Routers returns all routers and other queriers, sorted. The slice must not be changed.
-func (in *Intent) Routers() []Router { return in.routers.table.Routers() }
-
-// RouterPorts returns, sorted, the ports that get every open stream of either address family.
-func (in *Intent) RouterPorts() (ports []membership.Port) {
-	for _, r := range in.Routers() {
-		if r.Streams {
-			ports = append(ports, r.Port)
+func (r *routers) streamPorts() (ports []membership.Port) {
+	for _, router := range r.table.Routers() {
+		if router.Streams {
+			ports = append(ports, router.Port)
 		}
 	}
 	return slices.Compact(ports)
 }
 
-// routersFor returns the ports that get every open stream of a group's address family, sorted. The slice must not be changed.
-func (in *Intent) routersFor(group netip.Addr) []membership.Port {
+// portsFor returns the ports that get every open stream of a group's address family, sorted. The slice must not be changed.
+func (r *routers) portsFor(group netip.Addr) []membership.Port {
 	family := func(ipv6 bool) int {
 		if ipv6 {
 			return 1
 		}
 		return 0
 	}
-	if in.routers.byFamily == nil {
+	if r.byFamily == nil {
 		ports := new([2][]membership.Port)
-		for _, r := range in.Routers() {
-			if r.Streams {
-				ports[family(r.IPv6)] = append(ports[family(r.IPv6)], r.Port)
+		for _, router := range r.table.Routers() {
+			if router.Streams {
+				ports[family(router.IPv6)] = append(ports[family(router.IPv6)], router.Port)
 			}
 		}
-		in.routers.byFamily = ports
+		r.byFamily = ports
 	}
-	return in.routers.byFamily[family(group.Is6())]
+	return r.byFamily[family(group.Is6())]
 }
 
-// leadsToRouter reports whether a port has a router or a querier, in any VLAN.
-func (in *Intent) leadsToRouter(at topology.Endpoint) bool {
-	return in.routers.table.Has(memberPort(at, 0)) || in.routers.table.Has(memberPort(in.Resolver().Outlet(at), 0))
+// behind reports whether a port has a router or a querier, in any VLAN.
+func (r *routers) behind(at topology.Endpoint) bool {
+	return r.table.Has(memberPort(at, 0)) || r.table.Has(memberPort(r.Resolver().Outlet(at), 0))
 }
 
 // routesGroup reports whether a VLAN of a port gets a group's open streams without joining.
-func (in *Intent) routesGroup(at topology.Endpoint, vlan topology.VLAN, group netip.Addr) bool {
-	r, _ := in.routers.table.At(routerKey(at, vlan, group))
-	return r.Streams
+func (r *routers) routesGroup(at topology.Endpoint, vlan topology.VLAN, group netip.Addr) bool {
+	router, _ := r.table.At(routerKey(at, vlan, group))
+	return router.Streams
 }
 
-// UnusableRouterPorts lists those of the configuration that name no port that can have a router.
-func (in *Intent) UnusableRouterPorts() []config.Endpoint {
-	return slices.DeleteFunc(slices.Clone(in.index.Snooping.RouterPorts), func(e config.Endpoint) bool {
-		_, f := in.Resolver().Find(e)
+func (r *routers) unusable() []config.Endpoint {
+	return slices.DeleteFunc(slices.Clone(r.index.Snooping.RouterPorts), func(e config.Endpoint) bool {
+		_, f := r.Resolver().Find(e)
 		return f == Usable
 	})
 }
 
-func (in *Intent) sightRouter(key mrouter.Key, s mrouter.Sighting) {
-	if !in.routers.table.Hear(key, s) {
-		in.out.Refusals++
-		in.journal.Warn("port %s has multicast routers in too many VLANs; the others are ignored", in.Resolver().PortName(PortOf(key.Port)))
+func (r *routers) sight(key mrouter.Key, s mrouter.Sighting) {
+	if !r.table.Hear(key, s) {
+		r.out.Refusals++
+		r.journal.Warn("port %s has multicast routers in too many VLANs; the others are ignored", r.Resolver().PortName(PortOf(key.Port)))
 	}
-	in.followRouters()
+	r.follow()
 }
 
-// followRouters follows any call that may have changed the table.
-func (in *Intent) followRouters() {
-	r := &in.routers
+// follow comes after any call that may have changed the table.
+func (r *routers) follow() {
 	for _, c := range r.table.Changes() {
 		r.proxy.Follow(c)
 		r.lease.follow(c)
@@ -132,165 +141,155 @@ func (in *Intent) followRouters() {
 	}
 }
 
-// logRouterPorts writes one line for each port that has gained its first router, or lost its last.
-func (in *Intent) logRouterPorts() {
-	was, is, names := in.routers.logged, map[topology.Endpoint]bool{}, in.Resolver()
-	for _, r := range in.Routers() {
-		if at := PortOf(r.Port); r.Streams && !is[at] {
+// logPorts writes one line for each port that has gained its first router, or lost its last.
+func (r *routers) logPorts() {
+	was, is, names := r.logged, map[topology.Endpoint]bool{}, r.Resolver()
+	for _, router := range r.table.Routers() {
+		if at := PortOf(router.Port); router.Streams && !is[at] {
 			if is[at] = true; !was[at] {
-				in.journal.Note(slog.LevelInfo, "port %s leads to a multicast router (%s)", names.PortName(at), r.LearnedBy)
+				r.journal.Note(slog.LevelInfo, "port %s leads to a multicast router (%s)", names.PortName(at), router.LearnedBy)
 			}
 		}
 	}
 	for at := range was {
 		if !is[at] {
-			in.journal.Note(slog.LevelInfo, "port %s no longer leads to a multicast router", names.PortName(at))
+			r.journal.Note(slog.LevelInfo, "port %s no longer leads to a multicast router", names.PortName(at))
 		}
 	}
-	in.routers.logged = is
+	r.logged = is
 }
 
-func (in *Intent) tickRouters(settled bool) {
-	r := &in.routers
+func (r *routers) tick(settled bool) {
 	r.table.Tick(func(p membership.Port) bool {
-		sw := in.net.Switch(PortOf(p).Switch)
+		sw := r.net.Switch(PortOf(p).Switch)
 		return sw == nil || sw.Connected
 	})
-	if len(in.index.Snooping.RouterPorts) > 0 && r.lookups.Open(in.clock) {
-		r.lookups.Spend(in.clock, schedule.FindRouterPortsEvery)
-		in.findRouterPorts()
+	if len(r.index.Snooping.RouterPorts) > 0 && r.lookups.Open(r.clock) {
+		r.lookups.Spend(r.clock, schedule.FindRouterPortsEvery)
+		r.findConfigured()
 	}
-	in.followRouters()
-	if r.lease.renew(in.clock) {
-		in.rebaseAll()
+	r.follow()
+	if r.lease.renew(r.clock) {
+		r.rebaseAll()
 	}
 	if !settled {
 		return
 	}
-	if len(r.changed) > 0 && r.rounds.Open(in.clock) {
-		in.startRouterRound()
+	if len(r.changed) > 0 && r.rounds.Open(r.clock) {
+		r.startRound()
 	}
-	in.takeTurns()
+	r.network.takeTurns()
 	for _, f := range r.proxy.Tick() {
-		in.send(PortOf(f.Port), topology.VLAN(f.Port.VLAN), f.Data)
+		r.send(PortOf(f.Port), topology.VLAN(f.Port.VLAN), f.Data)
 	}
 }
 
-// startRouterRound acts on all changes so far. Rounds are spaced, since a host can come and go as a router with every frame.
-func (in *Intent) startRouterRound() {
-	r := &in.routers
-	r.rounds.Spend(in.clock, schedule.RouterPause)
-	in.journal.Changed()
-	in.out.Rebase = slices.AppendSeq(in.out.Rebase, maps.Keys(r.changed))
+// startRound acts on all changes so far. Rounds are spaced, since a host can come and go as a router with every frame.
+func (r *routers) startRound() {
+	r.rounds.Spend(r.clock, schedule.RouterPause)
+	r.journal.Changed()
+	r.out.Rebase = slices.AppendSeq(r.out.Rebase, maps.Keys(r.changed))
 	clear(r.changed)
-	for _, router := range in.Routers() {
+	for _, router := range r.table.Routers() {
 		// One that was recalled or has failed over is the only sign of its VLAN, whose members have to be found.
 		if router.LearnedBy != mrouter.Configured {
-			in.hear(witness{at: PortOf(router.Port)}, topology.VLAN(router.Port.VLAN))
+			r.network.hear(witness{at: PortOf(router.Port)}, topology.VLAN(router.Port.VLAN))
 		}
 	}
 	if !r.rerouted {
 		return
 	}
 	r.rerouted = false
-	in.logRouterPorts()
-	for addr, a := range in.addresses {
-		if slices.ContainsFunc(a.demands, func(d *Demand) bool { return d.Open }) {
-			in.reconsiderInTurn(addr)
-		}
-	}
+	r.logPorts()
+	r.network.rerouteOpenStreams()
 }
 
-// findRouterPorts looks up those of the configuration. They count in both families, and in every VLAN that is in use there.
-func (in *Intent) findRouterPorts() {
-	keys, r := map[mrouter.Key]bool{}, in.Resolver()
-	for _, e := range in.index.Snooping.RouterPorts {
-		if at, f := r.Find(e); f == Usable {
-			for _, vlan := range in.vlansAt(at) {
-				port := memberPort(r.OutletIn(at, vlan), vlan)
+// findConfigured looks up those of the configuration. They count in both families, and in every VLAN that is in use there.
+func (r *routers) findConfigured() {
+	keys, resolver := map[mrouter.Key]bool{}, r.Resolver()
+	for _, e := range r.index.Snooping.RouterPorts {
+		if at, f := resolver.Find(e); f == Usable {
+			for _, vlan := range r.network.vlansAt(at) {
+				port := memberPort(resolver.OutletIn(at, vlan), vlan)
 				keys[mrouter.Key{Port: port}], keys[mrouter.Key{Port: port, IPv6: true}] = true, true
 			}
 		}
 	}
-	in.routers.table.Configure(keys)
-	in.followRouters()
+	r.table.Configure(keys)
+	r.follow()
 }
 
-// configureRouters follows a change from the old index to in.index.
-func (in *Intent) configureRouters(old *Index) {
-	in.routers.configure(in.index.Snooping)
-	if old.Snoops() && !in.index.Snoops() {
-		for _, r := range in.Routers() {
-			in.forgetRouters(PortOf(r.Port))
+// configure follows a change from the old index to the present one.
+func (r *routers) configure(old *Index) {
+	r.configureProxy()
+	if old.Snoops() && !r.index.Snoops() {
+		for _, router := range r.table.Routers() {
+			r.forget(PortOf(router.Port))
 		}
 	}
-	in.findRouterPorts()
+	r.findConfigured()
 }
 
-func (in *Intent) forgetRouters(at topology.Endpoint) {
-	in.routers.table.Move(memberPort(at, 0), func(p membership.Port) (membership.Port, bool) { return p, false })
-	in.followRouters()
+func (r *routers) forget(at topology.Endpoint) {
+	r.table.Move(memberPort(at, 0), func(p membership.Port) (membership.Port, bool) { return p, false })
+	r.follow()
 }
 
-// routerPortChanged follows any change of a port, once the edges have. Routers stay with their segment's outlet,
+// portChanged follows any change of a port, once the edges have. Routers stay with their segment's outlet,
 // since one that was forgotten when a cable of a bond failed might not be heard again for minutes.
-func (in *Intent) routerPortChanged(at topology.Endpoint, before Resolver) {
-	r := in.Resolver()
-	if r.Check(at) == NoPort {
-		delete(in.routers.allowances, at)
+func (r *routers) portChanged(at topology.Endpoint, before Resolver) {
+	resolver := r.Resolver()
+	if resolver.Check(at) == NoPort {
+		delete(r.allowances, at)
 	}
-	if !in.routers.table.Has(memberPort(at, 0)) {
+	if !r.table.Has(memberPort(at, 0)) {
 		return
 	}
-	in.routers.table.Move(memberPort(at, 0), func(p membership.Port) (membership.Port, bool) {
+	r.table.Move(memberPort(at, 0), func(p membership.Port) (membership.Port, bool) {
 		// Only to one: a port that has left the segment may have a host now, which is to get no reports.
-		if heirs := r.heirs(before, at, topology.VLAN(p.VLAN)); len(heirs) > 0 {
+		if heirs := resolver.heirs(before, at, topology.VLAN(p.VLAN)); len(heirs) > 0 {
 			return memberPort(heirs[0], topology.VLAN(p.VLAN)), true
 		}
 		return p, false
 	})
-	in.followRouters()
+	r.follow()
 }
 
-// retagRouters moves a port's routers to the VLANs that their frames are in, now that the port is no longer as it was.
-func (in *Intent) retagRouters(at topology.Endpoint, was topology.Port) {
-	in.routers.table.Move(memberPort(at, 0), func(p membership.Port) (membership.Port, bool) {
+// retag moves a port's routers to the VLANs that their frames are in, now that the port is no longer as it was.
+func (r *routers) retag(at topology.Endpoint, was topology.Port) {
+	r.table.Move(memberPort(at, 0), func(p membership.Port) (membership.Port, bool) {
 		tag, _ := was.Egress(topology.VLAN(p.VLAN))
-		if vlan, ok := in.Resolver().vlanOf(at, tag); ok {
+		if vlan, ok := r.Resolver().vlanOf(at, tag); ok {
 			return memberPort(at, vlan), true
 		}
 		return p, true
 	})
-	in.followRouters()
+	r.follow()
 }
 
-// RecallRouters takes what an earlier daemon noted in a switch, as if each router had just been heard.
-func (in *Intent) RecallRouters(dpid openflow.DPID, notes []flows.RouterNote) {
-	if !in.index.Snoops() {
+func (r *routers) recall(dpid openflow.DPID, notes []flows.RouterNote) {
+	if !r.index.Snoops() {
 		return
 	}
 	for _, n := range notes {
 		key := routerKey(topology.Endpoint{Switch: dpid, Port: n.Port}, n.VLAN, n.Addr)
-		in.sightRouter(key, mrouter.Sighting{Addr: n.Addr, Sign: mrouter.Restored, Version: membership.Version(n.Version), Hold: time.Duration(n.Hold) * time.Second})
+		r.sight(key, mrouter.Sighting{Addr: n.Addr, Sign: mrouter.Restored, Version: membership.Version(n.Version), Hold: time.Duration(n.Hold) * time.Second})
 	}
 }
 
-// addRouters completes a switch's Base.
-func (in *Intent) addRouters(base *flows.Base, dpid openflow.DPID) {
-	base.MLDTimeout = in.routers.lease.seconds()
-	all := in.Routers()
-	first, _ := slices.BinarySearchFunc(all, uint64(dpid), func(r Router, dpid uint64) int { return cmp.Compare(r.Port.Switch, dpid) })
-	for _, r := range all[first:] {
-		if r.Port.Switch != uint64(dpid) {
+// addTo completes a switch's Base.
+func (r *routers) addTo(base *flows.Base, dpid openflow.DPID) {
+	base.MLDTimeout = r.lease.seconds()
+	all := r.table.Routers()
+	first, _ := slices.BinarySearchFunc(all, uint64(dpid), func(router Router, dpid uint64) int { return cmp.Compare(router.Port.Switch, dpid) })
+	for _, router := range all[first:] {
+		if router.Port.Switch != uint64(dpid) {
 			return
 		}
-		if r.Addr.IsValid() {
+		if router.Addr.IsValid() {
 			base.Routers = append(base.Routers, flows.RouterNote{
-				Port: PortOf(r.Port).Port, VLAN: topology.VLAN(r.Port.VLAN), Addr: r.Addr, Version: uint8(r.Version), Hold: uint16(r.Hold / time.Second),
+				Port: PortOf(router.Port).Port, VLAN: topology.VLAN(router.Port.VLAN), Addr: router.Addr, Version: uint8(router.Version), Hold: uint16(router.Hold / time.Second),
 			})
 		}
 	}
 }
-
-// resolved hears that an address's demands have been worked out again.
-func (in *Intent) resolved(addr netip.Addr) { in.routers.proxy.Changed(addr) }

@@ -128,7 +128,7 @@ func (in *Intent) FirstPacket(at topology.Endpoint, frame []byte) {
 	if flows.Marked(frame) || !in.Resolver().AdmitsTag(at, openflow.TagOf(frame)) {
 		return
 	}
-	in.overhearSource(source, at, frame)
+	in.hosts.overhearSource(source, at, frame)
 	key := flows.Stream{In: at, Group: group, Source: source, Tag: openflow.TagOf(frame)}
 	if vlan, _ := in.Resolver().vlanOf(at, key.Tag); in.mayDeliver(key) && !in.hear(witness{at, true}, vlan) {
 		in.shield(flows.Stream{In: at})
@@ -200,7 +200,7 @@ func (in *Intent) displace(key flows.Stream) (left []topology.Endpoint) {
 			continue
 		}
 		// A router may forward a source that is still where it was, or that another router forwards too.
-		if !in.leadsToRouter(key.In) {
+		if !in.routers.behind(key.In) {
 			sameAddress, left = append(sameAddress, old), append(left, old.In)
 			if in.age(s.found) < schedule.ContestedFor {
 				left = append(left, s.left...)

@@ -1,7 +1,6 @@
 package intent
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -77,20 +76,15 @@ func (s *sightings) expire() bool {
 var ownAddress = hostframe.LinkLocal(topology.SourceMAC)
 
 // heard records the address of a frame that came in at a port.
-func (in *Intent) heard(addr netip.Addr, at topology.Endpoint) {
+func (t *hosts) heard(addr netip.Addr, at topology.Endpoint) {
 	if !hostframe.Unicast(addr) || addr == ownAddress {
 		return
 	}
 	// A port that may yet show a link can carry flooded frames, so it takes no address from another.
-	if _, known := in.sightings.port[addr]; !in.edges.known[at] && (known || in.Resolver().Check(at) != Usable) {
+	if _, known := t.sightings.port[addr]; !t.edges.known[at] && (known || t.Resolver().Check(at) != Usable) {
 		return
 	}
-	if in.sightings.note(addr, at) {
-		in.journal.Changed()
+	if t.sightings.note(addr, at) {
+		t.journal.Changed()
 	}
-}
-
-// HeardAddresses returns the addresses heard on each host port. The slices must not be changed.
-func (in *Intent) HeardAddresses() map[topology.Endpoint][]netip.Addr {
-	return maps.Clone(in.sightings.byPort)
 }

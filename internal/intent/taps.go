@@ -38,12 +38,6 @@ func (in *Intent) tapsEdgeFound(at topology.Endpoint) {
 	}
 }
 
-func (in *Intent) rebaseAll() {
-	for _, sw := range in.net.Switches {
-		in.out.Rebase = append(in.out.Rebase, sw.DPID)
-	}
-}
-
 func (in *Intent) retap(dpid openflow.DPID) {
 	if n := len(in.out.Rebase); n == 0 || in.out.Rebase[n-1] != dpid {
 		in.out.Rebase = append(in.out.Rebase, dpid)

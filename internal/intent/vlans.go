@@ -133,16 +133,6 @@ func (in *Intent) classify(at topology.Endpoint, frame []byte) (topology.VLAN, b
 	return vlan, ok && in.hear(witness{at: at}, vlan)
 }
 
-// send has a frame leave a port in a VLAN, with the tag that this takes there, if the port is in that VLAN.
-// Of the ports on one segment only the outlet sends, or our address would keep moving in the switch out there.
-func (in *Intent) send(at topology.Endpoint, vlan topology.VLAN, frame []byte) (sent bool) {
-	tag, carried := in.Resolver().tagFor(at, vlan)
-	if sent = carried && in.Resolver().OutletIn(at, vlan) == at; sent {
-		in.out.Frames = append(in.out.Frames, Frame{at, tag.Apply(frame)})
-	}
-	return sent
-}
-
 // hear takes note of a VLAN that a port uses, and reports whether the port is within its limit.
 func (in *Intent) hear(w witness, vlan topology.VLAN) bool {
 	if vlan == 0 {
@@ -322,7 +312,7 @@ func (in *Intent) sweepVLANs() {
 
 // portsInUse lists the VLANs of ports that have a member, a router or a sender, some more than once.
 func (in *Intent) portsInUse() []membership.Port {
-	ports, r := slices.Clone(in.RouterPorts()), in.Resolver()
+	ports, r := slices.Clone(in.routers.streamPorts()), in.Resolver()
 	for _, group := range in.members.Groups() {
 		for _, m := range in.members.Members(group) {
 			ports = append(ports, m.Port)

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -28,6 +29,8 @@ type watchedDrain struct {
 	finding *drainFinding
 	basis   drainBasis
 	rest    schedule.Throttle
+	// clearSince is set while it waits for nothing but other streams' reservations.
+	clearSince *schedule.Instant
 	// told is the last state that the journal has had, and warning what Status says of it.
 	told    DrainState
 	warning string
@@ -138,6 +141,8 @@ func (p *pipeline) examine(d config.Drain, w *watchedDrain) *drainFinding {
 	f := &drainFinding{state: DrainDraining, scope: p.scopeOf(d), graph: p.graph}
 	streams := p.streamsAcross(f.scope)
 	f.streams = len(streams)
+	clearSince := w.clearSince
+	w.clearSince = nil
 	switch {
 	case !p.schedule.Settled():
 		f.reason = "the topology is still being discovered"
@@ -162,7 +167,7 @@ func (p *pipeline) examine(d config.Drain, w *watchedDrain) *drainFinding {
 			return f
 		}
 	}
-	if fresh && p.computing() {
+	if fresh && (p.computing() || p.awaitsRoom(w, clearSince)) {
 		f.reason = "trees that may need it are still being computed"
 		return f
 	}
@@ -183,11 +188,26 @@ func (p *pipeline) computing() bool {
 		}
 	}
 	for s := range p.rollout.Lacking() {
-		if j := p.jobs[s]; j != nil && j.Urgency == schedule.Review || p.schedule.Asked(s).Has(schedule.Review) || s.Live.Refused() && s.Live.Eased(p.rollout.Book()) {
+		if j := p.jobs[s]; j != nil && j.Urgency == schedule.Review || p.schedule.Asked(s).Has(schedule.Review) {
 			return true
 		}
 	}
 	return p.intent.Backlog()+p.schedule.Waiting(schedule.Repair, schedule.Change) > 0 || p.sweep.recent != nil
+}
+
+// awaitsRoom reports whether a stream that lacks room may be about to get some, since trees are changing.
+// Among many that may never end, so the wait is bounded.
+func (p *pipeline) awaitsRoom(w *watchedDrain, since *schedule.Instant) bool {
+	w.clearSince = cmp.Or(since, new(p.clock.Now()))
+	if p.clock.Since(*w.clearSince) >= schedule.MaxSettling || p.rollout.Busy() == 0 && !p.fabric.Busy() {
+		return false
+	}
+	for s := range p.rollout.Lacking() {
+		if s.Live.Refused() || s.Live.Claims() {
+			return true
+		}
+	}
+	return false
 }
 
 // streamsAcross returns the streams that may cross a scope, each with whether that is by its live route alone.

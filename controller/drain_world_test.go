@@ -2,6 +2,7 @@ package controller_test
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -131,6 +132,18 @@ func (w *world) drained(topology controller.Topology) error {
 	return nil
 }
 
+// unthreatened is served without the groups that a refused one of a higher priority may displace, once other trees have moved.
+func (m *market) unthreatened() map[string][]string {
+	served := m.served()
+	all := maps.Clone(served)
+	for _, g := range m.groups {
+		if slices.ContainsFunc(m.groups, func(o rated) bool { return o.priority > g.priority && len(all[o.name()]) < len(o.to) }) {
+			delete(served, g.name())
+		}
+	}
+	return served
+}
+
 // TestRandomAdmissionsWithDrains wants a drain to cost no receiver a packet, and to overbook no port, however little room there is.
 func TestRandomAdmissionsWithDrains(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+uint64(*admissionSeeds+2)/3; seed++ {
@@ -145,7 +158,7 @@ func TestRandomAdmissionsWithDrains(t *testing.T) {
 				for _, d := range drains {
 					m.moreTables += d.table()
 				}
-				m.watch(m.served())
+				m.watch(m.unthreatened())
 				m.reload(m.toml())
 				m.check()
 				if all := m.c.Drains(); slices.ContainsFunc(all, func(d controller.DrainStatus) bool { return d.State == controller.DrainDraining }) {

@@ -151,8 +151,8 @@ func (q Request) claimed(room admission.Room) *Route {
 		return nil
 	}
 	r := c.claimed.Clone()
-	// Room may have come meanwhile for the receivers that it leaves out.
-	if r.Crowding = nil; len(r.Shortfalls) > 0 {
+	// Room may have come meanwhile for the receivers that it leaves out, or serves across a drain.
+	if r.Crowding = nil; len(r.Shortfalls) > 0 || r.Drained {
 		r.Optimised, r.FollowUp = false, schedule.Review
 	}
 	r.watch(room)

@@ -182,12 +182,12 @@ func TestApproximate(t *testing.T) {
 
 // expectLoadOnPage is a part of TestPage, which has the browser.
 func expectLoadOnPage(b *browsertest.Browser, f *fake) {
-	const rows = `[...document.querySelectorAll("#load td:first-child")].map(e => e.firstChild.data)`
+	const rows = `[...document.querySelectorAll("#load td:first-child")].map(e => e.firstChild.textContent)`
 	const inUse = "s1:2 → s2:2,s2:3 → s3:2,host → s1:1,s3:1 → host"
 	b.AwaitText("#summary .bad", "1 stream refused")
 	b.Await(rows, inUse)
 	b.Await(`document.querySelector("#load tr:nth-child(2)").innerText.replace(/\s+/g, " ").trim()`, "s1:2 → s2:2 10 Mb/s, 1 stream 6 Mb/s 5.81 Mb/s")
-	b.Await(cy+`.$(".link").map(e => e.data("label")).slice(0, 2)`, "1\n6M / 5.8M,1")
+	b.Await(cy+`.$(".link").map(e => e.data("label")).slice(0, 2)`, "1 (6M / 5.8M),1")
 
 	// The measured load changes without a new revision.
 	f.mu.Lock()

@@ -83,7 +83,7 @@ func TestPage(t *testing.T) {
 	f.groups[0].Members = []controller.Member{{Port: hostile + ":1", Protocol: "IGMPv3", Mode: "exclude", Expires: time.Now()}}
 	open(f, Options{})
 	b.Click("#groups a")
-	for _, part := range []string{"#groups", "#detail h2", "#detail li", "#detail td", "#events", "#warnings"} {
+	for _, part := range []string{"#groups", "#detail h2", "#detail li", "#detail td", "#events", "#warnings", "#problems"} {
 		b.AwaitText(part, hostile)
 	}
 	b.Await(cy+`.$(".switch").length`, "5")
@@ -91,6 +91,13 @@ func TestPage(t *testing.T) {
 	b.Screenshot("hostile")
 	b.Type("#find", "<img")
 	b.AwaitText("#detail", "dpid 0000000000000004")
+	b.AwaitText("#found", hostile+":2")
+	clickText(b, "#detail .lead", "__proto__:2")
+	b.AwaitText("#detail h2", hostile+":3 ↔ __proto__:2")
+	b.Click("#problems .lead")
+	b.AwaitText("#why-answer", hostile)
+	b.Reload()
+	b.AwaitText("#detail h2", hostile)
 	b.Await(`[window.hacked, document.images.length]`, ",1")
 
 	// Faults show in the header and on the map.

@@ -139,6 +139,9 @@ func (b *Browser) Screenshot(name string) {
 	if dir == "" {
 		return
 	}
+	// The map is drawn in a later frame than the text, and restyled once a zoom has ended.
+	b.Eval(`(window.drawn = false, setTimeout(() => requestAnimationFrame(() => requestAnimationFrame(() => window.drawn = true)), 300))`)
+	b.Await("window.drawn", "true")
 	image, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
 	if err == nil {
 		err = os.WriteFile(filepath.Join(dir, name+".png"), image, 0o644)

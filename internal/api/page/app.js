@@ -2,20 +2,23 @@
 
 import { byId, setText, treeKey } from "./dom.js";
 import { NetworkMap } from "./map.js";
+import { Network } from "./network.js";
 import { showAnswer, showDetail, showEvents, showGroups, showRates, showStatus } from "./panels.js";
+import { showProblems } from "./problems.js";
+import { startSearch } from "./search.js";
 
 const POLL_MS = 250;
+const isLarge = () => state.network.topology.links.length + state.groups.length > 500;
 // Measured load and members' expiry times move without a new revision. A large network's are asked for less often.
-const refreshMs = () => (state.topology.links.length + state.groups.length > 500 ? 5000 : 2000);
+const refreshMs = () => (isLarge() ? 5000 : 2000);
+// However fast a large network changes, it is left alone for this long after each reading.
+const restMs = () => (isLarge() ? 1000 : 0);
 const MAX_EVENTS = 100;
 // Switches update their counters in steps, so a rate is taken over several readings.
 const RATE_READINGS = 5;
 
-const state = { topology: { switches: [], links: [] }, groups: [], events: [], readings: [], refreshed: 0, token: sessionStorage.getItem("token") };
-const map = new NetworkMap(byId("graph"), (name) => {
-  state.switchName = name;
-  drawDetail();
-});
+const state = { network: new Network({ switches: [], links: [] }), groups: [], events: [], readings: [], refreshed: 0, token: sessionStorage.getItem("token") };
+const map = new NetworkMap(byId("graph"), pick);
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 async function get(route, query = {}, timeout = 10000) {
@@ -53,14 +56,6 @@ function rateOf(sw) {
   return { packets: (now.packets - find(first).packets) / seconds, bits: (8 * (now.bytes - find(first).bytes)) / seconds };
 }
 
-function drawDetail() {
-  showDetail(state, (key) => {
-    state.source = key;
-    draw();
-  });
-  showRates(rateOf);
-}
-
 const routeKey = () => JSON.stringify([state.group?.unserved, state.group?.unverified, state.group?.trees?.map((t) => [t.source, t.edges, t.receivers])]);
 
 function forgetAnswer() {
@@ -70,31 +65,36 @@ function forgetAnswer() {
 
 function draw() {
   if (!state.status) return;
-  const before = state.tree, trees = state.group?.trees ?? [];
-  state.tree = trees.find((t) => treeKey(t) === state.source) ?? trees[0];
+  const { network, group } = state, before = state.tree, trees = group?.trees ?? [];
+  state.tree = trees.find((t) => treeKey(t) === state.source) ?? trees.find((t) => t.source === state.source) ?? trees[0];
   if (before?.version !== state.tree?.version) state.readings = [];
+  if (!network.switches.has(state.place?.switch) && !network.cables.has(state.place?.cable)) state.place = undefined;
   // An answer about another tree would mislead.
   if (state.answered && state.answered !== routeKey()) forgetAnswer();
   showStatus(state.status);
-  showGroups(state.groups, state.group?.name);
+  showProblems(state);
+  showGroups(state.groups, group?.name);
   showEvents(state.events);
-  drawDetail();
-  const picture = [state.topology, state.status.settled, state.group, state.tree], key = JSON.stringify(picture);
-  if (key !== state.picture) map.show(...picture);
-  state.picture = key;
+  showDetail(state, (key) => {
+    state.source = key;
+    draw();
+  });
+  showRates(rateOf);
+  map.show({ network, settled: state.status.settled, group, tree: state.tree, place: state.place });
 }
 
 async function refresh() {
   const { revision, started, version } = await get("revision");
-  if (started === state.started && revision === state.revision && Date.now() - state.refreshed < refreshMs()) return;
+  if (started === state.started && Date.now() - state.refreshed < (revision === state.revision ? refreshMs() : restMs())) return;
   const chosen = state.chosen, known = started === state.started ? state.events : [];
   const [status, topology, { groups }, { events }, group] = await Promise.all([
     get("status"), get("topology"), get("groups", { summary: true }), get("events", { after: known.at(-1)?.id ?? 0 }), getGroup(chosen),
   ]);
-  Object.assign(state, { started, revision, status, topology, groups, events: known.concat(events).slice(-MAX_EVENTS) });
-  if (chosen === state.chosen) Object.assign(state, { group, refreshed: Date.now() });
+  Object.assign(state, { started, revision, status, network: new Network(topology), groups, events: known.concat(events).slice(-MAX_EVENTS) });
+  if (chosen === state.chosen) Object.assign(state, { group, loading: false });
   setText(byId("version"), version);
   draw();
+  state.refreshed = Date.now();
 }
 
 function showConnection(error) {
@@ -139,18 +139,73 @@ async function followCounters() {
   }
 }
 
-function choose() {
-  const chosen = new URLSearchParams(location.hash.slice(1)).get("group");
-  Object.assign(state, { chosen, refreshed: 0, readings: [], source: undefined, countError: undefined });
-  map.find("");
+// choose asks the daemon for that one group only.
+async function choose(chosen) {
+  if (chosen === state.chosen) return;
+  Object.assign(state, { chosen, group: undefined, tree: undefined, loading: true, place: undefined, readings: [], source: undefined, countError: undefined, question: undefined });
   forgetAnswer();
+  try {
+    const group = await getGroup(chosen);
+    if (chosen === state.chosen) Object.assign(state, { group, loading: false });
+  } catch {
+    // The next refresh asks again, and says what is wrong.
+    state.refreshed = 0;
+  }
+  draw();
+  document.querySelector("aside").scrollTo(0, 0);
 }
 
-addEventListener("hashchange", choose);
+// pick shows a switch or a link in the panel, or with no place what was there before.
+function pick(place) {
+  state.place = place;
+  draw();
+  document.querySelector("aside").scrollTo(0, 0);
+  byId("detail").querySelector("mark")?.scrollIntoView({ block: "nearest" });
+}
+
+// go follows a lead: see leads.js.
+async function go(place) {
+  if (place?.group === undefined) {
+    pick(place);
+    const cable = state.network.cables.get(place?.cable);
+    return map.reveal(cable ? [cable.from, cable.to] : [place?.switch]);
+  }
+  const loaded = choose(place.group);
+  location.hash = new URLSearchParams({ group: place.group });
+  await loaded;
+  if (state.chosen !== place.group) return;
+  if (place.source && place.source !== state.tree?.source) state.source = place.source;
+  pick(undefined);
+  if (!place.receiver) return map.reveal((state.tree?.nodes ?? []).map((n) => n.switch));
+  map.reveal([state.network.switchOf(place.receiver)]);
+  byId("why-receiver").value = place.receiver;
+  await askWhy();
+}
+
+async function askWhy() {
+  const question = (state.question = { group: state.chosen, receiver: byId("why-receiver").value });
+  forgetAnswer();
+  showAnswer({ verdict: "asking", cause: "Counting packets…" }, state);
+  const answer = await get("why", question, 30000).catch((error) => ({ cause: error.message }));
+  if (question !== state.question) return;
+  state.answered = routeKey();
+  showAnswer(answer, state);
+}
+
+const chooseFromAddress = () => choose(new URLSearchParams(location.hash.slice(1)).get("group"));
+
+addEventListener("hashchange", chooseFromAddress);
+addEventListener("click", ({ target }) => {
+  const lead = target.closest(".lead");
+  if (lead) go(lead.place);
+});
+startSearch(() => state, go);
 byId("filter").oninput = () => showGroups(state.groups, state.group?.name);
-byId("find").oninput = ({ target }) => target.classList.toggle("bad", !map.find(target.value.trim()) && target.value !== "");
+byId("zoom-in").onclick = () => map.zoomBy(1.5);
+byId("zoom-out").onclick = () => map.zoomBy(1 / 1.5);
 byId("fit").onclick = () => map.fit();
 byId("arrange").onclick = () => map.rearrange();
+byId("enlarge").onclick = ({ target }) => (target.ariaPressed = String(document.body.classList.toggle("map-only")));
 byId("login").onsubmit = (event) => {
   event.preventDefault();
   // A header cannot carry other characters, and no token has them.
@@ -158,17 +213,11 @@ byId("login").onsubmit = (event) => {
   sessionStorage.setItem("token", state.token);
   byId("token").value = "";
 };
-byId("why").onsubmit = async (event) => {
+byId("why").onsubmit = (event) => {
   event.preventDefault();
-  const question = (state.question = { group: state.chosen, receiver: byId("why-receiver").value });
-  forgetAnswer();
-  showAnswer({ verdict: "asking", cause: "Counting packets…" });
-  const answer = await get("why", question, 30000).catch((error) => ({ cause: error.message }));
-  if (question !== state.question || question.group !== state.chosen) return;
-  state.answered = routeKey();
-  showAnswer(answer);
+  askWhy();
 };
 
-choose();
+chooseFromAddress();
 follow();
 followCounters();

@@ -15,7 +15,7 @@ export function fill(container, data, build) {
   const key = JSON.stringify(data);
   if (shown.get(container) === key) return;
   shown.set(container, key);
-  container.replaceChildren(...[build()].flat(2).filter(Boolean));
+  container.replaceChildren(...[build()].flat(Infinity).filter(Boolean));
 }
 
 // setChildren leaves alone the nodes that are already in their place.
@@ -38,7 +38,7 @@ export function scaled(value, unit) {
   return `${value < 1 ? Number(value.toFixed(1)) : Number(value.toPrecision(3))} ${["", "k", "M", "G", "T"][step]}${unit}`;
 }
 
-const LOCAL = 0xfffffffe;
+export const LOCAL = 0xfffffffe;
 export const portNumber = (number) => (number === LOCAL ? "LOCAL" : String(number));
 export const portName = (sw, number) => `${sw}:${portNumber(number)}`;
 export const inVLAN = (vlan) => (vlan ? ` in VLAN ${vlan}` : "");

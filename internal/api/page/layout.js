@@ -1,91 +1,135 @@
-// Where things go on the map. The same network always gets the same picture.
+// Where the switches are on the map, and when they may move. The browser remembers it from one visit to the next.
 
-export const SPACING = 150;
+import { mean, pairsOf, partsOf } from "./graph.js";
+import { inMesh } from "./mesh.js";
+import { inChain, inTiers } from "./rows.js";
+import { CANVAS, boundsOf, freeSpot, sizeOf } from "./space.js";
+import { chainOf, tiersOf } from "./tiers.js";
 
-function hopsFrom(start, neighbours) {
-  const hops = new Map([[start, 0]]);
-  for (const [name, n] of hops) for (const next of neighbours.get(name)) if (!hops.has(next)) hops.set(next, n + 1);
-  return hops;
+const STORAGE_KEY = "layout 1";
+const MAX_ROOMY = 24;
+// So many new links never count as another network.
+const FEW_LINKS = 2;
+
+const largestFirst = (graph) => partsOf(graph, [...graph.keys()]).sort((a, b) => b.length - a.length);
+
+function arrangePart(graph, names, hosted, roomy) {
+  const tiers = tiersOf(graph, names, hosted), chain = chainOf(graph, names);
+  return tiers ? inTiers(graph, names, tiers, roomy) : chain ? inChain(chain, roomy) : inMesh(graph, names, roomy);
 }
 
-// arrangePart places connected switches so that distances on the map follow distances in hops (stress
-// minimisation by pairwise steps). Cytoscape's own force layout is random, and takes seconds at 200 switches.
-function arrangePart(names, neighbours, random) {
-  const n = names.length;
-  const points = names.map(() => ({ x: random(), y: random() }));
-  const hops = names.map((name) => {
-    const from = hopsFrom(name, neighbours);
-    return Uint16Array.from(names, (other) => from.get(other));
-  });
-  const diameter = Math.max(1, ...hops.map((row) => Math.max(...row)));
-  const rounds = n > 500 ? 15 : 60;
-  for (let round = 0; round < rounds; round++) {
-    const rate = diameter ** 2 * (0.03 / diameter ** 2) ** (round / (rounds - 1));
-    for (let step = Math.min(n * n, 200 * n); step > 0; step--) {
-      const i = Math.floor(random() * n), j = Math.floor(random() * n);
-      if (i === j) continue;
-      const a = points[i], b = points[j], dx = a.x - b.x, dy = a.y - b.y;
-      const distance = Math.sqrt(dx * dx + dy * dy) || 1e-6;
-      const move = (Math.min(1, rate / hops[i][j] ** 2) * (distance - hops[i][j])) / (2 * distance);
-      a.x -= dx * move; a.y -= dy * move;
-      b.x += dx * move; b.y += dy * move;
+// shapeOf is equal for networks that have the same rows, and empty for a mesh.
+function shapeOf(graph, hosted) {
+  const [names = []] = largestFirst(graph), tiers = tiersOf(graph, names, hosted);
+  return tiers ? JSON.stringify(names.map((name) => [name, tiers.get(name)])) : (JSON.stringify(chainOf(graph, names)) ?? "");
+}
+
+export class Layout {
+  // Places outlive their switches, so one that comes back is where it was.
+  #boxes = new Map();
+  // The links that the places allow for.
+  #links = new Set();
+  // What was arranged last. Until discovery has settled, that is provisional.
+  #basis = { shape: "", links: 0, settled: false, roomy: true };
+
+  // generation counts the times that everything was arranged.
+  generation = 0;
+
+  constructor() {
+    try {
+      const { boxes, links, basis } = JSON.parse(localStorage.getItem(STORAGE_KEY));
+      if (!basis.settled || !boxes.every(([, b]) => [b.x, b.y, b.w, b.h].every(Number.isFinite))) return;
+      [this.#boxes, this.#links, this.#basis] = [new Map(boxes), new Set(links), basis];
+    } catch {
+      // Nothing is stored, or nothing of use.
     }
   }
-  // Turn the long axis level, as screens are wide, and give dense networks the room that their size needs.
-  const mean = (f) => points.reduce((sum, p) => sum + f(p), 0) / n;
-  const cx = mean((p) => p.x), cy = mean((p) => p.y);
-  const angle = Math.atan2(2 * mean((p) => (p.x - cx) * (p.y - cy)), mean((p) => (p.x - cx) ** 2 - (p.y - cy) ** 2)) / 2;
-  const scale = SPACING * Math.max(1, Math.sqrt(n) / (diameter + 1));
-  const cos = Math.cos(angle) * scale, sin = Math.sin(angle) * scale;
-  return points.map((p) => ({ x: (p.x - cx) * cos + (p.y - cy) * sin, y: (p.y - cy) * cos - (p.x - cx) * sin }));
-}
 
-// freeSpot spirals out from a wish until nothing taken is near.
-export function freeSpot(wish, taken, room = SPACING * 0.5) {
-  for (let step = 0; ; step++) {
-    const radius = room * 0.4 * Math.sqrt(step), angle = step * 2.39996;
-    const spot = { x: wish.x + radius * Math.cos(angle), y: wish.y + radius * Math.sin(angle) };
-    if (taken.every((p) => (p.x - spot.x) ** 2 + (p.y - spot.y) ** 2 >= room ** 2)) return spot;
+  // A roomy map has few enough switches to give each a second line, and each host a label.
+  get roomy() {
+    return this.#basis.roomy;
   }
-}
 
-// arrange takes each switch's neighbours and returns each switch's position. Separate parts go side by side in rows.
-export function arrange(neighbours) {
-  let seed = 1;
-  const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
-  const positions = new Map(), taken = [];
-  const rowWidth = SPACING * 1.3 * Math.sqrt(neighbours.size);
-  let left = 0, top = 0, bottom = 0;
-  for (const start of neighbours.keys()) {
-    if (positions.has(start)) continue;
-    if (left > rowWidth) [left, top] = [0, bottom + SPACING];
-    const names = [...hopsFrom(start, neighbours).keys()];
-    const points = arrangePart(names, neighbours, random);
-    const dx = left - Math.min(...points.map((p) => p.x)), dy = top - Math.min(...points.map((p) => p.y));
-    names.forEach((name, i) => {
-      const spot = freeSpot({ x: points[i].x + dx, y: points[i].y + dy }, taken);
-      positions.set(name, spot);
-      taken.push(spot);
-      left = Math.max(left, spot.x + SPACING);
-      bottom = Math.max(bottom, spot.y);
-    });
+  boxOf(name) {
+    return this.#boxes.get(name);
   }
-  return positions;
-}
 
-// besideSwitch finds a host the emptiest place around its switch, away from its links.
-export function besideSwitch(centre, linked, taken) {
-  const obstacles = taken.filter((p) => p !== centre && Math.hypot(p.x - centre.x, p.y - centre.y) < 3 * SPACING);
-  for (const p of linked) {
-    const length = Math.hypot(p.x - centre.x, p.y - centre.y) || 1;
-    obstacles.push({ x: centre.x + ((p.x - centre.x) * 70) / length, y: centre.y + ((p.y - centre.y) * 70) / length });
+  move(name, { x, y }) {
+    this.#boxes.set(name, { ...this.#boxes.get(name), x, y });
+    this.#save();
   }
-  let best, mostRoom = -1;
-  for (let step = 0; step < 24; step++) {
-    const angle = (step * Math.PI) / 12;
-    const spot = { x: centre.x + 70 * Math.sin(angle), y: centre.y + 70 * Math.cos(angle) };
-    const room = Math.min(...obstacles.map((p) => Math.hypot(p.x - spot.x, p.y - spot.y)));
-    if (room > mostRoom) [best, mostRoom] = [spot, room];
+
+  // update finds places for what is new, and reports whether there was any. What goes never moves the rest.
+  update(graph, hosted, settled) {
+    const links = pairsOf(graph).map((pair) => JSON.stringify(pair)), gained = links.filter((link) => !this.#links.has(link));
+    const basis = this.#basis, wasSettled = basis.settled;
+    if (!gained.length && [...graph.keys()].every((name) => this.#boxes.has(name))) {
+      basis.settled ||= settled && links.length > 0;
+      if (basis.settled !== wasSettled) this.#save();
+      return false;
+    }
+    if (!wasSettled || this.#isAnother(graph, links, gained) || (gained.length && this.#changesShape(graph, hosted))) {
+      this.arrange(graph, hosted, settled);
+      return true;
+    }
+    this.#placeNewcomers(graph);
+    for (const link of gained) this.#links.add(link);
+    this.#save();
+    return true;
   }
-  return freeSpot(best, obstacles, 22);
+
+  // One lab after another uses the same address and the same names, and a network that has doubled needs more room.
+  #isAnother(graph, links, gained) {
+    const linked = this.#linked(), recabled = gained.filter((link) => JSON.parse(link).every((name) => linked.has(name)));
+    return recabled.length > Math.max(FEW_LINKS, links.length / 4) || links.length > 2 * (this.#basis.links + FEW_LINKS)
+      || mean([...graph.keys()], (name) => this.#boxes.has(name)) < 0.5 || graph.size < this.#boxes.size / 2;
+  }
+
+  #linked() {
+    return new Set([...this.#links].flatMap((link) => JSON.parse(link)));
+  }
+
+  #changesShape(graph, hosted) {
+    const shape = shapeOf(graph, hosted);
+    // A mesh that has lost links may look like a tree, and is still that mesh.
+    const whole = pairsOf(graph).length >= this.#links.size;
+    return shape !== this.#basis.shape && (whole || this.#basis.shape !== "");
+  }
+
+  // arrange starts afresh. Parts that no link joins go side by side, in rows.
+  arrange(graph, hosted, settled) {
+    const roomy = graph.size <= MAX_ROOMY, gap = roomy ? 90 : 30, links = pairsOf(graph).map((pair) => JSON.stringify(pair));
+    this.#boxes = new Map();
+    this.generation++;
+    let left = 0, top = 0, bottom = 0, width = CANVAS.w;
+    for (const names of largestFirst(graph)) {
+      const part = arrangePart(graph, names, hosted, roomy), bounds = boundsOf([...part.values()]);
+      if (left > 0 && left + bounds.w > width) [left, top] = [0, bottom + gap];
+      for (const [name, box] of part) this.#boxes.set(name, { ...box, x: box.x - bounds.left + left, y: box.y - bounds.top + top });
+      [left, bottom, width] = [left + bounds.w + gap, Math.max(bottom, top + bounds.h), Math.max(width, bounds.w)];
+    }
+    this.#links = new Set(links);
+    this.#basis = { shape: shapeOf(graph, hosted), links: links.length, settled: settled && links.length > 0, roomy };
+    this.#save();
+  }
+
+  // A newcomer waits below the map until a link of its own is found, and then goes near its neighbours.
+  #placeNewcomers(graph) {
+    const linked = this.#linked();
+    const loose = [...graph.keys()].filter((name) => !this.#boxes.has(name) || (!linked.has(name) && graph.get(name).size));
+    for (const name of loose) this.#boxes.delete(name);
+    for (const name of loose) {
+      const taken = [...this.#boxes.values()], near = [...graph.get(name)].map((n) => this.#boxes.get(n)).filter(Boolean), all = boundsOf(taken);
+      const wish = near.length ? { x: mean(near, (b) => b.x), y: mean(near, (b) => b.y) } : { x: all.x, y: all.bottom };
+      this.#boxes.set(name, freeSpot({ ...sizeOf(name, this.roomy), ...wish }, taken, this.roomy ? 50 : 10));
+    }
+  }
+
+  #save() {
+    try {
+      localStorage.setItem(STORAGE_KEY, JSON.stringify({ boxes: [...this.#boxes], links: [...this.#links], basis: this.#basis }));
+    } catch {
+      // With storage full or forbidden, the places last as long as the page.
+    }
+  }
 }

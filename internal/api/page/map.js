@@ -1,238 +1,137 @@
 // The map: the topology, with one tree drawn over it. Updates change elements in place, so nothing moves by itself.
 
-import { isOver, portName, short } from "./dom.js";
-import { SPACING, arrange, besideSwitch, freeSpot } from "./layout.js";
-import { isOverloaded, loadLabel } from "./load.js";
-import { isBypassed, isUnprotected } from "./protection.js";
+import { byId } from "./dom.js";
+import { Hosts, linkElements, switchElements } from "./elements.js";
+import { Layout } from "./layout.js";
+import { styles, zoomStep } from "./mapstyle.js";
+import { cableName } from "./network.js";
+import { boundsOf } from "./space.js";
 
-// Beyond this many, receivers appear only in the table.
-const MAX_HOSTS = 300;
-
-const switchId = (name) => JSON.stringify(["switch", name]);
-const linkId = (l) => JSON.stringify(["link", l.from, l.from_port, l.to, l.to_port]);
-const clip = (name) => ([...name].length > 18 ? [...name].slice(0, 17).join("") + "…" : name).replace(/\s/g, " ");
-
-// Zoomed far out, lines and hosts are drawn so many times as thick, or they would fade away.
-const boldnessAt = (zoom) => (zoom < 0.3 ? 3 : zoom < 0.55 ? 2 : 1);
-
-function styles(bold) {
-  const css = getComputedStyle(document.documentElement);
-  const c = (name) => css.getPropertyValue(`--${name}`).trim();
-  const text = { label: "data(label)", "font-family": "system-ui, sans-serif", "min-zoomed-font-size": 5 };
-  const plate = { "text-background-color": c("page"), "text-background-opacity": 1, "text-background-padding": 1 };
-  return Object.entries({
-    node: { ...text, color: c("text"), "font-size": 13, "text-wrap": "wrap" },
-    ".switch": {
-      shape: "round-rectangle", width: "data(width)", height: 38, "text-valign": "center",
-      "background-color": c("panel"), "border-width": 1.5 * bold, "border-color": c("dim"),
-    },
-    ".switch.tree": { "background-color": c("chosen"), "border-width": 2.5 * bold, "border-color": c("tree") },
-    ".switch.lost": { "border-style": "dashed", "border-color": c("bad") },
-    ".switch.gone": { "border-style": "dotted", "background-opacity": 0, color: c("bad") },
-    ".switch:selected": { "underlay-color": c("warn"), "underlay-opacity": 0.4, "underlay-padding": 7 },
-    ".host": { ...plate, width: 16 * bold, height: 16 * bold, "font-size": 11, "background-color": c("good"), "text-valign": "bottom", "text-margin-y": 3, events: "no" },
-    ".host.above": { "text-valign": "top", "text-margin-y": -3 },
-    ".host.source": { shape: "diamond", width: 24 * bold, height: 24 * bold, "background-color": c("source") },
-    ".host.over": { "background-color": c("warn"), color: c("warn") },
-    ".host.unserved": { "background-color": c("bad"), color: c("bad") },
-    edge: {
-      "curve-style": "bezier", "control-point-step-size": 30, width: 1.2 * bold, events: "no",
-      "line-color": c("link"), "target-arrow-color": c("link"), "target-arrow-shape": "triangle", "arrow-scale": 0.8,
-    },
-    ".link": { ...text, ...plate, color: c("dim"), "font-size": 11, "min-zoomed-font-size": 7, "text-wrap": "wrap" },
-    ".link.damped": { "line-style": "dashed", "line-color": c("warn"), "target-arrow-color": c("warn") },
-    "edge.down": { ...text, ...plate, color: c("bad"), "font-size": 11, width: 2 * bold, "line-style": "dashed", "line-color": c("bad"), "target-arrow-color": c("bad") },
-    "edge.tree": { width: 3.5 * bold, color: c("tree"), "line-color": c("tree"), "target-arrow-color": c("tree"), "z-index": 1 },
-    "edge.unprotected": { color: c("warn"), "line-color": c("warn"), "target-arrow-color": c("warn"), "target-arrow-fill": "hollow" },
-    "edge.bypass": { width: 3.5 * bold, "line-style": "dashed", "line-color": c("bypass"), "target-arrow-color": c("bypass"), "z-index": 1 },
-    "edge.loaded": { "z-index": 2 },
-    "edge.overloaded": { color: c("bad"), "font-weight": "bold" },
-    "edge.access": { width: 2 * bold },
-    "edge.unserved": { "line-style": "dotted", "line-color": c("bad"), "target-arrow-shape": "none" },
-  }).map(([selector, style]) => ({ selector, style }));
-}
+// Where cables would merge into a sheet, the quiet ones are drawn fainter.
+const isCrowded = ({ cables, switches }) => cables.size > Math.max(250, 3 * switches.size);
+const MAX_FIT_ZOOM = 1.4;
+const READABLE_ZOOM = 0.8;
 
 export class NetworkMap {
   #cy;
-  #neighbours = new Map();
-  // Places outlive their switches, so one that comes back is where it was.
-  #places = new Map();
-  // Anchored switches were placed with their links known, or by hand, and stay put.
-  #anchored = new Set();
-  // The hosts on show keep their spots beside their switches, as links come and go.
-  #spots = new Map();
-  #last;
+  #layout = new Layout();
+  #hosts = new Hosts();
+  // The scene is { network, settled, group, tree, place }, of which the last three may be unset.
+  #scene;
+  #styled;
+  // Once the reader has panned or zoomed, the view is theirs.
   #steered = false;
 
-  constructor(container, onSwitch) {
-    const cy = (this.#cy = cytoscape({ container, style: styles(1), minZoom: 0.03, maxZoom: 2.5, boxSelectionEnabled: false }));
-    let bold = 1;
-    const restyle = () => cy.style(styles((bold = boldnessAt(cy.zoom()))));
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", restyle);
-    cy.on("zoom", () => bold === boldnessAt(cy.zoom()) || restyle());
-    cy.on("select unselect", () => onSwitch(cy.$(".switch:selected").data("name")));
+  // onPick gets the place that was clicked, or nothing for the background.
+  constructor(container, onPick) {
+    const cy = (this.#cy = cytoscape({ container, minZoom: 0.05, maxZoom: 8, boxSelectionEnabled: false, autounselectify: true }));
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#restyle(true));
+    let resting;
+    cy.on("zoom", () => {
+      clearTimeout(resting);
+      resting = setTimeout(() => this.#restyle(), 120);
+    });
+    cy.on("tap", ({ target }) => onPick(target === cy ? undefined : this.#placeOf(target)));
+    cy.on("mouseover", "*", ({ target }) => {
+      const cable = this.#scene.network.cables.get(target.data("cable"));
+      container.title = cable ? cableName(cable) : (target.data("name") ?? "");
+    });
+    cy.on("mouseout", "*", () => (container.title = ""));
     cy.on("dragpan scrollzoom pinchzoom", () => (this.#steered = true));
-    addEventListener("resize", () => this.#steered || (cy.resize(), this.fit()));
+    new ResizeObserver(() => (cy.resize(), this.#steered || this.fit())).observe(container);
     cy.on("dragfree", ".switch", ({ target }) => {
-      this.#places.set(target.data("name"), { ...target.position() });
-      this.#anchored.add(target.data("name"));
+      this.#layout.move(target.data("name"), target.position());
       this.#draw();
     });
   }
 
-  // show draws the topology and, if given, one of a group's trees. Until discovery has settled, the picture is provisional.
-  show(topology, settled, group, tree) {
-    const present = new Set(topology.switches.map((s) => s.name));
-    const switches = topology.switches.concat((topology.lost_switches ?? []).filter((s) => s.gone && !present.has(s.name)));
-    this.#last = { topology, switches, settled, group, tree };
-    const neighbours = (this.#neighbours = new Map(switches.map((s) => [s.name, new Set()])));
-    for (const l of topology.links.concat(topology.lost_links ?? [])) {
-      if (!neighbours.has(l.from) || !neighbours.has(l.to)) continue;
-      neighbours.get(l.from).add(l.to);
-      neighbours.get(l.to).add(l.from);
-    }
-    const loose = [...neighbours.keys()].filter((name) => !this.#places.has(name) || (!this.#anchored.has(name) && neighbours.get(name).size));
-    const kept = [...neighbours.keys()].filter((name) => this.#anchored.has(name));
-    if (loose.length > kept.length) return this.rearrange();
-    this.#placeAmong(loose);
+  #placeOf(element) {
+    if (element.hasClass("switch")) return { switch: element.data("name") };
+    if (element.hasClass("host")) return this.#scene.network.places.get(element.data("name"));
+    return element.data("cable") && { cable: element.data("cable") };
+  }
+
+  show(scene) {
+    const { network, settled } = scene, more = network.switches.size > (this.#scene?.network.switches.size ?? 0), first = !this.#scene?.network.switches.size;
+    this.#scene = scene;
+    const before = this.#layout.generation, grew = this.#layout.update(network.graph, network.hosted, settled);
+    const arranged = before !== this.#layout.generation;
+    // The reader's own view is given up only if a new picture leaves it empty.
+    if (this.#steered ? arranged && !this.#inView(1) : first || arranged || ((grew || more) && !this.#inView(network.switches.size))) this.fit();
     this.#draw();
-    if (loose.length && !this.#steered && !this.#allInView()) this.fit();
   }
 
   rearrange() {
-    if (!this.#last) return;
-    this.#places = arrange(this.#neighbours);
-    this.#spots.clear();
-    this.#anchored = new Set([...this.#places.keys()].filter((name) => this.#last.settled && this.#neighbours.get(name).size));
-    this.#draw();
+    if (!this.#scene) return;
+    this.#layout.arrange(this.#scene.network.graph, this.#scene.network.hosted, this.#scene.settled);
     this.fit();
+    this.#draw();
   }
 
   fit() {
-    const cy = this.#cy, switches = cy.$(".switch");
     this.#steered = false;
-    if (switches.empty()) return;
-    // The margin holds any group's hosts, so that choosing one needs no new view.
-    const box = switches.boundingBox();
-    cy.zoom(Math.min(1.4, cy.width() / (box.w + 170), (cy.height() - 30) / (box.h + 170)));
-    cy.center(switches);
+    if (this.#scene?.network.switches.size) this.#frame(this.#boxes(), MAX_FIT_ZOOM);
   }
 
-  // find selects a switch by its name, or the start of it, and reports whether there is one.
-  find(text) {
-    const names = [...this.#neighbours.keys()];
-    const name = names.find((n) => n === text) ?? names.find((n) => text && n.toLowerCase().startsWith(text.toLowerCase()));
-    this.#cy.$(":selected").unselect();
-    if (name === undefined) return false;
-    const node = this.#cy.getElementById(switchId(name)).select();
+  zoomBy(factor) {
+    const cy = this.#cy;
     this.#steered = true;
-    this.#cy.zoom(Math.max(1, this.#cy.zoom())).center(node);
-    return true;
+    cy.zoom({ level: cy.zoom() * factor, renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
   }
 
-  #allInView() {
-    const box = this.#cy.$(".switch").boundingBox(), view = this.#cy.extent();
-    return box.x1 >= view.x1 && box.x2 <= view.x2 && box.y1 >= view.y1 && box.y2 <= view.y2;
+  // reveal brings some switches into view, unless they can be read there already.
+  reveal(names) {
+    const boxes = names.filter((name) => this.#scene?.network.switches.has(name)).map((name) => this.#layout.boxOf(name));
+    if (!boxes.length || (this.#cy.zoom() >= READABLE_ZOOM && this.#inView(boxes.length, boxes))) return;
+    this.#steered = true;
+    this.#frame(boxes, Math.max(1, this.#cy.zoom()));
   }
 
-  // placeAmong puts newcomers near their neighbours, and moves nobody else.
-  #placeAmong(names) {
-    for (const name of names) this.#places.delete(name);
-    for (const name of names) {
-      const taken = [...this.#places.values()];
-      const near = [...this.#neighbours.get(name)].map((n) => this.#places.get(n)).filter(Boolean);
-      const around = near.length ? near : taken;
-      const mean = (axis) => around.reduce((sum, p) => sum + p[axis], 0) / (around.length || 1);
-      this.#places.set(name, freeSpot({ x: mean("x"), y: mean("y") }, taken, SPACING * 0.7));
-      if (this.#neighbours.get(name).size) this.#anchored.add(name);
-    }
+  #boxes() {
+    return [...this.#scene.network.switches.keys()].map((name) => this.#layout.boxOf(name));
+  }
+
+  #frame(boxes, maxZoom) {
+    // The margin holds any group's hosts, so that choosing one needs no new view.
+    const cy = this.#cy, { x, y, w, h } = boundsOf(boxes), [side, top] = this.#layout.roomy ? [150, 140] : [30, 56];
+    const zoom = Math.max(cy.minZoom(), Math.min(maxZoom, cy.width() / (w + side), cy.height() / (h + top)));
+    cy.viewport({ zoom, pan: { x: cy.width() / 2 - x * zoom, y: cy.height() / 2 - y * zoom } });
+    this.#restyle();
+  }
+
+  #inView(atLeast, boxes = this.#boxes()) {
+    const view = this.#cy.extent();
+    return boxes.filter(({ x, y }) => x > view.x1 && x < view.x2 && y > view.y1 && y < view.y2).length >= atLeast;
+  }
+
+  #restyle(always) {
+    const look = { zoom: zoomStep(this.#cy.zoom()), roomy: this.#layout.roomy, crowded: Boolean(this.#scene) && isCrowded(this.#scene.network) };
+    if (always || this.#styled !== JSON.stringify(look)) this.#cy.style(styles(look));
+    this.#styled = JSON.stringify(look);
+    // So many lines are too slow to draw for each step of a drag, so a picture of them is moved instead.
+    this.#cy.renderer().textureOnViewport = look.crowded;
   }
 
   #draw() {
-    const { topology, switches, group, tree } = this.#last;
-    const nodes = new Map((tree?.nodes ?? []).map((n) => [n.switch, n]));
-    const used = new Set((tree?.edges ?? []).map(linkId));
-    // Protection is shown for the chosen tree, or else for the whole network.
-    const inView = tree ? (tree.edges ?? []) : topology.links.concat(topology.bypassed ?? []);
-    const unprotected = new Set(inView.filter(isUnprotected).map(linkId));
-    const wanted = switches.map((s) => {
-      const node = nodes.get(s.name), name = clip(s.name);
-      const below = s.gone ? "gone" : !s.connected ? "no control" : node && `${node.copies} / ${node.cap}`;
-      return {
-        data: { id: switchId(s.name), name: s.name, label: below ? `${name}\n${below}` : name, width: Math.max(s.connected || s.gone ? 48 : 76, 14 + 8 * name.length) },
-        classes: `switch${node ? " tree" : ""}${s.connected ? "" : " lost"}${s.gone ? " gone" : ""}`,
-        position: this.#places.get(s.name),
-      };
-    });
-    for (const l of topology.links) {
-      if (!this.#neighbours.has(l.from) || !this.#neighbours.has(l.to)) continue;
-      wanted.push({
-        data: { id: linkId(l), source: switchId(l.from), target: switchId(l.to), label: short(l.weight) + loadLabel(l) },
-        classes: `link${used.has(linkId(l)) ? " tree" : ""}${l.damped ? " damped" : ""}${unprotected.has(linkId(l)) ? " unprotected" : ""}${loadLabel(l) ? " loaded" : ""}${isOverloaded(l) ? " overloaded" : ""}`,
-      });
-    }
-    for (const l of topology.lost_links ?? []) {
-      if (!this.#neighbours.has(l.from) || !this.#neighbours.has(l.to)) continue;
-      wanted.push({ data: { id: `lost ${linkId(l)}`, source: switchId(l.from), target: switchId(l.to), label: "down" }, classes: "down" });
-    }
-    for (const l of inView.filter(isBypassed)) {
-      const way = l.protection.bypass ?? [];
-      if (!way.every((name) => this.#neighbours.has(name))) continue;
-      wanted.push(...way.slice(1).map((to, i) => (
-        { data: { id: `bypass ${i} ${JSON.stringify(way)} ${linkId(l)}`, source: switchId(way[i]), target: switchId(to) }, classes: "bypass" })));
-    }
-    this.#sync(group ? wanted.concat(this.#hosts(group, tree)) : wanted);
-  }
-
-  #hosts(group, tree) {
-    const elements = [], seen = new Map();
-    const taken = [...this.#neighbours.keys()].map((name) => this.#places.get(name));
-    const kept = new Map([...this.#spots].filter(([, spot]) => spot.group === group.name && spot.centre === this.#places.get(spot.sw)));
-    for (const spot of kept.values()) taken.push(spot.position);
-    const add = (sw, name, kind, note) => {
-      const id = JSON.stringify(["host", sw, name, kind === "source"]);
-      if (!this.#neighbours.has(sw) || seen.has(id) || seen.size >= MAX_HOSTS) return;
-      const centre = this.#places.get(sw);
-      const position = kept.get(id)?.position ?? besideSwitch(centre, [...this.#neighbours.get(sw)].map((n) => this.#places.get(n)), taken);
-      seen.set(id, { group: group.name, sw, centre, position });
-      taken.push(position);
-      const [source, target] = kind === "source" ? [id, switchId(sw)] : [switchId(sw), id];
-      elements.push(
-        { data: { id, label: clip(name) + note }, classes: `host ${kind}${position.y < centre.y - 10 ? " above" : ""}`, position },
-        { data: { id: `to ${id}`, source, target }, classes: kind === "unserved" ? "access unserved" : "access tree" },
-      );
-    };
-    const switchOf = (port) => this.#last.topology.switches.find((s) => s.ports?.some((p) => p.name === port || portName(s.name, p.number) === port)
-      || s.host_ports?.some((h) => h.host === port || h.interface === port))?.name;
-    if (tree) add(switchOf(tree.source), tree.source, "source", "");
-    for (const u of (group.unserved ?? []).slice(0, MAX_HOSTS)) {
-      if (!u.source || u.source === tree?.source) add(switchOf(u.receiver), u.receiver, "unserved", "\nunserved");
-    }
-    for (const r of tree?.receivers ?? []) {
-      const unverified = group.unverified?.some((u) => u.receiver === r.receiver && u.source === tree.source);
-      const note = unverified ? "unverified" : `${r.router ? "router " : ""}×${r.stretch.toFixed(2)}`;
-      add(r.switch, r.receiver, unverified || isOver(r, group) ? "over" : "receiver", `\n${note}`);
-    }
-    this.#spots = seen;
-    return elements;
-  }
-
-  #sync(wanted) {
-    const cy = this.#cy, ids = new Set(wanted.map((w) => w.data.id));
+    const cy = this.#cy, scene = this.#scene, layout = this.#layout;
+    const wanted = [...switchElements(scene, layout), ...linkElements(scene, layout), ...this.#hosts.elements(scene, layout)];
+    const ids = new Set(wanted.map((w) => w.data.id));
+    this.#restyle();
     cy.batch(() => {
       cy.elements().filter((e) => !ids.has(e.id())).remove();
       const added = [];
       for (const w of wanted) {
-        const e = cy.getElementById(w.data.id), position = w.position && { ...w.position };
+        const e = cy.getElementById(w.data.id), { position } = w;
         if (e.empty()) {
-          added.push({ ...w, position });
+          added.push({ ...w, grabbable: w.data.w !== undefined });
           continue;
         }
-        if (e.data("label") !== w.data.label) e.data({ label: w.data.label, width: w.data.width });
+        for (const key of ["label", "w", "h", "mark"]) if (e.data(key) !== w.data[key]) e.data(key, w.data[key]);
         if (e.classes().join(" ") !== w.classes) e.classes(w.classes);
         if (position && !e.grabbed() && (e.position("x") !== position.x || e.position("y") !== position.y)) e.position(position);
       }
       cy.add(added);
     });
+    byId("label-key").hidden = cy.$(".twoWay").empty();
   }
 }

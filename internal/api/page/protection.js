@@ -5,7 +5,7 @@ import { el, linkName, short } from "./dom.js";
 export const isBypassed = (link) => link.protection?.state === "bypassed";
 export const isUnprotected = (link) => link.protection?.state === "unprotected";
 
-const via = ({ bypass }) => (bypass?.length > 2 ? `via ${bypass.slice(1, -1).join(", ")}` : "via a parallel link");
+export const via = ({ bypass }) => (bypass?.length > 2 ? `via ${bypass.slice(1, -1).join(", ")}` : "via a parallel link");
 
 export function protectionNote({ protection: p }) {
   if (p?.state === "protected") return el("div", "dim", `protected ${via(p)}`);

@@ -62,6 +62,19 @@ func expectTiers(t *testing.T, what string, c cabling, boxes []drawnBox) {
 	}
 }
 
+// expectLinksClear checks that no link passes behind a switch, where it would seem to end.
+func expectLinksClear(t *testing.T, b *browsertest.Browser, what string) {
+	t.Helper()
+	hidden := b.Eval(`(cy => cy.$(".link:visible").toArray().flatMap(e => {
+		const a = e.sourceEndpoint(), b = e.targetEndpoint(), points = Array.from({ length: 100 }, (_, i) => [a.x + (b.x - a.x) * i / 100, a.y + (b.y - a.y) * i / 100]);
+		return cy.$(".switch").not(e.connectedNodes()).filter(n => points.some(([x, y]) => Math.abs(x - n.position("x")) < n.width() / 2 && Math.abs(y - n.position("y")) < n.height() / 2))
+			.map(n => e.id() + " behind " + n.data("name"));
+	}))(` + cy + `)`)
+	if hidden != "" {
+		t.Errorf("%s: %s", what, hidden)
+	}
+}
+
 func openMap(t *testing.T, b *browsertest.Browser, f *fake) (address string, stop func()) {
 	t.Helper()
 	address, stop = serve(t, "127.0.0.1:0", f, Options{})
@@ -80,11 +93,15 @@ func TestPageLayouts(t *testing.T) {
 		"leaf-spine-9": leafSpine(3, 6), "leaf-spine-40": leafSpine(4, 36), "leaf-spine-200": leafSpine(8, 192),
 		"fat-tree-20": fatTree(4).anonymous().without(2, 1), "fat-tree-45": fatTree(6), "fat-tree-180": fatTree(12).anonymous().without(9, 1),
 		"tree-40": mininetTree(4, 3), "linear-200": grid(200, 1, false), "torus-9": grid(3, 3, true), "torus-196": grid(14, 14, true),
+		"ring-200": grid(200, 1, false).with([2]int{0, 199}), "peers-12": leafSpine(2, 10).with([2]int{0, 1}, [2]int{2, 3}, [2]int{4, 5}, [2]int{0, 6}),
 		"mesh-9": wideArea(9), "mesh-40": wideArea(40), "mesh-200": wideArea(200),
 	} {
 		_, stop := openMap(t, b, c.fake())
 		if boxes := expectReadable(t, b, name); c.tiers != nil {
 			expectTiers(t, name, c, boxes)
+		}
+		if len(c.names) <= 40 || len(c.cables) <= len(c.names) {
+			expectLinksClear(t, b, name)
 		}
 		b.Screenshot(name)
 		stop()

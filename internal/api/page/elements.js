@@ -23,7 +23,7 @@ export function switchElements({ network, group, tree, place }, layout) {
     return {
       data: { id: switchId(s.name), name: s.name, label: clip(s.name) + (state && layout.roomy && !upright ? `\n${state}` : ""), w, h },
       classes: classes({
-        switch: true, upright, tree: node, lost: !s.connected && !(s.gone && s.drained), gone: s.gone, drained: s.drained, picked,
+        switch: true, upright, tree: node, lost: !s.connected && !s.drained, gone: s.gone, drained: s.drained, picked,
         faded: group && !node && s.connected && !s.drained && !picked,
       }),
       position: { x, y },
@@ -37,7 +37,7 @@ const span = (a, b) => Math.hypot(Math.max(0, Math.abs(a.x - b.x) - (a.w + b.w) 
 // course says how a line must run to stay clear of other switches and lines.
 function course(from, to, layout, shared) {
   const a = layout.boxOf(from), b = layout.boxOf(to), tiered = a.tier !== undefined && b.tier !== undefined;
-  return { curved: shared, level: tiered && a.y === b.y, falling: tiered && !shared && b.y - a.y > a.h, rising: tiered && !shared && a.y - b.y > a.h };
+  return { curved: shared, level: tiered && !shared && a.y === b.y, falling: tiered && !shared && b.y - a.y > a.h, rising: tiered && !shared && a.y - b.y > a.h };
 }
 
 export function linkElements({ network, group, tree, place }, layout) {

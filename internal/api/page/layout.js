@@ -15,7 +15,7 @@ const largestFirst = (graph) => partsOf(graph, [...graph.keys()]).sort((a, b) =>
 
 function arrangePart(graph, names, hosted, roomy) {
   const tiers = tiersOf(graph, names, hosted), chain = chainOf(graph, names);
-  return tiers ? inTiers(graph, names, tiers, roomy) : chain ? inChain(chain, roomy) : inMesh(graph, names, roomy);
+  return tiers ? inTiers(graph, names, tiers, roomy) : chain ? inChain(graph, chain, roomy) : inMesh(graph, names, roomy);
 }
 
 // shapeOf is equal for networks that have the same rows, and empty for a mesh.

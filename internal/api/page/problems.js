@@ -12,7 +12,7 @@ const MAX_OF_A_KIND = 30;
 const problem = (tone, place, title, detail) => ({ tone, place, title, detail });
 
 function lostSwitches({ switches }) {
-  return [...switches.values()].filter((s) => !s.connected && !(s.gone && s.drained)).map((s) => (s.gone
+  return [...switches.values()].filter((s) => !s.connected && !s.drained).map((s) => (s.gone
     ? problem("bad", { switch: s.name }, `Switch ${s.name} is gone`, "")
     : problem("bad", { switch: s.name }, `Switch ${s.name} is disconnected`, "it may still forward, but cannot be changed or checked")));
 }
@@ -45,7 +45,7 @@ const isStuck = (g, status) => g.state === "pending" && status.role === "active"
 function maintenance({ switches, cables }) {
   const ofSwitch = (c) => switches.get(c.from).drained || switches.get(c.to).drained;
   return [
-    ...[...switches.values()].filter((s) => s.drained).map((s) => problem("drained", { switch: s.name }, `Switch ${s.name} is drained${s.gone ? " and unplugged" : ""}`, "")),
+    ...[...switches.values()].filter((s) => s.drained).map((s) => problem("drained", { switch: s.name }, `Switch ${s.name} is drained${s.gone ? " and unplugged" : s.connected ? "" : " and disconnected"}`, "")),
     ...[...cables.values()].filter((c) => c.drained && !ofSwitch(c)).map((c) => problem("drained", { cable: c.id }, `Link ${cableName(c)} is drained${c.links.length ? "" : " and unplugged"}`, "")),
   ];
 }

@@ -52,7 +52,7 @@ export function inTiers(graph, names, tiers, roomy) {
     return { row, upright, lines, line, height: lines * (line + LINE_GAP) - LINE_GAP };
   });
   const spare = (CANVAS.h - (roomy ? 110 : 0) - sum(bands, (band) => band.height)) / (bands.length - 1);
-  const gap = Math.max(50, Math.min(spare, Math.max(100, (pitch * whole.width) / 4)));
+  const gap = Math.max(50, Math.min(spare, Math.max(100, (pitch * whole.width) / 3)));
 
   const boxes = new Map();
   let top = 0;
@@ -65,11 +65,17 @@ export function inTiers(graph, names, tiers, roomy) {
   return boxes;
 }
 
-export function inChain(chain, roomy) {
+export function inChain(graph, chain, roomy) {
   const pitch = Math.max(...chain.map((name) => sizeOf(name, roomy).w)) + (roomy ? 80 : 22), drop = roomy ? 150 : 46;
-  const perLine = Math.max(Math.floor(CANVAS.w / pitch), Math.ceil(Math.sqrt((2 * chain.length * drop) / pitch)));
-  return new Map(chain.map((name, i) => {
-    const line = Math.floor(i / perLine), column = line % 2 ? perLine - 1 - (i % perLine) : i % perLine;
-    return [name, { ...sizeOf(name, roomy), x: column * pitch, y: line * drop }];
-  }));
+  const most = Math.max(Math.floor(CANVAS.w / pitch), Math.ceil(Math.sqrt((2 * chain.length * drop) / pitch)));
+  // A ring's ends both stick out on the left, where the link between them is clear of the rest.
+  const ring = graph.get(chain[0]).size === 2, lines = ring ? 2 * Math.ceil(chain.length / most / 2) : Math.ceil(chain.length / most);
+  const boxes = new Map(), width = pitch * (Math.ceil(chain.length / lines) - 1);
+  for (let line = 0; line < lines; line++) {
+    const row = chain.slice(Math.ceil((line * chain.length) / lines), Math.ceil(((line + 1) * chain.length) / lines));
+    if (line % 2) row.reverse();
+    row.forEach((name, i) => boxes.set(name, { ...sizeOf(name, roomy), x: (width * i) / (row.length - 1 || 1), y: line * drop }));
+  }
+  if (ring) for (const end of [chain[0], chain.at(-1)]) boxes.get(end).x -= 0.7 * pitch;
+  return boxes;
 }

@@ -4,6 +4,7 @@ import { hopsFrom, mean, pairsOf, sum } from "./graph.js";
 
 const MAX_FABRIC_TIERS = 5;
 const MAX_TREE_TIERS = 8;
+const MAX_ROUND_RING = 40;
 // A few intact leaves are enough to find the top tier from.
 const MAX_SEEDS = 64;
 
@@ -88,8 +89,11 @@ export function tiersOf(graph, names, hosted) {
   return best;
 }
 
-// chainOf lists some connected switches from end to end, if they form a line.
+// chainOf lists some connected switches from end to end, if they form a line, or a ring that is too long to draw round.
 export function chainOf(graph, names) {
   const end = names.find((name) => graph.get(name).size < 2);
-  return end !== undefined && names.every((name) => graph.get(name).size <= 2) ? [...hopsFrom(graph, [end]).keys()] : undefined;
+  if (names.some((name) => graph.get(name).size > 2) || (end === undefined && names.length <= MAX_ROUND_RING)) return undefined;
+  const chain = new Set([end ?? names[0]]);
+  for (const name of chain) chain.add([...graph.get(name)].find((next) => !chain.has(next)) ?? name);
+  return [...chain];
 }

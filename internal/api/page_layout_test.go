@@ -121,7 +121,7 @@ func expectTiersRecognised(t *testing.T, b *browsertest.Browser) {
 		"fat tree with hosts in one pod": fatTree(6).hostsOn(func(i int) bool { return i >= 42 }), "fat tree with one host": fatTree(4).hostsOn(func(i int) bool { return i == 19 }),
 		"tree,2,2": mininetTree(2, 2), "tree,3,2": mininetTree(3, 2), "tree,7,2": mininetTree(7, 2),
 		"linear,3": grid(3, 1, false), "linear,9": grid(9, 1, false), "ring of 4": grid(2, 2, false), "ring of 8": grid(8, 1, false).with([2]int{0, 7}),
-		"ladder": grid(3, 2, false), "grid of 9": grid(3, 3, false), "grid of 200": grid(20, 10, false), "torus,3,3": grid(3, 3, true),
+		"triangle with a spur": grid(4, 1, false).with([2]int{0, 2}), "ladder": grid(3, 2, false), "grid of 9": grid(3, 3, false), "grid of 200": grid(20, 10, false), "torus,3,3": grid(3, 3, true),
 		"torus,4,4": grid(4, 4, true), "torus,6,6": grid(6, 6, true), "torus without hosts": grid(4, 4, true).hostsOn(none),
 		"grid with hosts in its corners": grid(5, 5, false).hostsOn(func(i int) bool { return i == 0 || i == 4 || i == 20 || i == 24 }),
 	}

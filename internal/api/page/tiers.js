@@ -44,6 +44,8 @@ function* possibleTops(graph, names) {
 function merit(graph, names, hosted, tiers) {
   const last = deepest(tiers), top = names.filter((name) => tiers.get(name) === 0);
   if (last < 1 || last >= MAX_FABRIC_TIERS) return 0;
+  // A handful of switches round one hub are a small mesh.
+  if (top.length === 1 && names.length < 8) return 0;
   const beside = (name, step) => [...graph.get(name)].filter((next) => tiers.get(next) === tiers.get(name) + step);
   // Within a tier, only peer links are usual.
   if (names.some((name) => beside(name, 0).length > (tiers.get(name) ? 1 : 3))) return 0;

@@ -89,7 +89,7 @@ func (t *Tracker) Cabled(at Endpoint) bool {
 		return false
 	}
 	return p.segment.until != 0 || p.out != nil && p.out.to.node != p.node || p.in != nil && p.in.from.node != p.node ||
-		t.withheld(p) && (!p.segment.wasJoined || p.attachment.Segment != nil && p.attachment.Segment.PassesLLDP)
+		t.losses.withheld(p) && (!p.segment.wasJoined || p.attachment.Segment != nil && p.attachment.Segment.PassesLLDP)
 }
 
 // Attach reports what has been found beyond a port.

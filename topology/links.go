@@ -134,7 +134,7 @@ func (t *Tracker) Receive(now time.Time, at Endpoint, frame []byte) bool {
 		}
 		return false
 	}
-	if !from.info.Up() || !to.info.Up() || t.knownDead(from, to) {
+	if !from.info.Up() || !to.info.Up() || t.losses.knownDead(from, to) {
 		return true
 	}
 	switch l := from.out; {
@@ -284,7 +284,7 @@ func (t *Tracker) Sound(now time.Time, at Endpoint) {
 // Echoed reports whether a probe has bounced back to a port since the last call. A link that is not live gives no echo.
 func (t *Tracker) Echoed(at Endpoint) bool {
 	p := t.port(at)
-	if p == nil || !p.echoed || p.notLive || t.withheld(p) {
+	if p == nil || !p.echoed || p.notLive || t.losses.withheld(p) {
 		return false
 	}
 	p.echoed = false

@@ -36,7 +36,7 @@ func (t *Tracker) followLiveness(now time.Time, p *port) {
 	}
 	p.notLive = notLive
 	t.portChanged(p)
-	if far := t.lostFarEnd(p); far != nil {
+	if far := t.losses.farEnd(p); far != nil {
 		t.portChanged(far)
 	}
 	switch {
@@ -58,7 +58,7 @@ func (t *Tracker) withhold(from, to *port) {
 		dead = to
 	}
 	from.candidateLink = candidateLink{}
-	t.loseLink(Change{Link: Link{From: from.endpoint(), To: to.endpoint()}, Cause: notLiveCause(dead)})
+	t.losses.loseLink(Change{Link: Link{From: from.endpoint(), To: to.endpoint()}, Cause: notLiveCause(dead)})
 	t.portChanged(from)
 	t.portChanged(to)
 }
@@ -71,40 +71,9 @@ func (t *Tracker) RecallLink(a, b Endpoint) {
 	}
 }
 
-// withheld reports whether a port is an end of a lost link that cannot return before an end is live again.
-func (t *Tracker) withheld(p *port) bool {
-	far := t.lostFarEnd(p)
-	return far != nil && (p.notLive || far.notLive)
-}
-
-// knownDead reports whether a probe has come a way that is withheld already.
-func (t *Tracker) knownDead(from, to *port) bool {
-	l := t.losses.from[from.endpoint()]
-	return (from.notLive || to.notLive) && l != nil && l.To.Endpoint == to.endpoint()
-}
-
-// lostFarEnd returns where a port led before its link failed, or nil.
-func (t *Tracker) lostFarEnd(p *port) *port {
-	if !p.loss.endOfLostLink {
-		return nil
-	}
-	if l := t.losses.from[p.endpoint()]; l != nil {
-		return t.port(l.To.Endpoint)
-	}
-	if l := t.losses.into[p.endpoint()]; l != nil {
-		return t.port(l.From.Endpoint)
-	}
-	return nil
-}
-
 // portDown removes a port's links, and corrects the cause of those that are lost already:
 // Open vSwitch clears LIVE a moment before it reports that the carrier is lost.
 func (t *Tracker) portDown(now time.Time, p *port, cause string) {
 	t.unplug(now, p, cause)
-	s := &t.losses
-	for _, l := range [...]*lostLink{s.from[p.endpoint()], s.into[p.endpoint()]} {
-		if l != nil && l.Cause == notLiveCause(p) {
-			l.Cause, s.view = cause, nil
-		}
-	}
+	t.losses.correctCause(p, cause)
 }

@@ -41,6 +41,7 @@ const (
 
 // losses remembers the switches and links that have gone, until they are back or the operator forgets them.
 type losses struct {
+	graph    lossGraph
 	switches map[openflow.DPID]*LostSwitch
 	// from and into have each lost link by its two ends.
 	from, into map[Endpoint]*lostLink
@@ -50,6 +51,28 @@ type losses struct {
 	blackout map[openflow.DPID]openflow.MAC
 	view     *Losses
 }
+
+// lossGraph is all that losses know of the Tracker.
+type lossGraph interface {
+	node(openflow.DPID) *node
+	port(Endpoint) *port
+	portChanged(*port)
+	anyConnected() bool
+	lastTick() (time.Time, int)
+}
+
+func newLosses(graph lossGraph) losses {
+	return losses{
+		graph: graph, switches: map[openflow.DPID]*LostSwitch{}, from: map[Endpoint]*lostLink{}, into: map[Endpoint]*lostLink{},
+		bridges: map[openflow.DPID]openflow.MAC{},
+	}
+}
+
+// Losses returns what is lost. It is cheap when that has not changed.
+func (t *Tracker) Losses() Losses { return t.losses.list() }
+
+// ForgetLosses ends the losses at some ports, and returns them. Port 0 stands for a switch and all its links.
+func (t *Tracker) ForgetLosses(at ...Endpoint) Losses { return t.losses.forgetAt(at...) }
 
 type lostLink struct {
 	LostLink
@@ -67,18 +90,15 @@ type portLoss struct {
 	replacedAt int
 }
 
-// noteLoss sees every change as it is reported.
-func (t *Tracker) noteLoss(c Change) {
-	s, dpid := &t.losses, c.At.Switch
-	if s.switches == nil {
-		*s = losses{switches: map[openflow.DPID]*LostSwitch{}, from: map[Endpoint]*lostLink{}, into: map[Endpoint]*lostLink{}, bridges: map[openflow.DPID]openflow.MAC{}}
-	}
+// note sees every change as it is reported.
+func (s *losses) note(c Change) {
+	dpid := c.At.Switch
 	switch c.Kind {
 	case SwitchDisconnected:
-		t.loseSwitch(t.nodes[dpid])
+		s.loseSwitch(s.graph.node(dpid))
 	case SwitchGone:
 		if c.replaced {
-			t.ForgetLosses(c.At)
+			s.forgetAt(c.At)
 		}
 		if sw := s.switches[dpid]; sw != nil {
 			sw.Gone, s.view = true, nil
@@ -90,41 +110,40 @@ func (t *Tracker) noteLoss(c Change) {
 			delete(s.switches, dpid)
 			s.view = nil
 		} else if c.Absent.IsZero() {
-			t.succeedLost(t.nodes[dpid])
+			s.succeed(s.graph.node(dpid))
 		}
 	case LinkDown:
 		if !c.replaced {
-			t.loseLink(c)
+			s.loseLink(c)
 		}
 	case LinkUp:
-		t.regainLink(c.Link)
+		s.regainLink(c.Link)
 	case PortChanged:
-		t.followLostPort(c.At)
+		s.followPort(c.At)
 	}
 }
 
-func (t *Tracker) loseSwitch(n *node) {
-	s := &t.losses
+func (s *losses) loseSwitch(n *node) {
 	if len(s.switches) < maxLostSwitches {
 		s.switches[n.dpid], s.view = &LostSwitch{DPID: n.dpid, Name: n.name, Since: n.lostAt}, nil
 	}
-	if !slices.ContainsFunc(t.order, func(n *node) bool { return n.connected }) {
+	if !s.graph.anyConnected() {
 		s.blackout = maps.Clone(s.bridges)
 	}
 }
 
-// succeedLost forgets the switch that is gone, and whose name a newcomer has: a bridge that was made again with another id.
-func (t *Tracker) succeedLost(n *node) {
-	for _, sw := range t.losses.switches {
+// succeed forgets the switch that is gone, and whose name a newcomer has: a bridge that was made again with another id.
+func (s *losses) succeed(n *node) {
+	for _, sw := range s.switches {
 		if sw.Gone && sw.Name == n.reportedName {
-			t.ForgetLosses(Endpoint{Switch: sw.DPID})
+			s.forgetAt(Endpoint{Switch: sw.DPID})
 			return
 		}
 	}
 }
 
-func (t *Tracker) loseLink(c Change) {
-	s, from, to := &t.losses, t.port(c.Link.From), t.port(c.Link.To)
+func (s *losses) loseLink(c Change) {
+	from, to := s.graph.port(c.Link.From), s.graph.port(c.Link.To)
 	if from == nil || to == nil || len(s.from) >= maxLostLinks {
 		return
 	}
@@ -132,18 +151,19 @@ func (t *Tracker) loseLink(c Change) {
 	if to.out != nil && to.out.to != from || from.in != nil && from.in.from != to || from.node == to.node || from.crowded() || to.crowded() {
 		return
 	}
+	now, tick := s.graph.lastTick()
 	l := &lostLink{LostLink: LostLink{
-		From: NamedEndpoint{c.Link.From, from.node.name}, To: NamedEndpoint{c.Link.To, to.node.name}, Since: t.schedule.last, Cause: c.Cause,
+		From: NamedEndpoint{c.Link.From, from.node.name}, To: NamedEndpoint{c.Link.To, to.node.name}, Since: now, Cause: c.Cause,
 	}}
 	for i, p := range [...]*port{from, to} {
 		if !p.node.connected && s.switches[p.node.dpid] == nil {
 			return // Its switch has been forgotten.
 		}
-		if p.loss.replacedAt == 0 || t.ticks-p.loss.replacedAt > replacedTicks {
+		if p.loss.replacedAt == 0 || tick-p.loss.replacedAt > replacedTicks {
 			l.interfaces[i] = p.loss.id
 		}
 	}
-	t.dropLost(s.from[c.Link.From], s.into[c.Link.To])
+	s.drop(s.from[c.Link.From], s.into[c.Link.To])
 	s.from[c.Link.From], s.into[c.Link.To], s.view = l, l, nil
 }
 
@@ -153,27 +173,26 @@ func (p *port) crowded() bool {
 }
 
 // regainLink ends the loss of this direction, and of the links whose ports it has taken over.
-func (t *Tracker) regainLink(l Link) {
-	s := &t.losses
-	t.dropLost(s.from[l.From], s.into[l.To])
+func (s *losses) regainLink(l Link) {
+	s.drop(s.from[l.From], s.into[l.To])
 	if back := s.from[l.To]; back != nil && back.To.Endpoint != l.From {
-		t.dropLost(back)
+		s.drop(back)
 	}
 	if back := s.into[l.From]; back != nil && back.From.Endpoint != l.To {
-		t.dropLost(back)
+		s.drop(back)
 	}
 	for _, at := range [...]Endpoint{l.From, l.To} {
-		if p := t.port(at); p != nil {
+		if p := s.graph.port(at); p != nil {
 			p.loss.replacedAt, p.segment.wasJoined = 0, p.attachment.Bridged
 		}
 	}
 }
 
-// followLostPort keeps hosts from the end of a lost link, for as long as it is the same interface.
-func (t *Tracker) followLostPort(at Endpoint) {
-	s, p := &t.losses, t.port(at)
+// followPort keeps hosts from the end of a lost link, for as long as it is the same interface.
+func (s *losses) followPort(at Endpoint) {
+	p := s.graph.port(at)
 	if p != nil {
-		t.identify(p)
+		s.identify(p)
 		p.loss.endOfLostLink = false
 	}
 	for end, l := range [...]*lostLink{s.from[at], s.into[at]} {
@@ -181,42 +200,42 @@ func (t *Tracker) followLostPort(at Endpoint) {
 		case l == nil:
 		case p == nil:
 			l.interfaces[end] = InterfaceID{}
-		case t.rewired(l):
-			t.dropLost(l)
+		case s.rewired(l):
+			s.drop(l)
 		case l.interfaces[end] == p.loss.id:
 			p.loss.endOfLostLink = true
 		}
 	}
 }
 
-func (t *Tracker) identify(p *port) {
+func (s *losses) identify(p *port) {
 	id := InterfaceID{p.info.Name, p.info.MAC}
 	if id != p.loss.id && (p.out != nil || p.in != nil) {
-		p.loss.replacedAt = t.ticks + 1
+		_, tick := s.graph.lastTick()
+		p.loss.replacedAt = tick + 1
 	}
 	p.loss.id = id
 }
 
 // identifyBridge forgets a network that has vanished as a whole, once another one uses its datapath ids.
-func (t *Tracker) identifyBridge(dpid openflow.DPID, id openflow.MAC) {
+func (s *losses) identifyBridge(dpid openflow.DPID, id openflow.MAC) {
 	if id == (openflow.MAC{}) {
 		return
 	}
-	s := &t.losses
 	former := s.blackout
 	if old, known := former[dpid]; known {
 		if s.blackout = nil; old != id {
-			t.forgetLosses(func(at Endpoint) bool { return former[at.Switch] != openflow.MAC{} })
+			s.forget(func(at Endpoint) bool { return former[at.Switch] != openflow.MAC{} })
 		}
 	}
 	s.bridges[dpid] = id
 }
 
 // rewired reports whether one end is another interface now, which is up, and cannot be cabled to the other as before.
-func (t *Tracker) rewired(l *lostLink) bool {
+func (s *losses) rewired(l *lostLink) bool {
 	var newAndUp, oldAndUp bool
 	for i, at := range l.ends() {
-		if p := t.port(at); p != nil && p.info.Up() && !p.describe().Moved {
+		if p := s.graph.port(at); p != nil && p.info.Up() && !p.describe().Moved {
 			switch old := l.interfaces[i]; {
 			case old == InterfaceID{p.info.Name, p.info.MAC}:
 				oldAndUp = true
@@ -230,8 +249,7 @@ func (t *Tracker) rewired(l *lostLink) bool {
 	return newAndUp && !oldAndUp
 }
 
-func (t *Tracker) dropLost(links ...*lostLink) {
-	s := &t.losses
+func (s *losses) drop(links ...*lostLink) {
 	for _, l := range links {
 		if l == nil || s.from[l.From.Endpoint] != l {
 			continue
@@ -240,16 +258,16 @@ func (t *Tracker) dropLost(links ...*lostLink) {
 		delete(s.into, l.To.Endpoint)
 		s.view = nil
 		for _, at := range l.ends() {
-			if p := t.port(at); p != nil && p.loss.endOfLostLink {
-				t.portChanged(p)
+			if p := s.graph.port(at); p != nil && p.loss.endOfLostLink {
+				s.graph.portChanged(p)
 			}
 		}
 	}
 }
 
-// forgetLosses drops the links with an end that matches, and the switches that match with port 0.
-func (t *Tracker) forgetLosses(matches func(Endpoint) bool) (forgotten Losses) {
-	s, all := &t.losses, t.Losses()
+// forget drops the links with an end that matches, and the switches that match with port 0.
+func (s *losses) forget(matches func(Endpoint) bool) (forgotten Losses) {
+	all := s.list()
 	for _, sw := range all.Switches {
 		if matches(Endpoint{Switch: sw.DPID}) {
 			forgotten.Switches, s.view = append(forgotten.Switches, sw), nil
@@ -260,24 +278,21 @@ func (t *Tracker) forgetLosses(matches func(Endpoint) bool) (forgotten Losses) {
 	for _, l := range all.Links {
 		if matches(l.From.Endpoint) || matches(l.To.Endpoint) {
 			forgotten.Links = append(forgotten.Links, l)
-			t.dropLost(s.from[l.From.Endpoint])
+			s.drop(s.from[l.From.Endpoint])
 		}
 	}
 	return forgotten
 }
 
-// ForgetLosses ends the losses at some ports, and returns them. Port 0 stands for a switch and all its links.
-func (t *Tracker) ForgetLosses(at ...Endpoint) Losses {
+func (s *losses) forgetAt(at ...Endpoint) Losses {
 	named := make(map[Endpoint]bool, len(at))
 	for _, e := range at {
 		named[e] = true
 	}
-	return t.forgetLosses(func(e Endpoint) bool { return named[e] || named[Endpoint{Switch: e.Switch}] })
+	return s.forget(func(e Endpoint) bool { return named[e] || named[Endpoint{Switch: e.Switch}] })
 }
 
-// Losses returns what is lost. It is cheap when that has not changed.
-func (t *Tracker) Losses() Losses {
-	s := &t.losses
+func (s *losses) list() Losses {
 	if s.view == nil {
 		s.view = &Losses{}
 		for _, sw := range s.switches {
@@ -290,4 +305,39 @@ func (t *Tracker) Losses() Losses {
 		slices.SortFunc(s.view.Links, func(a, b LostLink) int { return a.From.Compare(b.From.Endpoint) })
 	}
 	return *s.view
+}
+
+// withheld reports whether a port is an end of a lost link that cannot return before an end is live again.
+func (s *losses) withheld(p *port) bool {
+	far := s.farEnd(p)
+	return far != nil && (p.notLive || far.notLive)
+}
+
+// knownDead reports whether a probe has come a way that is withheld already.
+func (s *losses) knownDead(from, to *port) bool {
+	l := s.from[from.endpoint()]
+	return (from.notLive || to.notLive) && l != nil && l.To.Endpoint == to.endpoint()
+}
+
+// farEnd returns where a port led before its link failed, or nil.
+func (s *losses) farEnd(p *port) *port {
+	if !p.loss.endOfLostLink {
+		return nil
+	}
+	if l := s.from[p.endpoint()]; l != nil {
+		return s.graph.port(l.To.Endpoint)
+	}
+	if l := s.into[p.endpoint()]; l != nil {
+		return s.graph.port(l.From.Endpoint)
+	}
+	return nil
+}
+
+// correctCause replaces the cause of the links that were lost because a port was not live.
+func (s *losses) correctCause(p *port, cause string) {
+	for _, l := range [...]*lostLink{s.from[p.endpoint()], s.into[p.endpoint()]} {
+		if l != nil && l.Cause == notLiveCause(p) {
+			l.Cause, s.view = cause, nil
+		}
+	}
 }

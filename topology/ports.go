@@ -43,7 +43,7 @@ func (t *Tracker) PortChanged(now time.Time, dpid openflow.DPID, info openflow.P
 		return
 	}
 	if info.No == openflow.PortLocal {
-		t.identifyBridge(dpid, info.MAC)
+		t.losses.identifyBridge(dpid, info.MAC)
 	}
 	t.noteLiveness(now, n, info)
 	moved := t.isMoved(Endpoint{dpid, info.No}, info)

@@ -81,7 +81,7 @@ type Signs struct {
 // that is searched for, and the port is not taken to lead to hosts.
 func (t *Tracker) Expect(now time.Time, at Endpoint) Signs {
 	p := t.port(at)
-	if p == nil || p.dead() || t.withheld(p) {
+	if p == nil || p.dead() || t.losses.withheld(p) {
 		return Signs{}
 	}
 	if p.in != nil && p.out != nil {

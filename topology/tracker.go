@@ -176,7 +176,7 @@ func (p *port) endpoint() Endpoint { return Endpoint{p.node.dpid, p.info.No} }
 
 // NewTracker returns an empty tracker whose probes are signed with key.
 func NewTracker(now time.Time, key []byte, settings Settings) *Tracker {
-	return &Tracker{
+	t := &Tracker{
 		settings:  settings,
 		signer:    newSigner(now, key),
 		nodes:     map[openflow.DPID]*node{},
@@ -186,6 +186,8 @@ func NewTracker(now time.Time, key []byte, settings Settings) *Tracker {
 		schedule:  schedule{last: now},
 		reference: reference{shares: map[float64]int{}},
 	}
+	t.losses = newLosses(t)
+	return t
 }
 
 // Drain returns what has gathered since it was last called.
@@ -197,7 +199,7 @@ func (t *Tracker) Drain() Output {
 
 func (t *Tracker) report(c Change) {
 	t.out.Changes = append(t.out.Changes, c)
-	t.noteLoss(c)
+	t.losses.note(c)
 }
 
 // Configure applies new settings.
@@ -314,6 +316,14 @@ func (t *Tracker) portChanged(p *port) {
 	t.touch(p.node)
 	t.report(Change{Kind: PortChanged, At: p.endpoint()})
 }
+
+func (t *Tracker) lastTick() (time.Time, int) { return t.schedule.last, t.ticks }
+
+func (t *Tracker) anyConnected() bool {
+	return slices.ContainsFunc(t.order, func(n *node) bool { return n.connected })
+}
+
+func (t *Tracker) node(dpid openflow.DPID) *node { return t.nodes[dpid] }
 
 func (t *Tracker) port(at Endpoint) *port {
 	if n := t.nodes[at.Switch]; n != nil {

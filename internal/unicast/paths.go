@@ -15,15 +15,14 @@ type cost struct {
 	weight float64
 }
 
-// lastResorts are what a path crosses only if it must, the worst first: unresponsive switches, drains, and flapping links.
+// lastResorts are what a path crosses only if it must. An unresponsive switch is worse than a drain, and that worse than a flapping link.
 type lastResorts struct {
-	frozen int
-	drains topology.DrainSet
-	damped int
+	frozen, damped int32
+	drains         topology.DrainSet
 }
 
 func (c cost) plus(o cost) cost {
-	return cost{lastResorts{c.frozen + o.frozen, c.drains + o.drains, c.damped + o.damped}, c.weight + o.weight}
+	return cost{lastResorts{c.frozen + o.frozen, c.damped + o.damped, c.drains + o.drains}, c.weight + o.weight}
 }
 
 func (c cost) compare(o cost) int {

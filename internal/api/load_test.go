@@ -145,13 +145,13 @@ func TestLoadMetrics(t *testing.T) {
 	if extra := regexp.MustCompile(`(capacity|measured)\w+\{from="s2:2".*|.*"s2:1".*`).FindString(text); extra != "" {
 		t.Errorf("an unknown figure, or an idle host port, has a series: %s", extra)
 	}
-	manual, err := os.ReadFile("../../docs/commands.md")
+	manual, err := os.ReadFile("../../docs/monitoring.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, name := range regexp.MustCompile(`(?m)^mcastd_link\w+`).FindAllString(text, -1) {
 		if !strings.Contains(string(manual), "`"+name+"`") {
-			t.Errorf("docs/commands.md lacks %s", name)
+			t.Errorf("docs/monitoring.md lacks %s", name)
 		}
 	}
 }

@@ -220,7 +220,7 @@ func TestMetrics(t *testing.T) {
 		t.Errorf("beside the links', %d series for one group, %d for 2,000", fixed(small), fixed(large))
 	}
 	text := strings.Join(large, "\n") + "\n"
-	manual, err := os.ReadFile("../../docs/commands.md")
+	manual, err := os.ReadFile("../../docs/monitoring.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -236,7 +236,7 @@ func TestMetrics(t *testing.T) {
 	}
 	for _, match := range regexp.MustCompile(`(?m)^(mcastd_\w+?)(_bucket|_sum|_count)?[ {]`).FindAllStringSubmatch(text, -1) {
 		if !strings.Contains(string(manual), "`"+match[1]+"`") {
-			t.Errorf("docs/commands.md lacks %s", match[1])
+			t.Errorf("docs/monitoring.md lacks %s", match[1])
 		}
 	}
 }

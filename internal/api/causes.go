@@ -82,6 +82,7 @@ var causes = []cause{
 		remedy:  "reconnect the switch; 'ovs-vsctl show' gives the state of its controller connection",
 	},
 	{pattern: regexp.MustCompile(`^no source has sent`), remedy: "start the sender, and check that its host has a multicast route. " + routeAdvice},
+	{pattern: regexp.MustCompile(`^the access rules deny`), remedy: "if that is not meant, change the rule that 'mcastd why' names"},
 	{pattern: regexp.MustCompile(`is a standby`), remedy: "give the active daemon's address with --api"},
 	{pattern: regexp.MustCompile(`is (still )?being (discovered|computed|adopted|searched)`), remedy: endsByItself},
 }

@@ -122,3 +122,23 @@ func TestAccessRulesByVLAN(t *testing.T) {
 	v.flow(t, "h3", group.Next(), 20).reaches(t, vlanTags{"h2": 20})
 	denied.unbroken(t, vlanTags{})
 }
+
+func TestAllowListSurvivesARestart(t *testing.T) {
+	l := outsideLab(t, lab.Network(2, [2]int{1, 2}).WithHost("h3", "s1", 7).WithHost("h4", "s2", 7))
+	o := addOrdinarySwitch(t, l, "outside")
+	o.takeHost("h3")
+	o.uplink(outsidePort("s1", 8))
+	o.uplink(outsidePort("s1", 9))
+	// The streams to and from h3 take s1:8, which no rule names.
+	d := outsideStart(t, l, 2, "access = [{action = 'allow', ports = ['s1-eth1', 's2:1', 's1:9']}, {action = 'deny'}]\n")
+	outsideAwaitLog(d, "leaves by s1:8")
+	joinGroup(t, l, "239.1.0.1", "h2", "h3", "h4")
+	joinGroup(t, l, "239.1.0.2", "h1", "h2", "h4")
+	in, out := labtest.Flowing(t, l, "h1", "239.1.0.1", "h2", "h3"), labtest.Flowing(t, l, "h3", "239.1.0.2", "h1", "h2")
+	d.stop(syscall.SIGKILL)
+	d.start()
+	must(t, l.SetControllers([]string{defaultTarget}))
+	d.await("h4's joins", func(s controller.Status) bool { return s.Access.Joins.Now == 2 && s.Trees == 2 && atRest(s) })
+	must(t, in.Stop().Check("h2", "h3"))
+	must(t, out.Stop().Check("h1", "h2"))
+}

@@ -31,7 +31,24 @@ func (r Resolver) accessPorts(e config.Endpoint) []topology.Endpoint {
 	if e.PortName != "" {
 		ports = append(ports, r.portsNamed(e.PortName)...)
 	}
+	for _, at := range ports {
+		ports = append(ports, r.bondMates(at)...)
+	}
 	return ports
+}
+
+// bondMates returns the other members of a port's bond, whether or not they are up and in its segment yet.
+func (r Resolver) bondMates(at topology.Endpoint) (mates []topology.Endpoint) {
+	port, _ := r.Net.Port(at)
+	if port.Setup == nil || port.Setup.Bond == "" {
+		return nil
+	}
+	for _, p := range r.Net.Switch(at.Switch).Ports {
+		if p.No != at.Port && p.Setup != nil && p.Setup.Bond == port.Setup.Bond {
+			mates = append(mates, topology.Endpoint{Switch: at.Switch, Port: p.No})
+		}
+	}
+	return mates
 }
 
 // filter returns the rules for the hosts beyond a port, by whichever port of their segment they are named.
@@ -89,7 +106,8 @@ func (a *Address) hideDenied(r Resolver) {
 	if r.access != nil {
 		a.joined, a.Members = a.Members, r.allowedMembers(a.Addr, a.Members)
 	}
-	if denied := func(d *Demand) bool { return d.denied }; slices.ContainsFunc(a.Demands, denied) {
+	denied := func(d *Demand) bool { return d.denied }
+	if a.HasDeniedSender = slices.ContainsFunc(a.Demands, denied); a.HasDeniedSender {
 		a.Demands = slices.DeleteFunc(slices.Clone(a.Demands), denied)
 	}
 }

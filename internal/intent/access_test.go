@@ -61,6 +61,7 @@ func TestDenialsMakeNoGroupAndEndWithTheirCause(t *testing.T) {
 	r.send(11, 7)
 	r.updates("11/7 blocked > join")
 	equal(t, "a group", r.hasGroup(), false)
+	equal(t, "a denied sender", r.Addresses(false, group)[0].HasDeniedSender, true)
 	r.denies(21, `access rule 1 ("all") does not let s2:1 join 239.1.1.1`, `access rule 1 ("all") does not let 10.0.0.7 on s1:1 send to 239.1.1.1`)
 	equal(t, "events", len(r.journal.Events(0)), 2)
 	r.leave(21)
@@ -152,11 +153,11 @@ func TestRuleForOnePortHoldsForItsSegment(t *testing.T) {
 
 func TestRuleFollowsABondsName(t *testing.T) {
 	r := newRig(t, rule("deny", "join", "ports = 'bond0'"))
-	r.join(21)
+	r.join(22)
 	r.send(11, 7)
-	r.updates("11/7 > 21 join")
+	r.updates("11/7 > 22 join")
 	equal(t, "warnings", r.AccessWarnings(), []string{"access rule 1 matches nothing at bond0: no connected switch has a port named bond0; mend that, or change its ports"})
-	r.setVLANs(portSetups{21: {Bond: "bond0"}})
+	r.setVLANs(portSetups{21: {Bond: "bond0"}, 22: {Bond: "bond0"}})
 	r.pass(schedule.Tick)
 	r.updates("11/7 > join")
 	equal(t, "warnings", r.AccessWarnings(), []string{})

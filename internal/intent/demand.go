@@ -84,6 +84,8 @@ type Address struct {
 	Demands []*Demand
 	// Incomplete is set if a declared source or receiver cannot be used, and Stale if the demands may be out of date.
 	Incomplete, Stale bool
+	// HasDeniedSender is set if an access rule drops a sender's packets. Readers get no demand for it.
+	HasDeniedSender bool
 
 	// With byTag, a tree for any tag serves no members but those in kept: see handovers.
 	byTag bool

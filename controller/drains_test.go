@@ -350,6 +350,23 @@ func TestDrainInForceAtAStart(t *testing.T) {
 	})
 }
 
+func TestTakeoverFinishesADrain(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		groups := clusterTable + declare("tv", drainedGroup, "s1:1", "s2:1")
+		r.startPair(groups)
+		r.keepsDelivering("s1:1", drainedGroup, "s2:1")
+		groups += drainLink("s1", "s2")
+		r.must(r.cluster.standby.Apply(r.parse(groups)))
+		time.Sleep(5 * time.Second)
+		if d := r.cluster.standby.Drains()[0]; d.State != controller.DrainDraining || !strings.Contains(d.Reason, "standby") {
+			t.Errorf("the standby says %+v", d)
+		}
+		r.takeOver(groups, true)
+		r.awaitDrains(controller.DrainSafe)
+		r.expectUnused(r.link(1, 2))
+	})
+}
+
 func TestDrainMovesTreesOffABypassInUse(t *testing.T) {
 	simulate(t, 5, [][2]int{{1, 2}, {1, 3}, {3, 2}, {1, 4}, {4, 5}, {5, 2}}, func(r *rig) {
 		groups := declare("tv", drainedGroup, "s1:1", "s2:1")

@@ -13,20 +13,24 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/api"
 	"github.com/mcastd/mcastd/internal/testenv"
 	"github.com/mcastd/mcastd/lab"
 	"github.com/mcastd/mcastd/lab/labtest"
 )
 
-// drainByFile reloads the file, and returns as soon as the log has one more line with some words.
-func (d *daemon) drainByFile(toml, verdict string) {
+// drainByFile reloads a file with one drain, and returns as soon as that is no longer draining.
+func (d *daemon) drainByFile(toml string, want controller.DrainState) controller.DrainStatus {
 	d.t.Helper()
-	before := strings.Count(d.log(), verdict)
 	d.write(toml)
 	d.signal(syscall.SIGHUP)
-	for deadline := time.Now().Add(patience); strings.Count(d.log(), verdict) == before; time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			d.t.Fatalf("the daemon has not said %q", verdict)
+	for deadline := time.Now().Add(patience); ; time.Sleep(5 * time.Millisecond) {
+		drains := get[api.DrainList](d, "drains").Drains
+		if len(drains) == 1 && drains[0].State == want {
+			return drains[0]
+		}
+		if len(drains) == 1 && drains[0].State != controller.DrainDraining || time.Now().After(deadline) {
+			d.t.Fatalf("the drains are %+v, want one that is %s", drains, want)
 		}
 	}
 }
@@ -67,7 +71,7 @@ func TestDrainedLinkAndSwitchAreUnpluggedWithoutLoss(t *testing.T) {
 	t.Parallel()
 	const (
 		learned    = "239.2.2.2"
-		safe       = "is drained, and safe to unplug"
+		safe       = controller.DrainSafe
 		drainLink  = "[[link]]\nfrom = \"s1\"\nto = \"s2\"\ndrain = true\n"
 		drainS2    = "[[switch]]\nname = \"s2\"\ndrain = true\n"
 		directions = 12
@@ -127,7 +131,8 @@ func TestStrandedReceiverStaysServed(t *testing.T) {
 		return counters[toS3].Sent
 	}
 
-	d.drainByFile(base+"[[switch]]\nname = \"s2\"\ndrain = true\n", "is not safe to unplug")
+	drain := d.drainByFile(base+"[[switch]]\nname = \"s2\"\ndrain = true\n", controller.DrainStranded)
+	wantSame(t, "the stranded receivers", drain.Stranded, []controller.Stranded{{Group: "video", Receiver: "s2:1", Reason: "it is attached there"}})
 	// The drain is in force when the next daemon adopts the tree.
 	d.stop(syscall.SIGKILL)
 	d.start()

@@ -298,7 +298,8 @@ func TestDrainIsNotSafeWhileASwitchPinsATree(t *testing.T) {
 		},
 	} {
 		t.Run(reason, func(t *testing.T) {
-			simulate(t, 5, ring(5), func(r *rig) {
+			// The way round, by s4, needs nothing of s3. A new version does.
+			simulate(t, 4, [][2]int{{1, 2}, {1, 3}, {1, 4}, {4, 2}}, func(r *rig) {
 				groups := declare("tv", drainedGroup, "s1:1", "s2:1", "s3:1")
 				r.start(groups)
 				r.keepsDelivering("s1:1", drainedGroup, "s2:1", "s3:1")

@@ -105,7 +105,7 @@ const (
 	// DrainLookEvery is how often the drains are looked at, for the events and warnings, while nobody asks.
 	DrainLookEvery = 100 * time.Millisecond
 	// However often somebody asks, a look is followed by a rest of DrainRestPerStream for each stream that it has found.
-	DrainRestPerStream = 20 * time.Microsecond
+	DrainRestPerStream = 50 * time.Microsecond
 )
 
 // Reading switches.

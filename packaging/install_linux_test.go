@@ -47,16 +47,21 @@ func TestGoInstallFromALocalRepositoryRunsTheDemo(t *testing.T) {
 	t.Parallel()
 	labtest.Need(t)
 	testenv.NeedProgram(t, "git")
-	const module, version = "github.com/mcastd/mcastd", "v0.999.0"
+	const module = "github.com/mcastd/mcastd"
 	dir := t.TempDir()
 	repository := filepath.Join(dir, "mcastd.git")
 	gitConfig := write(t, dir, "gitconfig", "[user]\nname = test\nemail = test@example.com\n[url \"file://"+repository+"\"]\ninsteadOf = https://"+module+"\n")
 	env := []string{"env", "GIT_CONFIG_GLOBAL=" + gitConfig, "GIT_CONFIG_SYSTEM=" + os.DevNull, "GOPRIVATE=" + module, "GOPROXY=off", "GOSUMDB=off", "GOBIN=" + dir}
-	run := func(argv ...string) { output(t, slices.Concat(env, argv)...) }
-	run("git", "init", "--bare", repository)
-	for _, args := range [][]string{{"add", "--all"}, {"commit", "--message", "The files as they are"}, {"tag", version}} {
-		run(append([]string{"git", "-C", testenv.Root(t), "--git-dir", repository, "--work-tree", "."}, args...)...)
+	run := func(argv ...string) string { return output(t, slices.Concat(env, argv)...) }
+	git := func(args ...string) string {
+		return run(append([]string{"git", "-C", testenv.Root(t), "--git-dir", repository, "--work-tree", "."}, args...)...)
 	}
+	run("git", "init", "--bare", repository)
+	git("add", "--all")
+	git("commit", "--message", "The files as they are")
+	// Go's build cache takes one version to have the same files for ever.
+	version := "v0.0.1-tree" + git("rev-parse", "HEAD^{tree}")[:16]
+	git("tag", version)
 	run("unshare", "--mount", "--net", "sh", "-c", goInstall, "sh", t.TempDir(), module+"/cmd/mcastd@"+version)
 
 	program := filepath.Join(dir, "mcastd")

@@ -21,7 +21,7 @@ func (v *validator) writes(p place, a *API) {
 }
 
 // StatePath returns the file that keeps what is written through the API. Unless StateFile names it, that of
-// config.toml is config.state.toml: beside it, or in the state directory that systemd gives a service.
+// config.toml is config.state.toml: beside it, or in the state directory that systemd gives a service, which for /etc/mcastd is /var/lib/mcastd.
 // It is empty in a cluster, which uses etcd, and if there is neither a StateFile nor a Path.
 func (c *Config) StatePath() string {
 	switch {
@@ -33,6 +33,9 @@ func (c *Config) StatePath() string {
 	dir, name := filepath.Split(c.Path)
 	if given := filepath.SplitList(os.Getenv("STATE_DIRECTORY")); len(given) > 0 {
 		dir = given[0]
+	} else if abs, _ := filepath.Abs(dir); abs == "/etc/mcastd" {
+		// A command in a shell must find the same file as the service.
+		dir = "/var/lib/mcastd"
 	}
 	return filepath.Join(dir, strings.TrimSuffix(name, ".toml")+".state.toml")
 }

@@ -28,6 +28,7 @@ func TestWhereWritesAreKept(t *testing.T) {
 		{"/etc/m/config.toml", "api.state_file = 'state.toml'", "/var/lib/m", "/etc/m/state.toml"},
 		{"/etc/m/config.toml", "api.state_file = '/srv/state.toml'", "", "/srv/state.toml"},
 		{"/etc/m/config.toml", "cluster.etcd = 'http://127.0.0.1:2379'", "/var/lib/m", ""},
+		{"/etc/mcastd/config.toml", "", "", "/var/lib/mcastd/config.state.toml"},
 		{"", "", "/var/lib/m", ""},
 	} {
 		t.Setenv("STATE_DIRECTORY", c.stateDirectory)

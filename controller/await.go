@@ -7,9 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/schedule"
-	"github.com/mcastd/mcastd/openflow"
 )
 
 // Progress is how far the switches have come with one change of a write.
@@ -31,13 +29,10 @@ func (p Progress) final() bool { return p.Ready || p.Drain != nil && p.Drain.Sta
 func (c *Controller) Await(ctx context.Context, receipt Receipt) []Progress {
 	ticker := time.NewTicker(schedule.Tick)
 	defer ticker.Stop()
-	all, removals := make([]Progress, len(receipt.Results)), map[string]*removal{}
-	for name, streams := range receipt.removed {
-		removals[name] = &removal{name: name, streams: slices.Clone(streams), asked: map[flows.Stream]bool{}}
-	}
+	all := make([]Progress, len(receipt.Results))
 	for {
 		for i, r := range receipt.Results {
-			for all[i] = c.progress(r, removals[r.Group]); !all[i].final() && ctx.Err() == nil; all[i] = c.progress(r, removals[r.Group]) {
+			for all[i] = c.progress(r); !all[i].final() && ctx.Err() == nil; all[i] = c.progress(r) {
 				select {
 				case <-ctx.Done():
 				case <-ticker.C:
@@ -46,7 +41,7 @@ func (c *Controller) Await(ctx context.Context, receipt Receipt) []Progress {
 		}
 		// A later change may have undone an earlier one meanwhile, as by taking its bandwidth.
 		for i, r := range receipt.Results[:max(len(all)-1, 0)] {
-			all[i] = c.progress(r, removals[r.Group])
+			all[i] = c.progress(r)
 		}
 		if ctx.Err() != nil || !slices.ContainsFunc(all, func(p Progress) bool { return !p.final() }) {
 			return all
@@ -54,19 +49,17 @@ func (c *Controller) Await(ctx context.Context, receipt Receipt) []Progress {
 	}
 }
 
-func (c *Controller) progress(r WriteResult, removed *removal) Progress {
-	if err := c.refuseAsStandby(); err != nil {
+func (c *Controller) progress(r WriteResult) Progress {
+	if err := c.CheckActive(); err != nil {
 		return Progress{Reason: err.Error()}
 	}
 	switch exists := c.current.Load().index.Named(r.Group) != nil; {
 	case r.Group == "":
 		return c.drainProgress(r)
-	case removed != nil && !exists:
-		var p Progress
-		c.call(func() { p = removed.progress(c.pipeline) })
-		return p
 	case r.Withdrawn:
-		return Progress{Ready: true}
+		var reason string
+		c.call(func() { reason = c.removals.pending(r.Group, c.pipeline) })
+		return Progress{Ready: reason == "", Reason: reason}
 	case !exists:
 		return Progress{Reason: "another change has removed it since"}
 	}
@@ -85,30 +78,4 @@ func (c *Controller) drainProgress(r WriteResult) Progress {
 	}
 	drain, _ := config.ParseDrain(r.From, r.To) // They are from a drain.
 	return Progress{Reason: fmt.Sprintf("another change has undrained %s since", drain)}
-}
-
-// removal follows a removed group's streams until their first switches have closed them. It belongs to the loop.
-type removal struct {
-	name    string
-	streams []flows.Stream
-	// asked has the streams whose switch has been sent a barrier, so that one that is stalled is sent no more.
-	asked map[flows.Stream]bool
-}
-
-func (r *removal) progress(p *pipeline) Progress {
-	if len(r.streams) == 0 {
-		return Progress{Ready: true}
-	}
-	for _, key := range r.streams {
-		s, table := p.rollout.Stream(key), p.fabric.Table(key.In.Switch)
-		if sw := p.graph.Net.Switch(key.In.Switch); sw == nil || !sw.Connected {
-			delete(r.asked, key)
-		} else if !r.asked[key] && (s == nil || s.Demand == nil || s.Demand.Owner != r.name) && table != nil && !table.Dirty() {
-			r.asked[key] = true
-			p.fabric.Ask(key.In.Switch, nil, func([]openflow.Message, time.Time) {
-				r.streams = slices.DeleteFunc(r.streams, func(other flows.Stream) bool { return other == key })
-			})
-		}
-	}
-	return Progress{Reason: fmt.Sprintf("switch %s, where its source is, has yet to confirm the removal", p.intent.Resolver().SwitchName(r.streams[0].In.Switch))}
 }

@@ -49,6 +49,7 @@ type Controller struct {
 	election election
 	machine  machine
 	pipeline *pipeline
+	removals removals
 }
 
 // shared is what outlasts a pipeline.

@@ -43,8 +43,8 @@ func (c *Controller) joinCluster(ctx context.Context, tasks *errgroup.Group, cfg
 	})
 	tasks.Go(func() error {
 		var helpers sync.WaitGroup
-		if etcd := c.storage.etcd; etcd != nil {
-			defer etcd.Close()
+		if c.storage.etcd != nil {
+			defer c.storage.closeEtcd()
 			helpers.Go(func() { c.watchEtcd(ctx) })
 		}
 		c.followElection(ctx, latest)

@@ -21,6 +21,8 @@ type storage struct {
 	// inUse is held for each use of a store, and is taken before the controller's applying.
 	inUse sync.Mutex
 	etcd  *cluster.Written
+	// forbidden spares etcd a login every second by a user that has no use for the written keys.
+	forbidden bool
 	// file is replaced by a reload, under applying.
 	file *written.File
 
@@ -75,10 +77,17 @@ func openStateFile(cfg *config.Config, build func(*config.Config, written.Entrie
 	return file, set, err
 }
 
-// checkStatePath keeps a disk that is not mounted from passing for one on which nothing was written.
+// checkStatePath keeps written groups from being overlooked, as on a disk that is not mounted.
 func checkStatePath(cfg *config.Config) error {
 	switch path := cfg.StatePath(); {
-	case cfg.Cluster != nil || !cfg.API.Write && cfg.API.StateFile == "":
+	case cfg.Cluster != nil:
+		alone := *cfg
+		alone.Cluster = nil
+		if _, entries, _ := written.OpenFile(alone.StatePath()); len(entries) > 0 {
+			return fmt.Errorf("%s has written groups or drains, which a cluster would not know, since it keeps them in etcd; "+
+				"declare them in the configuration, or save 'mcastd group list --json' to write them again, and then move that file away", alone.StatePath())
+		}
+	case !cfg.API.Write && cfg.API.StateFile == "":
 	case path == "":
 		return errors.New("write = true needs state_file in [api], since there is no configuration file beside which to keep one")
 	default:
@@ -199,16 +208,29 @@ func (c *Controller) watchEtcd(ctx context.Context) {
 	}
 }
 
-func (c *Controller) checkEtcd(ctx context.Context) error {
-	c.storage.inUse.Lock()
-	defer c.storage.inUse.Unlock()
+func (c *Controller) checkEtcd(ctx context.Context) (err error) {
+	s := c.storage
+	s.inUse.Lock()
+	defer s.inUse.Unlock()
 	set := c.current.Load()
-	switch held := set.written.Entries(); {
-	case !set.API.Write && len(held) == 0:
-		return nil
-	case c.refuseAsStandby() != nil:
-		return c.storage.etcd.Ping(ctx)
+	held := set.written.Entries()
+	used := set.API.Write || len(held) > 0
+	switch standby := c.CheckActive() != nil; {
+	case !used && (s.forbidden || !standby):
+	case standby:
+		err = s.etcd.Ping(ctx)
 	default:
-		return c.storage.etcd.Check(ctx, held)
+		err = s.etcd.Check(ctx, held)
 	}
+	if !used {
+		s.forbidden = s.forbidden || errors.Is(err, cluster.ErrForbidden)
+		return nil
+	}
+	return err
+}
+
+func (s *storage) closeEtcd() {
+	s.inUse.Lock()
+	defer s.inUse.Unlock()
+	s.etcd.Close()
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/mcastd/mcastd/config"
-	"github.com/mcastd/mcastd/flows"
 	"github.com/mcastd/mcastd/internal/intent"
 	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/internal/written"
@@ -24,8 +23,6 @@ type (
 // Receipt is for a write that is stored, and in force. Await takes it.
 type Receipt struct {
 	Results []WriteResult
-	// removed has the streams that each removed group had.
-	removed map[string][]flows.Stream
 }
 
 // Write makes all the changes or none. It returns once they are stored, and needs write = true in [api].
@@ -66,7 +63,7 @@ func (c *Controller) Write(ctx context.Context, changes []WriteChange) (Receipt,
 	c.current.Store(set)
 	setAside := set.written.Warning()
 	c.call(func() {
-		receipt.removed = c.pipeline.streamsOf(batch.Groups)
+		c.removals.note(batch.Groups, c.pipeline)
 		c.pipeline.amend(set, amendment)
 		c.noteWrite(batch.Results)
 		c.storage.setAside.set(c.journal, setAside)
@@ -96,7 +93,7 @@ func (c *Controller) PlanWrite(ctx context.Context, changes []WriteChange) ([]Wr
 
 // Declarations lists the written groups, by name. Only the active daemon knows them.
 func (c *Controller) Declarations() ([]Declaration, error) {
-	if err := c.refuseAsStandby(); err != nil {
+	if err := c.CheckActive(); err != nil {
 		return nil, err
 	}
 	return c.current.Load().written.Declarations(), nil
@@ -104,7 +101,7 @@ func (c *Controller) Declarations() ([]Declaration, error) {
 
 // Declaration finds a written group.
 func (c *Controller) Declaration(name string) (Declaration, error) {
-	if err := c.refuseAsStandby(); err != nil {
+	if err := c.CheckActive(); err != nil {
 		return Declaration{}, err
 	}
 	name, err := config.GroupName(name)
@@ -122,10 +119,11 @@ func (c *Controller) refuseWrites() error {
 	if !c.current.Load().API.Write {
 		return written.Refuse(written.Off, "writes are off: set write = true and a token in [api]")
 	}
-	return c.refuseAsStandby()
+	return c.CheckActive()
 }
 
-func (c *Controller) refuseAsStandby() error {
+// CheckActive returns an error on a standby, which names the active daemon.
+func (c *Controller) CheckActive() error {
 	if c.current.Load().Cluster == nil {
 		return nil
 	}
@@ -167,21 +165,6 @@ func (p *pipeline) amend(set *settings, a intent.Amendment) {
 		p.configure(set, a.Changed)
 	}
 	p.intent.Rejoin(a.Joined)
-}
-
-// streamsOf returns the streams of the groups that are nil.
-func (p *pipeline) streamsOf(groups map[string]*config.Group) map[string][]flows.Stream {
-	streams := map[string][]flows.Stream{}
-	for name, next := range groups {
-		if g := p.set.index.Named(name); next == nil && g != nil {
-			for _, d := range p.intent.Addresses(false, g.Address)[0].Demands {
-				if d.Owner == name {
-					streams[name] = append(streams[name], d.Stream)
-				}
-			}
-		}
-	}
-	return streams
 }
 
 func (c *Controller) noteWrite(results []WriteResult) {

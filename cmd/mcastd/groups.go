@@ -47,10 +47,20 @@ func newGroupsCommand() *cobra.Command {
 				return err
 			}
 			if len(args) == 0 {
+				var status controller.Status
 				return showAnswer(cmd, &daemon, func(c *api.Client, ctx context.Context) (api.GroupList, error) {
 					list, err := c.Groups(ctx)
+					if err == nil && !daemon.json && len(list.Groups) == 0 {
+						status, err = c.Status(ctx)
+					}
 					return list, readTopology(ctx, c, err)
-				}, func(s *screen, list api.GroupList) { showGroups(s, list.Groups, topology, time.Now()) })
+				}, func(s *screen, list api.GroupList) {
+					if status.Role == controller.Standby {
+						s.linef(toneNone, "The configuration has no groups. This daemon is a standby, and knows no others; ask the active one.")
+					} else {
+						showGroups(s, list.Groups, topology, time.Now())
+					}
+				})
 			}
 			return showAnswer(cmd, &daemon, func(c *api.Client, ctx context.Context) (controller.Group, error) {
 				group, err := c.Group(ctx, args[0])

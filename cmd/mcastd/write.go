@@ -63,6 +63,8 @@ func showWrite(s *screen, answer api.WriteAnswer) {
 		}
 		done := fmt.Sprintf("Group %q is %s", r.Group, r.Outcome)
 		switch p := r.Progress; {
+		case r.Outcome == written.Unchanged && r.ETag == "" && p != nil && !p.Ready:
+			s.linef(toneBad, "There is no written group %q, but %s.", r.Group, p.Reason)
 		case r.Outcome == written.Unchanged && r.ETag == "":
 			s.linef(toneNone, "No group %q has been written, so nothing is removed.", r.Group)
 		case p == nil:

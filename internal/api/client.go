@@ -178,6 +178,14 @@ func (c *Client) send(ctx context.Context, timeout time.Duration, route string, 
 	return nil, errors.New(failure.Error)
 }
 
+// unanswered is a request that was sent, and got no answer that could be read.
+type unanswered struct {
+	error
+	cause error
+}
+
+func (u unanswered) Unwrap() error { return u.error }
+
 func (c *Client) describe(err error, timeout time.Duration) error {
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
 		return fmt.Errorf("%w at %s (%w)", ErrNoDaemon, c.Address(), op.Err)
@@ -191,5 +199,5 @@ func (c *Client) describe(err error, timeout time.Duration) error {
 	case errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("%s took the request, but did not answer within %v", c.Address(), timeout)
 	}
-	return fmt.Errorf("%s did not answer as mcastd's API does (%w): check that it is the address in [api], not the one for switches", c.Address(), err)
+	return unanswered{fmt.Errorf("%s did not answer as mcastd's API does (%w): check that it is the address in [api], not the one for switches", c.Address(), err), err}
 }

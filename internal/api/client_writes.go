@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -24,7 +25,11 @@ func (c *Client) Write(ctx context.Context, changes []written.Change, options Wr
 		return WriteAnswer{}, fmt.Errorf("the changes take %d bytes, and a request holds at most %d MiB", len(body), MaxWriteBytes>>20)
 	}
 	query := url.Values{"dry_run": {fmt.Sprint(options.DryRun)}, "wait": {options.Wait.String()}}
-	return call[WriteAnswer](ctx, c, writeTimeout, "batch", query, body)
+	answer, err := call[WriteAnswer](ctx, c, writeTimeout, "batch", query, body)
+	if lost, ok := errors.AsType[unanswered](err); ok && !options.DryRun {
+		err = fmt.Errorf("%s gave no answer (%w). The change may have been stored; it is safe to repeat", c.Address(), lost.cause)
+	}
+	return answer, err
 }
 
 // Declarations fetches the written groups.

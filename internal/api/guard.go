@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"path"
 	"strings"
 )
 
@@ -39,6 +40,11 @@ func (s *server) guard(next http.Handler) http.Handler {
 		header.Set("Cache-Control", "no-store")
 		if s.loopback && r.Host != "" && !isLoopback(r.Host) {
 			writeError(w, http.StatusForbidden, fmt.Sprintf("the API is on loopback and does not answer to the name %q: use localhost or 127.0.0.1", r.Host))
+			return
+		}
+		// The router would redirect /drains//s2, as from a script's unset variable, to the drain of all of s2.
+		if target := r.URL.EscapedPath(); (r.Method == http.MethodPut || r.Method == http.MethodDelete) && target != path.Clean(target) {
+			writeError(w, http.StatusBadRequest, fmt.Sprintf("the path %.300q has a part that is empty, or only dots", target))
 			return
 		}
 		next.ServeHTTP(w, r)

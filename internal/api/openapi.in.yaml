@@ -138,6 +138,7 @@ paths:
       summary: What is drained, and whether it is safe to unplug
       responses:
         "200": {description: The drains, content: {application/json: {schema: {$ref: "#/components/schemas/DrainList"}}}}
+        "307": {$ref: "#/components/responses/Standby"}
         default: *error
   /api/v1/drains/{from}:
     parameters:

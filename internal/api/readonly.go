@@ -22,6 +22,7 @@ func (readOnly) PlanWrite(context.Context, []written.Change) ([]written.Result, 
 
 func (readOnly) Await(context.Context, controller.Receipt) []controller.Progress { return nil }
 func (readOnly) Declarations() ([]written.Declaration, error)                    { return nil, nil }
+func (readOnly) CheckActive() error                                              { return nil }
 func (readOnly) Drains() []controller.DrainStatus                                { return nil }
 
 func (readOnly) Declaration(string) (written.Declaration, error) {

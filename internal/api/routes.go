@@ -180,7 +180,11 @@ func (s *server) findGroup(w http.ResponseWriter, r *http.Request) (controller.G
 	}
 	group, ok := s.source.Group(name)
 	if !ok {
-		writeError(w, http.StatusNotFound, noSuchGroup(s.source, name))
+		message := noSuchGroup(s.source, name)
+		if err := s.Writer.CheckActive(); err != nil {
+			message = fmt.Sprintf("the configuration has no group %q, and %v", name, err)
+		}
+		writeError(w, http.StatusNotFound, message)
 	}
 	return group, ok
 }

@@ -67,6 +67,7 @@ func TestRoutes(t *testing.T) {
 		{"GET /api/v1/why?group=video", 400, "receiver="},
 		{"GET /api/v1/why?group=video&receiver=s3:1&interval=1h", 400, "10ms to 15s"},
 		{"GET /api/v1/revision", 200, `"version":"1.2"`},
+		{"PUT /api/v1/drains//s2", 400, "a part that is empty"},
 		{"DELETE /api/v1/status", 405, ""},
 		{"DELETE /api/v1/groups/video", 403, "writes are off"},
 		{"POST /api/v1/status", 405, ""},

@@ -26,6 +26,8 @@ type Writer interface {
 	Declarations() ([]written.Declaration, error)
 	Declaration(name string) (written.Declaration, error)
 	Drains() []controller.DrainStatus
+	// CheckActive refuses on a standby, which does not know what is written.
+	CheckActive() error
 }
 
 const (
@@ -301,6 +303,10 @@ func (s *server) declaration(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (s *server) drains(w http.ResponseWriter, _ *http.Request) {
-	writeJSON(w, http.StatusOK, DrainList{orEmpty(s.Writer.Drains())})
+func (s *server) drains(w http.ResponseWriter, r *http.Request) {
+	if err := s.Writer.CheckActive(); err != nil {
+		writeRefusal(w, r, err)
+	} else {
+		writeJSON(w, http.StatusOK, DrainList{orEmpty(s.Writer.Drains())})
+	}
 }

@@ -87,6 +87,10 @@ func ask[T any](ctx context.Context, es *endpoints, x exchange[T]) (answer T, er
 				es.current = r.from
 				return r.answer, nil
 			}
+			// Every member would say the same.
+			if errors.Is(r.err, rpctypes.ErrPermissionDenied) {
+				return answer, r.err
+			}
 			if err == nil || unreachable(err) {
 				err = r.err
 			}

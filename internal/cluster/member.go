@@ -99,6 +99,10 @@ func (m *member) step(ctx context.Context) (err error) {
 	}
 	m.stored = v.generation
 
+	// An etcd that was restored from a snapshot names the active member of that time.
+	if m.state.Active && v.leader != nil && v.leader.ID != m.id && newer(m.state.Generation, v.leader.Generation) {
+		v.leader = nil
+	}
 	switch {
 	case v.leader != nil && v.leader.ID != m.id:
 		if m.follow(*v.leader); !m.rollCall.missed(v, time.Now()) {

@@ -163,3 +163,24 @@ func TestDamageInEtcdIsRefusedAndLeft(t *testing.T) {
 		w = w.handOver()
 	}
 }
+
+func TestActiveMemberOutlastsARestoreFromBeforeItsTerm(t *testing.T) {
+	t.Parallel()
+	etcd := etcdtest.New(t, etcdtest.Options{})
+	a := join(t, etcd.Config(), "a")
+	generation := a.until(active).Generation
+	client := etcd.Client()
+	defer client.Close()
+	lease, err := client.Grant(t.Context(), 60)
+	if err != nil {
+		t.Fatal(err)
+	}
+	meddle(t, etcd, clientv3.OpTxn(nil, []clientv3.Op{
+		clientv3.OpPut("/mcastd/leader", fmt.Sprintf(`{"id": "earlier", "name": "b", "generation": %d}`, generation-1), clientv3.WithLease(lease.ID)),
+		clientv3.OpPut("/mcastd/generation", fmt.Sprint(generation-1)),
+	}, nil))
+	if s := join(t, etcd.Config(), "c").until(follows("a")); s.Generation != generation {
+		t.Errorf("the generation is %d, and was %d", s.Generation, generation)
+	}
+	a.wantTerms(generation)
+}

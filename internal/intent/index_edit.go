@@ -39,7 +39,7 @@ func (x *Index) Edited(edits []Edit) (*Index, Amendment) {
 			continue
 		}
 		next.replace(old, edit.Group)
-		renames = renames || hasLongName(old) || hasLongName(edit.Group)
+		renames = renames || !maps.Equal(longNamesIn(old), longNamesIn(edit.Group))
 		if len(edits) < schedule.Crowd && likeAJoin(old, edit.Group) {
 			a.Joined = append(a.Joined, old.Address)
 			continue
@@ -166,13 +166,14 @@ func endpointKeys(g *config.Group) map[config.Endpoint]bool {
 	return keys
 }
 
-func hasLongName(g *config.Group) bool {
+func longNamesIn(g *config.Group) map[string]bool {
+	names := map[string]bool{}
 	for e := range endpointsOf(g) {
 		if asReported(e.PortName) != e.PortName {
-			return true
+			names[e.PortName] = true
 		}
 	}
-	return false
+	return names
 }
 
 // Rejoin has the receivers of some addresses served as promptly as a host that joins. It follows Configure.

@@ -159,6 +159,7 @@ func (b *Batch) checkAddresses() error {
 		}
 		return b.at[addr]
 	}
+	newClaims := map[netip.Addr]bool{}
 	for _, name := range names {
 		old, g := s.groups[name], b.Groups[name]
 		if b.endpoints += endpointsOf(g) - endpointsOf(old); old != nil {
@@ -166,9 +167,12 @@ func (b *Batch) checkAddresses() error {
 		}
 		if g != nil {
 			b.at[g.Address] = append(sharers(g.Address), g)
+			if old == nil || !sameClaims(old, g) {
+				newClaims[g.Address] = true
+			}
 		}
 	}
-	for _, addr := range slices.SortedFunc(maps.Keys(b.at), netip.Addr.Compare) {
+	for _, addr := range slices.SortedFunc(maps.Keys(newClaims), netip.Addr.Compare) {
 		err := s.check(b.at[addr])
 		if err == nil {
 			continue
@@ -185,6 +189,11 @@ func (b *Batch) checkAddresses() error {
 		return Refuse(Invalid, "%v", err)
 	}
 	return nil
+}
+
+// sameClaims reports whether two groups take the same packets.
+func sameClaims(a, b *config.Group) bool {
+	return a.Address == b.Address && a.Open == b.Open && a.SourceIP == b.SourceIP && a.VLAN == b.VLAN && slices.Equal(a.Sources, b.Sources)
 }
 
 // checkLimits lets a state that is over a limit shrink.

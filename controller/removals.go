@@ -1,0 +1,112 @@
+package controller
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/intent"
+	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/internal/written"
+	"github.com/mcastd/mcastd/openflow"
+)
+
+// removals has the removed groups of which nobody has been told that their packets no longer enter. It belongs to the loop.
+// They are kept by name, so that a request that is repeated after a time-out waits for the same thing.
+type removals map[string]*removal
+
+type removal struct {
+	streams []flows.Stream
+	// sources are kept only if the streams may not all have been known, as just after a start.
+	sources  []config.Endpoint
+	barriers map[openflow.DPID]barrier
+}
+
+type barrier struct {
+	// again is when it counts as lost with its connection.
+	again    time.Time
+	answered bool
+}
+
+// note takes the groups that are about to change, with nil for one that goes.
+func (all *removals) note(groups map[string]*config.Group, p *pipeline) {
+	if *all == nil || len(*all) > written.MaxGroups {
+		*all = removals{}
+	}
+	for name, next := range groups {
+		delete(*all, name)
+		g := p.set.index.Named(name)
+		if next != nil || g == nil {
+			continue
+		}
+		r := &removal{barriers: map[openflow.DPID]barrier{}}
+		for _, d := range p.intent.Addresses(false, g.Address)[0].Demands {
+			if d.Owner == name {
+				r.streams = append(r.streams, d.Stream)
+			}
+		}
+		if len(r.streams) < max(1, len(g.Sources)) {
+			r.sources = slices.Clone(g.Sources)
+		}
+		(*all)[name] = r
+	}
+}
+
+// pending says why a group that is not declared may still be forwarded, and is empty if it cannot be.
+func (all removals) pending(name string, p *pipeline) string {
+	names := p.intent.Resolver()
+	if !p.schedule.Settled() || p.adopter.Busy() > 0 {
+		return "the switches' entries from before the daemon started are still being read"
+	}
+	for _, sw := range p.graph.Net.Switches {
+		if table := p.fabric.Table(sw.DPID); !sw.Connected && table != nil && table.Dirty() {
+			return fmt.Sprintf("switch %s has lost its controller connection, and forwards as it did before the last change", sw.Name)
+		}
+	}
+	r := all[name]
+	if r == nil {
+		return ""
+	}
+	if r.sources != nil && p.intent.Backlog() > 0 {
+		return "its trees are being removed"
+	}
+	for _, key := range r.streams {
+		if s := p.rollout.Stream(key); s != nil && s.Demand != nil && s.Demand.Owner == name {
+			return "its trees are being removed"
+		}
+	}
+	for _, source := range r.sources {
+		switch at, fault := names.Find(source); fault {
+		case intent.NoSwitch, intent.NoPortNamed:
+			return fmt.Sprintf("the switch of its source %s is not connected, and would keep any entries until it is", source)
+		case intent.Usable:
+			if !r.confirmed(at.Switch, p) {
+				return unconfirmedRemoval(names, at.Switch)
+			}
+		default:
+		}
+	}
+	for _, key := range r.streams {
+		if !r.confirmed(key.In.Switch, p) {
+			return unconfirmedRemoval(names, key.In.Switch)
+		}
+	}
+	delete(all, name)
+	return ""
+}
+
+func unconfirmedRemoval(names intent.Resolver, dpid openflow.DPID) string {
+	return fmt.Sprintf("switch %s, where its source is, has yet to confirm the removal", names.SwitchName(dpid))
+}
+
+// confirmed sends a barrier once the switch has been sent all its changes.
+func (r *removal) confirmed(dpid openflow.DPID, p *pipeline) bool {
+	b, now := r.barriers[dpid], time.Now()
+	if table := p.fabric.Table(dpid); !b.answered && !now.Before(b.again) && table != nil && !table.Dirty() {
+		r.barriers[dpid] = barrier{again: now.Add(schedule.FirstRetry)}
+		p.fabric.Ask(dpid, nil, func([]openflow.Message, time.Time) { r.barriers[dpid] = barrier{answered: true} })
+	}
+	return b.answered
+}

@@ -1,0 +1,113 @@
+package controller_test
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/config"
+	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/written"
+)
+
+func (r *rig) writable() string {
+	return fmt.Sprintf("[api]\nwrite = true\ntoken = 'secret'\nstate_file = %q\n", filepath.Join(r.t.TempDir(), "state.toml"))
+}
+
+func putGroup(name, keys string) controller.WriteChange {
+	return controller.WriteChange{Op: written.PutGroup, Group: name, Keys: []byte(keys)}
+}
+
+var (
+	putLecture    = putGroup("lecture", `{"address": "239.1.1.1", "source": "s1:1", "receivers": ["s1:2", "s3:1"]}`)
+	deleteLecture = controller.WriteChange{Op: written.DeleteGroup, Group: "lecture"}
+)
+
+// write makes a change, waits for it, and checks why it is not ready. An empty reason stands for ready.
+func (r *rig) write(change controller.WriteChange, reason string) {
+	r.t.Helper()
+	receipt, err := r.c.Write(r.t.Context(), []controller.WriteChange{change})
+	r.must(err)
+	wait := patience
+	if reason != "" {
+		wait = 2 * time.Second
+	}
+	ctx, cancel := context.WithTimeout(r.t.Context(), wait)
+	defer cancel()
+	if p := r.c.Await(ctx, receipt)[0]; p.Ready != (reason == "") || !strings.Contains(p.Reason, reason) {
+		r.t.Fatalf("%s: %+v, want the reason %q", change.Op, p, reason)
+	}
+}
+
+func TestRemovalIsReadyOnlyOnceNoPacketEnters(t *testing.T) {
+	for name, upset := range map[string]func(r *rig, toml string){
+		"at rest": func(*rig, string) {},
+		"at once after a restart": func(r *rig, toml string) {
+			r.launch(toml)
+		},
+		"during discovery": func(r *rig, toml string) {
+			r.launch(toml)
+			for r.c.Status().Switches < 4 {
+				time.Sleep(10 * time.Millisecond)
+			}
+		},
+		"repeated while the switch is stalled": func(r *rig, _ string) {
+			r.sw(1).Stall(true)
+			r.write(deleteLecture, "switch s1")
+			r.write(deleteLecture, "switch s1")
+			r.sw(1).Stall(false)
+		},
+		"after the source has left a disconnected switch": func(r *rig, _ string) {
+			r.sw(1).Disconnect()
+			time.Sleep(time.Second)
+			r.write(putGroup("lecture", `{"address": "239.1.1.1", "source": "s2:1", "receivers": "s3:1"}`), "")
+			r.write(deleteLecture, "switch s1 has lost its controller connection")
+			r.write(deleteLecture, "switch s1 has lost its controller connection")
+			r.sw(1).Reconnect()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, 4, ring(4), func(r *rig) {
+				toml := r.writable()
+				r.start(toml)
+				r.write(putLecture, "")
+				r.must(r.reaches("s1:1", "239.1.1.1", "s1:2", "s3:1"))
+				r.rest()
+				upset(r, toml)
+				r.write(deleteLecture, "")
+				r.must(r.reaches("s1:1", "239.1.1.1"))
+			})
+		})
+	}
+}
+
+func TestWrittenGroupMovesIntoTheFileWithoutLoss(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		toml := r.writable()
+		r.start(toml)
+		r.write(putLecture, "")
+		r.keepsDelivering("s1:1", "239.1.1.1", "s1:2", "s3:1")
+		r.start(toml)
+		r.reload(toml + declare("lecture", "239.1.1.1", "s1:1", "s1:2", "s3:1"))
+		r.write(deleteLecture, "")
+		if warnings := r.c.Status().Warnings; len(warnings) > 0 {
+			t.Error(warnings)
+		}
+	})
+}
+
+func TestClusterDoesNotOverlookAStateFile(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		toml := r.writable()
+		r.start(toml)
+		r.write(putLecture, "")
+		cfg := r.parse(toml)
+		cfg.Cluster = config.DefaultCluster("http://127.0.0.1:1")
+		if err := controller.CheckStateFile(cfg); err == nil || !strings.Contains(err.Error(), "which a cluster would not know") {
+			t.Errorf("with [cluster]: %v", err)
+		}
+	})
+}

@@ -21,7 +21,7 @@ func TestJSONGroupIsReadAsTheFilesIs(t *testing.T) {
 		`"address" = "ff05::1"; "open" = true; "protect" = false; "vlan" = 10; "rate" = "6M"; "priority" = -2; "stretch" = 1.25; "max_fanout" = 2.0`,
 		`"address" = "239.1.1.1"; "source" = ["0xa:1", " h1 "]; "receivers" = ["s2:1", "s2:1", "10.0.0.6"]; "algorithm" = "SPT"; "source_ip" = "10.0.0.1"`,
 		`"address" = "10.1.1.1"; "source" = "s1:0"`,
-		`"address" = "239.1.1.1"; "recievers" = []; "stretch" = 0.5; "vlan" = 5000; "rate" = 6`,
+		`"address" = "239.1.1.1"; "receivres" = []; "stretch" = 0.5; "vlan" = 5000; "rate" = 6`,
 		`"address" = 5; "source" = [["s1:1"]]; "open" = "maybe"`,
 		`"address" = "239.1.1.1"; "source" = "core"; "source_ip" = "2001:db8::1"`,
 	} {

@@ -2,14 +2,17 @@ package controller_test
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
+	"github.com/mcastd/mcastd/internal/schedule"
 	"github.com/mcastd/mcastd/internal/written"
 )
 
@@ -108,6 +111,32 @@ func TestClusterDoesNotOverlookAStateFile(t *testing.T) {
 		cfg.Cluster = config.DefaultCluster("http://127.0.0.1:1")
 		if err := controller.CheckStateFile(cfg); err == nil || !strings.Contains(err.Error(), "which a cluster would not know") {
 			t.Errorf("with [cluster]: %v", err)
+		}
+	})
+}
+
+func TestRemovingManyGroupsSparesTheHosts(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		r.start(r.writable())
+		const groups = 50
+		for i := range groups {
+			r.write(putGroup(fmt.Sprint(i), fmt.Sprintf(`{"address": "239.1.2.%d", "source": "s1:1", "receivers": "s2:1"}`, i)), "")
+		}
+		// The first queries after a start are over by then.
+		time.Sleep(100 * time.Second)
+		var queries atomic.Int64
+		r.sw(4).OnReceive(2, func(frame []byte) {
+			const igmp = 2
+			if binary.BigEndian.Uint16(frame[12:]) == 0x0800 && frame[23] == igmp {
+				queries.Add(1)
+			}
+		})
+		for i := range groups {
+			r.write(controller.WriteChange{Op: written.DeleteGroup, Group: fmt.Sprint(i)}, "")
+		}
+		during := queries.Load()
+		if time.Sleep(schedule.QueryEveryPortEvery); during == 0 || during > 5 || queries.Load() == during {
+			t.Errorf("a bystander got %d queries during the removals, and %d after the last", during, queries.Load()-during)
 		}
 	})
 }

@@ -40,7 +40,7 @@ func startCheckedDesk(t *testing.T, text string) *checkedDesk {
 	d.start("--config", d.path)
 	t.Cleanup(http.DefaultClient.CloseIdleConnections)
 
-	_, body := d.roundTrip(d.newRequest("GET /api/v1/openapi.json", "", "Authorization: none"))
+	_, _, body := d.roundTrip(d.newRequest("GET /api/v1/openapi.json", "", "Authorization: none"))
 	document, err := openapi3.NewLoader().LoadFromData(body)
 	d.must(err)
 	// Clients must expect new fields, but this daemon has to describe all of its own.
@@ -75,14 +75,14 @@ func (d *checkedDesk) newRequest(line, body string, headers ...string) *http.Req
 	return request
 }
 
-func (d *checkedDesk) roundTrip(request *http.Request) (*http.Response, []byte) {
+func (d *checkedDesk) roundTrip(request *http.Request) (status int, _ http.Header, body []byte) {
 	d.t.Helper()
 	response, err := http.DefaultClient.Do(request)
 	d.must(err)
 	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
+	body, err = io.ReadAll(response.Body)
 	d.must(err)
-	return response, body
+	return response.StatusCode, response.Header, body
 }
 
 // reply is an answer whose status was the expected one.
@@ -104,16 +104,16 @@ func (d *checkedDesk) request(line, body string, status int, headers ...string) 
 		d.must(openapi3filter.ValidateRequest(d.t.Context(), input))
 		delete(d.unused, route.Operation.OperationID)
 	}
-	response, answer := d.roundTrip(d.newRequest(line, body, headers...))
-	if response.StatusCode != status {
-		d.t.Fatalf("%s: %s %s, want %d", line, response.Status, answer, status)
+	got, header, answer := d.roundTrip(d.newRequest(line, body, headers...))
+	if got != status {
+		d.t.Fatalf("%s: %d %s, want %d", line, got, answer, status)
 	}
 	if err := openapi3filter.ValidateResponse(d.t.Context(), &openapi3filter.ResponseValidationInput{
-		RequestValidationInput: input, Status: status, Header: response.Header, Body: io.NopCloser(bytes.NewReader(answer)), Options: options,
+		RequestValidationInput: input, Status: status, Header: header, Body: io.NopCloser(bytes.NewReader(answer)), Options: options,
 	}); err != nil {
 		d.t.Errorf("%s: %.2000v", line, err)
 	}
-	return reply{d.t, response.Header.Get("ETag"), answer}
+	return reply{d.t, header.Get("ETag"), answer}
 }
 
 func (r reply) has(wanted ...string) reply {

@@ -64,7 +64,7 @@ func TestWritesByHTTP(t *testing.T) {
 		{"DELETE " + route, `{"dry_run": true}`, "", 400, "takes no body"},
 		{"PUT " + route, "", "", 400, "want one JSON object"},
 		{"PUT " + route, strings.Replace(lecture, "s2:1", "s2:0", 1), "", 400, `receiver "s2:0": ports are numbered from 1`},
-		{"PUT " + route, strings.Replace(lecture, "receivers", "recievers", 1), "", 400, `did you mean "receivers"?`},
+		{"PUT " + route, strings.Replace(lecture, "receivers", "receivres", 1), "", 400, `did you mean "receivers"?`},
 		{"PUT " + route, lecture + strings.Repeat(" ", api.MaxWriteBytes), "", 413, "1 MiB"},
 		{"PUT /api/v1/groups/video", lecture, "", 409, "configuration's file"},
 		{"DELETE /api/v1/groups/video/receivers/s2:1", "", "", 409, "configuration's file"},

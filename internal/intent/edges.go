@@ -10,6 +10,9 @@ type edges struct {
 	clock  *schedule.Clock
 	known  map[topology.Endpoint]bool
 	unsure *schedule.Queue[topology.Endpoint]
+	// roundWanted is set while all are to be queried, which waits for nextRound.
+	roundWanted bool
+	nextRound   schedule.Instant
 }
 
 func newEdges(clock *schedule.Clock) edges {

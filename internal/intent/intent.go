@@ -117,6 +117,7 @@ func (in *Intent) Tick(settled bool) {
 	in.tickEchoes()
 	in.tickHeldJoins()
 	in.tickArrivals()
+	in.queryIfWanted()
 	in.policy.tick(settled)
 	if !settled {
 		return
@@ -151,12 +152,20 @@ func (in *Intent) Configure(index *Index, changed []netip.Addr) {
 			}
 		}
 	}
-	if newSettings || old.Snoops() != index.Snoops() || slices.ContainsFunc(changed, func(addr netip.Addr) bool {
-		// Hosts are asked again if they can now join; their word is dropped if they no longer can.
-		was, is := old.joinable(addr), index.joinable(addr)
-		return is && !was || was && !is && len(in.members.Members(addr)) > 0
-	}) {
+	// Hosts are asked again if they can now join; their word is dropped if they no longer can.
+	closed := func(addr netip.Addr) bool {
+		return old.joinable(addr) && !index.joinable(addr) && len(in.members.Members(addr)) > 0
+	}
+	opened := func(addr netip.Addr) bool { return index.joinable(addr) && !old.joinable(addr) }
+	allAnew := newSettings || old.Snoops() != index.Snoops()
+	if allAnew || slices.ContainsFunc(changed, closed) {
 		in.reconfigureMembers()
+	}
+	if allAnew {
+		in.queryEveryPort()
+	} else if slices.ContainsFunc(changed, opened) {
+		in.edges.roundWanted = true
+		in.queryIfWanted()
 	}
 	if !maps.Equal(old.vlans, index.vlans) {
 		in.nameVLANs()

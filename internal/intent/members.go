@@ -114,7 +114,6 @@ func (in *Intent) membershipSettings() membership.Settings {
 	}
 }
 
-// reconfigureMembers queries the hosts too, who may have joined groups that were not allowed before.
 func (in *Intent) reconfigureMembers() {
 	if !in.index.Snoops() {
 		for _, addr := range in.members.Groups() {
@@ -126,7 +125,20 @@ func (in *Intent) reconfigureMembers() {
 	out := in.members.Configure(in.clock.Wall(), in.membershipSettings())
 	out.Frames = nil
 	in.followMembers(out)
-	for at := range in.edges.known {
-		in.queryVLANs(at)
+}
+
+// queryEveryPort finds the hosts that have joined groups which were not allowed before.
+func (in *Intent) queryEveryPort() {
+	if in.edges.roundWanted, in.edges.nextRound = false, in.clock.In(schedule.QueryEveryPortEvery); in.index.Snoops() {
+		for at := range in.edges.known {
+			in.queryVLANs(at)
+		}
+	}
+}
+
+// queryIfWanted keeps a script that removes one group after another from making every host report each time.
+func (in *Intent) queryIfWanted() {
+	if in.edges.roundWanted && in.clock.Now() >= in.edges.nextRound {
+		in.queryEveryPort()
 	}
 }

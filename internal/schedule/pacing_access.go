@@ -2,6 +2,9 @@ package schedule
 
 import "time"
 
+// QueryEveryPortEvery is how often at most every host is queried because an address has become free to join.
+const QueryEveryPortEvery = 2 * time.Second
+
 // Logging what the access rules deny.
 const (
 	// A port gets a line every LogDenialPerPort, and may save up for DenialBurstPerPort.

@@ -31,6 +31,8 @@ func TestImportRules(t *testing.T) {
 		"internal/schedule":  {never: stateMachine, standardOnly: true},
 		"internal/journal":   {never: stateMachine, standardOnly: true},
 		"internal/intent":    {own: append(stageBasics, "config", "internal/hostframe", "internal/membership", "internal/mrouter", "internal/access"), never: stateMachine},
+		"internal/drain":     {own: []string{"config", "flows", "openflow", "topology", "internal/intent"}, never: stateMachine},
+		"internal/written":   {own: []string{"config"}, never: slices.Concat(sockets, process)},
 		"internal/access":    {own: append(stageBasics, "config"), never: stateMachine},
 		"internal/route":     {own: append(stageBasics, "config", "dsmdst", "internal/intent", "internal/bypass", "internal/admission", "internal/balance"), never: stateMachine},
 		"internal/rollout":   {own: append(stageBasics, "internal/intent", "internal/route", "internal/bypass", "internal/admission", "internal/balance"), never: stateMachine},

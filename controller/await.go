@@ -23,7 +23,7 @@ type Progress struct {
 }
 
 // final reports whether waiting is of no more use.
-func (p Progress) final() bool { return p.Ready || p.Drain != nil && p.Drain.State == DrainStranded }
+func (p Progress) final() bool { return p.Ready || p.Drain != nil && p.Drain.State != DrainDraining }
 
 // Await waits until every change of a write is ready, or ctx ends, and returns the progress of each.
 func (c *Controller) Await(ctx context.Context, receipt Receipt) []Progress {

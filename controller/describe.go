@@ -135,6 +135,8 @@ func (p *picture) describe(e entry, detail bool) Group {
 		g.State, g.Reason = Pending, noSource
 	case a.Stale && declared != nil || waiting != "":
 		g.State, g.Reason = Pending, cmp.Or(waiting, beingInstalled)
+	case sending == 0 && a.HasDeniedSender:
+		g.State, g.Reason = Pending, "the access rules deny its senders"
 	case sending == 0:
 		g.State, g.Reason = Pending, "no source has sent a packet yet"
 	case refusal != "":

@@ -59,9 +59,8 @@ func (p *pipeline) configureDrains() (changed bool) {
 		if w.of[d] = before[d]; w.of[d] == nil {
 			w.of[d] = new(watchedDrain)
 		}
-		// The new settings may bring streams that have to cross it.
-		w.of[d].finding = nil
 	}
+	w.doubt()
 	for d, old := range before {
 		if w.of[d] == nil {
 			p.journal.WarnWhile(false, old.warning)
@@ -69,6 +68,13 @@ func (p *pipeline) configureDrains() (changed bool) {
 		}
 	}
 	return w.list != list
+}
+
+// doubt has every drain examined afresh, since new groups or receivers may have to cross it.
+func (w *drainWatch) doubt() {
+	for _, d := range w.of {
+		d.finding = nil
+	}
 }
 
 // neededSwitches lists the drained switches that are not known to be empty.

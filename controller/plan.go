@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/flows"
+	"github.com/mcastd/mcastd/internal/access"
 	"github.com/mcastd/mcastd/internal/admission"
 	"github.com/mcastd/mcastd/internal/bypass"
 	"github.com/mcastd/mcastd/internal/drain"
@@ -22,26 +23,33 @@ import (
 // links at some ports, such as "s1:2", to fail as well. A nil cfg is the running
 // one. It changes nothing.
 func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []string) (Plan, error) {
-	plan := Plan{Changes: []Change{}, Warnings: []string{}}
 	running := c.current.Load()
-	set := running
-	if cfg != nil {
-		// The files that it names are not ours to open.
-		unsecured := *cfg
-		unsecured.OpenFlow.TLSCert, unsecured.OpenFlow.TLSKey, unsecured.OpenFlow.TLSCA = "", "", ""
-		var needsRestart bool
-		var err error
-		if set, needsRestart, err = running.succeed(&unsecured); err != nil {
-			return plan, err
-		}
-		if needsRestart {
-			plan.Warnings = append(plan.Warnings, restartWarning)
-		}
-		if running.Unicast.Enabled && !set.Unicast.Enabled {
-			plan.Warnings = append(plan.Warnings, "this file turns unicast off, so hosts would reach each other only if another controller forwards for them")
-		}
+	if cfg == nil {
+		return c.plan(ctx, running, without)
 	}
+	// The files that it names are not ours to open.
+	unsecured := *cfg
+	unsecured.OpenFlow.TLSCert, unsecured.OpenFlow.TLSKey, unsecured.OpenFlow.TLSCA = "", "", ""
+	set, needsRestart, err := running.succeed(&unsecured)
+	if err != nil {
+		return Plan{Changes: []Change{}, Warnings: []string{}}, err
+	}
+	var warnings []string
+	if needsRestart {
+		warnings = append(warnings, restartWarning)
+	}
+	if running.Unicast.Enabled && !set.Unicast.Enabled {
+		warnings = append(warnings, "this file turns unicast off, so hosts would reach each other only if another controller forwards for them")
+	}
+	if setAside := set.written.Warning(); setAside != "" {
+		warnings = append(warnings, "with this file, "+setAside)
+	}
+	return c.plan(ctx, set, without, warnings...)
+}
 
+// plan is for the settings of a file, or of a write.
+func (c *Controller) plan(ctx context.Context, set *settings, without []string, warnings ...string) (Plan, error) {
+	plan := Plan{Changes: []Change{}, Warnings: append([]string{}, warnings...)}
 	var now *picture
 	var net, whole *topology.Snapshot
 	var matched matchedTables
@@ -67,7 +75,7 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 		return plan, errors.New(standbyKnowsNoLinks)
 	}
 	if set.index.NamesNewHosts(now.set.index) {
-		plan.Warnings = append(plan.Warnings, "hosts that are newly named by address are located only once the file is loaded, so they show as unserved here")
+		plan.Warnings = append(plan.Warnings, "hosts that are newly named by address are located only once the change is made, so they show as unserved here")
 	}
 	failed, _ := now.ports(without)
 	for _, at := range failed {
@@ -78,7 +86,8 @@ func (c *Controller) Plan(ctx context.Context, cfg *config.Config, without []str
 	if !slices.Equal(set.Snooping.RouterPorts, now.set.Snooping.RouterPorts) {
 		plan.Warnings = append(plan.Warnings, "router_ports changes, and this plan has the router ports as they are now; every open stream will go to a new one")
 	}
-	plan.Warnings = append(plan.Warnings, tableWarnings(set, whole, matched)...)
+	plan.Warnings = append(plan.Warnings, slices.Concat(
+		tableWarnings(set, whole, matched), access.Useless(set.Snooping.Access), set.index.Resolver(whole, nil).UnmatchedAccessPorts())...)
 	if set.Protection.Disabled && !now.set.Protection.Disabled {
 		plan.Warnings = append(plan.Warnings, "this file turns protection off, so every link would be unprotected")
 	}

@@ -35,7 +35,7 @@ type matchedTables map[[2]config.LinkEnd][2]openflow.DPID
 
 func (p *pipeline) reportUnmatched() {
 	u, net := &p.unmatched, p.graph.Net
-	if c := u.check; c == nil || c.set != p.set || c.done() && c.Net != net {
+	if c := u.check; c == nil || c.set.Config != p.set.Config || c.done() && c.Net != net {
 		// The next switches to connect may be those of another network.
 		if u.matched == nil || len(net.Switches) == 0 {
 			u.matched = matchedTables{}

@@ -161,6 +161,7 @@ func (s *settings) after(batch *written.Batch) (*settings, intent.Amendment) {
 func (p *pipeline) amend(set *settings, a intent.Amendment) {
 	if slices.Equal(set.drains, p.set.drains) && len(a.Changed) < schedule.Crowd {
 		p.declare(set, a.Changed)
+		p.drains.doubt()
 	} else {
 		p.configure(set, a.Changed)
 	}

@@ -3,8 +3,10 @@ package controller_test
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -139,4 +141,64 @@ func TestRemovingManyGroupsSparesTheHosts(t *testing.T) {
 			t.Errorf("a bystander got %d queries during the removals, and %d after the last", during, queries.Load()-during)
 		}
 	})
+}
+
+func TestDrainIsNotSafeJustAfterAWriteThatHasToCrossIt(t *testing.T) {
+	simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
+		r.start(r.writable())
+		r.write(controller.WriteChange{Op: written.Drain, From: "s1", To: "s2"}, "")
+		r.sw(3).SetLag(100 * time.Millisecond)
+		_, err := r.c.Write(r.t.Context(), []controller.WriteChange{putLecture})
+		r.must(err)
+		r.within(patience, func() error {
+			switch d := r.c.Drains()[0]; d.State {
+			case controller.DrainSafe:
+				t.Fatal("it is said to be safe")
+			case controller.DrainDraining:
+				return errors.New(d.Reason)
+			default:
+			}
+			return nil
+		})
+	})
+}
+
+func TestDryRunForeseesTheWrite(t *testing.T) {
+	simulate(t, 7, wheel(6), func(r *rig) {
+		r.start(r.writable())
+		for _, change := range []controller.WriteChange{
+			putGroup("lecture", `{"address": "239.1.1.1", "source": "s1:1", "receivers": ["s2:1", "s3:1", "s4:1", "s5:1"], "stretch": 2}`),
+			{Op: written.Drain, From: "s2", To: "s3"},
+			{Op: written.Drain, From: "s1", To: "s4"},
+			deleteLecture,
+		} {
+			before, sent := r.c.Groups(), r.writes()
+			_, plan, err := r.c.PlanWrite(t.Context(), []controller.WriteChange{change})
+			r.must(err)
+			if r.rest(); r.writes() != sent || len(r.c.Groups()) != len(before) {
+				t.Fatalf("%s: the dry run has changed something", change.Op)
+			}
+			r.write(change, "")
+			r.rest()
+			var foreseen []controller.Group
+			if len(plan.Changes) == 0 {
+				foreseen = before
+			} else if after := plan.Changes[0].After; after != nil {
+				foreseen = append(foreseen, *after)
+			}
+			if want, got := linksOf(foreseen), linksOf(r.c.Groups()); !slices.Equal(want, got) {
+				t.Errorf("%s: the plan has %v, and the switches %v", change.Op, want, got)
+			}
+		}
+	})
+}
+
+func linksOf(groups []controller.Group) (links []string) {
+	for _, g := range groups {
+		for _, e := range g.Trees[0].Edges {
+			links = append(links, e.From+">"+e.To)
+		}
+	}
+	slices.Sort(links)
+	return links
 }

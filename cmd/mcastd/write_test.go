@@ -43,6 +43,8 @@ func TestWritesByHTTP(t *testing.T) {
 	d := startCheckedDesk(t, operatorConfig)
 	d.plugIn()
 	const route = "/api/v1/groups/lecture"
+	d.request("PUT "+route+"?dry_run=true", lecture, 200).has(`"outcome":"created"`, `"plan":{"changes":[{"name":"lecture","before":null`)
+	d.request("GET "+route, "", 404)
 	first := d.request("PUT "+route+"?wait=30s", lecture, 201, "If-None-Match: *").has(`"outcome":"created"`, `"ready":true`).etag
 	d.delivers("239.3.3.3", "s2", "s3")
 	if again := d.request("PUT "+route, lecture, 200).has(`"unchanged"`).etag; again != first || d.request("GET "+route, "", 200).etag != first {
@@ -96,6 +98,7 @@ func TestWritesByCommand(t *testing.T) {
 	d.expect("group add a/b --new --address 239.3.3.3 --open", 1, "exists already")
 	d.expect("group add c --address 239.3.3.4 --open --vlan ten", 1, `vlan "ten": want a whole number`)
 	d.expect("group rm a/b --if-match 0", 1, "has changed")
+	d.expect("group add-receiver a/b s4:1 --dry-run", 0, "~ a/b", "+ receiver s4:1")
 	d.expect("group add-receiver a/b s4:1 s5:1 --wait", 0, "installed")
 	d.expect("group rm-receiver a/b s2:1 --wait", 0, "installed")
 	d.delivers("239.3.3.3", "s3", "s4", "s5")
@@ -117,6 +120,7 @@ func TestWritesByCommand(t *testing.T) {
 
 	d.expect("drain s2:2", 0, "It is safe to unplug the link between s1 and s2")
 	d.expect("group add-receiver lecture s8:1 --wait", 0)
+	d.expect("drain s8 s2 --dry-run", 0, "s8:1")
 	d.expect("drain s8 s2", 1, "Do not unplug the link between s8 and s2", `group "lecture", receiver s8:1`)
 	d.delivers("239.3.3.3", "s2", "s8")
 	d.expect("drain s88", 1, "s88")

@@ -58,6 +58,7 @@ func TestReloadDeniesAndAllows(t *testing.T) {
 		r.watcher.Store(nil)
 		r.reload(denySendAtS1)
 		r.delivers("s1:1", guardedGroup)
+		r.expectState(guardedGroup, controller.Pending, "the access rules deny its senders")
 		wantAccess := controller.Access{Rules: 1, Joins: controller.DenialCounts{Total: 1}, Senders: controller.DenialCounts{Now: 1, Total: 1}}
 		if s := r.c.Status(); s.Access != wantAccess || s.Trees != 0 || len(s.Warnings) > 0 {
 			t.Errorf("got the status %+v", s)
@@ -86,6 +87,16 @@ func TestRestartUnderStricterRules(t *testing.T) {
 		r.start("")
 		r.igmp("s4:1", igmpReport, netip.MustParseAddr(guardedGroup))
 		r.comesToReach("s4:1")
+	})
+}
+
+func TestPlanWarnsOfARuleThatMatchesNothing(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		r.start("")
+		plan, err := r.c.Plan(t.Context(), r.parse(strings.Replace(denyJoinAtS3, "s3", "s33:1", 1)), nil)
+		if r.must(err); len(plan.Warnings) != 1 || !strings.Contains(plan.Warnings[0], "s33") {
+			t.Errorf("the warnings are %q", plan.Warnings)
+		}
 	})
 }
 

@@ -13,13 +13,14 @@ import (
 	"github.com/mcastd/mcastd/openflow"
 )
 
-// removals has the removed groups of which nobody has been told that their packets no longer enter. It belongs to the loop.
+// removals has what is left to wait for of each removed group. It belongs to the loop.
 // They are kept by name, so that a request that is repeated after a time-out waits for the same thing.
 type removals map[string]*removal
 
 type removal struct {
 	streams []flows.Stream
-	// sources are kept only if the streams may not all have been known, as just after a start.
+	// unknown is set, and the sources are kept, if those may not be all its streams, as just after a start.
+	unknown  bool
 	sources  []config.Endpoint
 	barriers map[openflow.DPID]barrier
 }
@@ -47,7 +48,7 @@ func (all *removals) note(groups map[string]*config.Group, p *pipeline) {
 				r.streams = append(r.streams, d.Stream)
 			}
 		}
-		if len(r.streams) < max(1, len(g.Sources)) {
+		if r.unknown = len(r.streams) < max(1, len(g.Sources)); r.unknown {
 			r.sources = slices.Clone(g.Sources)
 		}
 		(*all)[name] = r
@@ -56,7 +57,6 @@ func (all *removals) note(groups map[string]*config.Group, p *pipeline) {
 
 // pending says why a group that is not declared may still be forwarded, and is empty if it cannot be.
 func (all removals) pending(name string, p *pipeline) string {
-	names := p.intent.Resolver()
 	if !p.schedule.Settled() || p.adopter.Busy() > 0 {
 		return "the switches' entries from before the daemon started are still being read"
 	}
@@ -66,39 +66,39 @@ func (all removals) pending(name string, p *pipeline) string {
 		}
 	}
 	r := all[name]
-	if r == nil {
-		return ""
+	if r != nil {
+		if reason := r.pending(name, p); reason != "" {
+			return reason
+		}
 	}
-	if r.sources != nil && p.intent.Backlog() > 0 {
-		return "its trees are being removed"
+	// Which switches matter is not known, so all have to be at rest.
+	if (r == nil || r.unknown) && (p.intent.Backlog() > 0 || p.fabric.Busy()) {
+		return "the switches have yet to confirm the latest changes"
+	}
+	if r != nil {
+		*r = removal{}
+	}
+	return ""
+}
+
+func (r *removal) pending(name string, p *pipeline) string {
+	names := p.intent.Resolver()
+	for _, source := range r.sources {
+		if _, fault := names.Find(source); fault == intent.NoSwitch || fault == intent.NoPortNamed {
+			return fmt.Sprintf("the switch of its source %s is not connected, and would keep any entries until it is", source)
+		}
 	}
 	for _, key := range r.streams {
 		if s := p.rollout.Stream(key); s != nil && s.Demand != nil && s.Demand.Owner == name {
 			return "its trees are being removed"
 		}
 	}
-	for _, source := range r.sources {
-		switch at, fault := names.Find(source); fault {
-		case intent.NoSwitch, intent.NoPortNamed:
-			return fmt.Sprintf("the switch of its source %s is not connected, and would keep any entries until it is", source)
-		case intent.Usable:
-			if !r.confirmed(at.Switch, p) {
-				return unconfirmedRemoval(names, at.Switch)
-			}
-		default:
-		}
-	}
 	for _, key := range r.streams {
 		if !r.confirmed(key.In.Switch, p) {
-			return unconfirmedRemoval(names, key.In.Switch)
+			return fmt.Sprintf("switch %s, where its source is, has yet to confirm the removal", names.SwitchName(key.In.Switch))
 		}
 	}
-	delete(all, name)
 	return ""
-}
-
-func unconfirmedRemoval(names intent.Resolver, dpid openflow.DPID) string {
-	return fmt.Sprintf("switch %s, where its source is, has yet to confirm the removal", names.SwitchName(dpid))
 }
 
 // confirmed sends a barrier once the switch has been sent all its changes.
@@ -106,7 +106,8 @@ func (r *removal) confirmed(dpid openflow.DPID, p *pipeline) bool {
 	b, now := r.barriers[dpid], time.Now()
 	if table := p.fabric.Table(dpid); !b.answered && !now.Before(b.again) && table != nil && !table.Dirty() {
 		r.barriers[dpid] = barrier{again: now.Add(schedule.FirstRetry)}
-		p.fabric.Ask(dpid, nil, func([]openflow.Message, time.Time) { r.barriers[dpid] = barrier{answered: true} })
+		barriers := r.barriers
+		p.fabric.Ask(dpid, nil, func([]openflow.Message, time.Time) { barriers[dpid] = barrier{answered: true} })
 	}
 	return b.answered
 }

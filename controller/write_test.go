@@ -65,6 +65,15 @@ func TestRemovalIsReadyOnlyOnceNoPacketEnters(t *testing.T) {
 			r.write(deleteLecture, "switch s1")
 			r.sw(1).Stall(false)
 		},
+		"repeated after a restart": func(r *rig, toml string) {
+			r.sw(1).Disconnect()
+			r.write(deleteLecture, "switch s1")
+			r.launch(toml)
+			r.sw(1).Reconnect()
+			for r.c.Status().Switches < 4 {
+				time.Sleep(10 * time.Millisecond)
+			}
+		},
 		"after the source has left a disconnected switch": func(r *rig, _ string) {
 			r.sw(1).Disconnect()
 			time.Sleep(time.Second)

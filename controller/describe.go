@@ -68,7 +68,7 @@ func (p *picture) describe(e entry, detail bool) Group {
 	policy, bandwidth, owner := p.set.Snooping.Policy, p.set.Snooping.Bandwidth, ""
 	if declared != nil {
 		g.Declared, g.Open, g.VLAN, policy, owner = true, declared.Open, declared.VLAN, declared.Policy, declared.Name
-		bandwidth = declared.Bandwidth
+		bandwidth, g.Written = declared.Bandwidth, !p.set.written.InFile(declared.Name)
 	}
 	g.Rate, g.Priority = bandwidth.Rate, bandwidth.Priority
 	g.Stretch, g.Algorithm = min(policy.Stretch, route.MaxWeight), policy.Algorithm.String()

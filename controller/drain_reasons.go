@@ -165,6 +165,9 @@ func (p *picture) drainWarnings(whole *topology.Snapshot) (warnings []string) {
 			warnings = append(warnings, fmt.Sprintf("the drain of %s matches nothing: %s", d, explainUnmatchedDrain(p.set.index.Resolver(whole, nil), d)))
 			continue
 		}
+		if scope.IsSwitch && p.set.Unicast.Enabled {
+			warnings = append(warnings, fmt.Sprintf("%s would not be safe to unplug if unicast knows a host on it, which this plan does not show", d))
+		}
 		var receivers []string
 		for _, s := range strandedReceivers(p.Net, scope, routes) {
 			receivers = append(receivers, fmt.Sprintf("%s of group %q (%s)", s.Receiver, s.Group, s.Reason))

@@ -154,7 +154,9 @@ type Group struct {
 	// Reason says why the group is not installed.
 	Reason   string `json:"reason,omitempty"`
 	Declared bool   `json:"declared"`
-	Open     bool   `json:"open"`
+	// Written is set for a declared group that is from the API, and not from the file.
+	Written bool `json:"written,omitempty"`
+	Open    bool `json:"open"`
 	// Stretch is the bound k.
 	Stretch   float64 `json:"stretch"`
 	Algorithm string  `json:"algorithm"`

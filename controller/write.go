@@ -162,6 +162,7 @@ func (p *pipeline) amend(set *settings, a intent.Amendment) {
 	if slices.Equal(set.drains, p.set.drains) && len(a.Changed) < schedule.Crowd {
 		p.declare(set, a.Changed)
 		p.drains.doubt()
+		p.rollout.Expedite(slices.DeleteFunc(slices.Clone(a.Changed), p.intent.Serves))
 	} else {
 		p.configure(set, a.Changed)
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/mcastd/mcastd/config"
 	"github.com/mcastd/mcastd/controller"
 	"github.com/mcastd/mcastd/internal/schedule"
+	"github.com/mcastd/mcastd/internal/simswitch"
 	"github.com/mcastd/mcastd/internal/written"
 )
 
@@ -202,6 +203,16 @@ func TestDryRunForeseesTheWrite(t *testing.T) {
 	})
 }
 
+func TestDryRunOfADrainWarnsOfUnicastHosts(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		r.start(r.writable() + "[unicast]\nenabled = true\n")
+		_, plan, err := r.c.PlanWrite(t.Context(), []controller.WriteChange{{Op: written.Drain, From: "s2"}})
+		if r.must(err); len(plan.Warnings) != 1 || !strings.Contains(plan.Warnings[0], "if unicast knows a host on it") {
+			t.Errorf("the warnings are %q", plan.Warnings)
+		}
+	})
+}
+
 func linksOf(groups []controller.Group) (links []string) {
 	for _, g := range groups {
 		for _, e := range g.Trees[0].Edges {
@@ -210,4 +221,55 @@ func linksOf(groups []controller.Group) (links []string) {
 	}
 	slices.Sort(links)
 	return links
+}
+
+func TestWrittenGroupIsSentInOneStep(t *testing.T) {
+	simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
+		r.start(r.writable())
+		const lag = 40 * time.Millisecond
+		r.sw(3).SetLag(lag)
+		_, err := r.c.Write(t.Context(), []controller.WriteChange{putLecture})
+		r.must(err)
+		time.Sleep(lag / 2)
+		r.must(r.reaches("s1:1", "239.1.1.1", "s1:2"))
+		r.expectState("lecture", controller.Pending, "")
+		r.write(putLecture, "")
+		r.must(r.reaches("s1:1", "239.1.1.1", "s1:2", "s3:1"))
+	})
+}
+
+func TestWrittenGroupThatASwitchRefuses(t *testing.T) {
+	for refuser := 1; refuser <= 3; refuser++ {
+		simulate(t, 3, [][2]int{{1, 2}, {2, 3}}, func(r *rig) {
+			r.start(r.writable())
+			r.sw(refuser).SetLimits(simswitch.NoLimit, len(r.sw(refuser).Groups())+1)
+			r.write(putGroup("filler", `{"address": "239.9.9.9", "source": "s1:1", "receivers": "s3:1"}`), "")
+			r.write(putLecture, fmt.Sprint("s", refuser))
+			r.sw(refuser).SetLimits(simswitch.NoLimit, simswitch.NoLimit)
+			r.write(putLecture, "")
+			r.delivers("s1:1", "239.1.1.1", "s1:2", "s3:1")
+			r.rest()
+			r.must(r.tidy())
+		})
+	}
+}
+
+func TestWrittenGroupTakesOverALearnedOneWithoutLoss(t *testing.T) {
+	simulateGuarded(t, "", []string{"s2:1", "s3:1"}, func(r *rig) {
+		r.reload(r.writable())
+		r.keepsDelivering("s1:1", guardedGroup, "s3:1")
+		r.sw(2).SetLag(20 * time.Millisecond)
+		r.write(putLecture, "")
+		r.rest()
+		r.delivers("s1:1", guardedGroup, "s1:2", "s3:1")
+	})
+}
+
+func TestWrittenGroupIsReadyUnderASenderThatWasLearned(t *testing.T) {
+	simulate(t, 4, ring(4), func(r *rig) {
+		r.start(r.writable())
+		r.comesToReach()
+		r.write(putLecture, "")
+		r.must(r.reaches("s1:1", guardedGroup, "s1:2", "s3:1"))
+	})
 }

@@ -168,6 +168,8 @@ func showDrain(s *screen, d controller.DrainStatus, most int) {
 		s.linef(toneGood, "It is safe to unplug %s.", title)
 	case controller.DrainStranded:
 		s.linef(toneBad, "Do not unplug %s. These have no other way, and are still served across it:", title)
+	case controller.DrainUnmatched:
+		s.linef(toneWarn, "mcastd does not see %s, which may be unplugged already, and stays drained: %s", title, d.Reason)
 	default:
 		s.linef(toneWarn, "Do not unplug %s yet: %s", title, d.Reason)
 	}

@@ -179,6 +179,9 @@ func showGroup(s *screen, group controller.Group, topology controller.Topology, 
 	} else if group.Declared {
 		kind = "declared, closed"
 	}
+	if group.Written {
+		kind = strings.Replace(kind, "declared", "written through the API", 1)
+	}
 	if group.Rate > 0 {
 		kind += fmt.Sprintf("; %v at priority %d", group.Rate, group.Priority)
 	}

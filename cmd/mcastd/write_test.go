@@ -103,6 +103,8 @@ func TestWritesByCommand(t *testing.T) {
 	d.expect("group rm-receiver a/b s2:1 --wait", 0, "installed")
 	d.delivers("239.3.3.3", "s3", "s4", "s5")
 	d.expect("group add-receiver a/b s9:1 --timeout 1s", 1, "is updated, but degraded: s9:1 is unserved")
+	d.expect("groups a/b", 0, "written through the API, closed", `change "receivers" with 'mcastd group'`)
+	d.expect("why a/b s9:1", 1, `change "receivers" with 'mcastd group'`)
 	expectCommand(t, "__complete group rm --api "+d.api+" a", 0, "a/b\n:4")
 
 	// The manual's batch, as Notepad saves it.

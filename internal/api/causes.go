@@ -192,3 +192,11 @@ func sourceFault(reason string) (source, fault string, ok bool) {
 	}
 	return strings.Cut(rest, ": ")
 }
+
+// whereDeclared points a remedy that changes a key to the command for that, if the group is not the file's.
+func whereDeclared(remedy string, written bool) string {
+	if written {
+		return strings.ReplaceAll(remedy, `" in the configuration`, `" with 'mcastd group'`)
+	}
+	return remedy
+}

@@ -25,6 +25,8 @@ type Trouble struct {
 	listed         map[string]bool
 	// from is the source of the trees concerned, if they share one and a group has others.
 	from string
+	// written is set if all the groups are.
+	written bool
 }
 
 // effect is what a cause does.
@@ -59,7 +61,7 @@ func Troubles(groups ...controller.Group) []*Trouble {
 		}
 		t := byKey[key{e, plural}]
 		if t == nil {
-			t = &Trouble{State: g.State, effect: e, cause: c, reason: reason, plural: plural, from: from, listed: map[string]bool{}}
+			t = &Trouble{State: g.State, effect: e, cause: c, reason: reason, plural: plural, from: from, written: true, listed: map[string]bool{}}
 			all, byKey[key{e, plural}] = append(all, t), t
 		}
 		t.include(g, endpoint, from, reason)
@@ -102,7 +104,7 @@ func (t *Trouble) include(g *controller.Group, endpoint, from, reason string) {
 	if len(t.Groups) == 0 || t.Groups[len(t.Groups)-1] != g.Name {
 		t.Groups = append(t.Groups, g.Name)
 	}
-	if !t.listed[endpoint] {
+	if t.written = t.written && g.Written; !t.listed[endpoint] {
 		t.listed[endpoint], t.endpoints = true, append(t.endpoints, endpoint)
 	}
 	if g.State == controller.Degraded {
@@ -141,13 +143,14 @@ func (t *Trouble) Text(limit int) string {
 
 // Remedy gives the way out. It is empty if the trouble ends by itself.
 func (t *Trouble) Remedy(topology controller.Topology) string {
+	key := receiversKey
 	switch {
 	case t.cause.remedy == endsByItself:
 		return ""
 	case t.effect == noSource:
-		return t.cause.wayOut(t.reason, sourceKey, topology)
+		key = sourceKey
 	}
-	return t.cause.wayOut(t.reason, receiversKey, topology)
+	return whereDeclared(t.cause.wayOut(t.reason, key, topology), t.written)
 }
 
 // HostsHint says where the hosts are, if the way out of one of the troubles is to name another port.

@@ -106,6 +106,7 @@ func explainOnce(ctx context.Context, source Source, name, receiver string, inte
 		answer.Finding = Finding{NoGroup, noSuchGroup(source, name), noGroupRemedy(name)}
 		return answer, true, nil
 	}
+	defer func() { answer.Remedy = whereDeclared(answer.Remedy, group.Written) }()
 	answer.Group, answer.Reservation = group.Name, Reservation{group.Rate, group.Priority}
 
 	if !status.Settled && status.Switches > 0 {

@@ -18,7 +18,7 @@ import (
 )
 
 // BenchmarkWrite compares writes with an IGMP join plus one fsync, turn by turn, among 10 and 10,000 written groups.
-// Each is timed under a running stream until the host has its first packet: a write from the start of its request, and a join
+// Each is timed under a running stream until the host has its first packet: a write from the start of its request on an open connection, and a join
 // from the report on the wire. It reports medians.
 func BenchmarkWrite(b *testing.B) {
 	for _, groups := range []int{10, 10_000} {
@@ -31,6 +31,7 @@ func benchmarkWrite(b *testing.B, groups int) {
 	const target = 1.5
 	spec := lab.Network(3, [2]int{1, 2}, [2]int{2, 3}).WithHost("h4", "s1", 4)
 	l, d := network(b, spec, "[api]\n"+writesOn+"[snooping]\nfast_leave = true\nranges = [\"239.1.1.1\"]\n")
+	d.client = &http.Client{Transport: &http.Transport{DialContext: l.DialContext}}
 	write := func(method, route, body string) {
 		if status, answer := d.send(method, route, body); status != http.StatusOK && status != http.StatusCreated {
 			b.Fatalf("%s %s: %d %.300s", method, route, status, answer)

@@ -143,7 +143,7 @@ func (in *Intent) resolve(addr netip.Addr, a *address, u schedule.Urgency) {
 }
 
 // removeUnwanted ends the streams that nobody wants, and counts them. If another is taking
-// over one's packets, as when a learned group is declared, it stays until that one works.
+// over one's packets, as when a learned group is declared, one that has receivers stays until that one works.
 func (in *Intent) removeUnwanted(addr netip.Addr, a *address, installing func(flows.Stream) bool) (removed int) {
 	a.unwanted = slices.DeleteFunc(a.unwanted, func(old unwanted) bool {
 		// A group that hosts have joined goes on as a learned one, from its sender's next packet.
@@ -152,7 +152,7 @@ func (in *Intent) removeUnwanted(addr netip.Addr, a *address, installing func(fl
 			if !overlap(d.Stream, old.Stream) {
 				continue
 			}
-			if succeeded = true; installing(d.Stream) && in.clock.Since(old.since) < schedule.MaxLinger {
+			if succeeded = true; len(old.Ports) > 0 && installing(d.Stream) && in.clock.Since(old.since) < schedule.MaxLinger {
 				in.work.AddAt(addr, schedule.Review, in.clock.In(schedule.Tick))
 				return false
 			}

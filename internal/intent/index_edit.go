@@ -182,3 +182,9 @@ func (in *Intent) Rejoin(addresses []netip.Addr) {
 		in.reconsider(addr, schedule.Join)
 	}
 }
+
+// Serves reports whether any stream to an address has a receiver, or is still to be removed.
+func (in *Intent) Serves(addr netip.Addr) bool {
+	a := in.addresses[addr]
+	return a != nil && (len(a.unwanted) > 0 || slices.ContainsFunc(a.demands, func(d *Demand) bool { return len(d.Ports) > 0 }))
+}

@@ -28,7 +28,11 @@ func TestPromises(t *testing.T) {
 		t.Run("JSON types", func(t *testing.T) { wantJSONTypesKept(t, jsonTypesOf(before), jsonTypesOf(now)) })
 		t.Run("query parameters", func(t *testing.T) { wantKept(t, queryParametersOf(before), queryParametersOf(now)) })
 
-		routes := routesOf(before)
+		routes := routesOf(t, released, before)
+		// Today's code is the next release, whose routes must be found in their turn.
+		if found := routesOf(t, today, now); slices.ContainsFunc(routes, func(r route) bool { return !slices.Contains(found, r) }) {
+			t.Errorf("of the routes %v, only %v are found today", routes, found)
+		}
 		t.Run("routes", func(t *testing.T) {
 			wantKept(t, startAlone(t, released).answers(routes), startAlone(t, today).answers(routes))
 		})

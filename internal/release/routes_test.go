@@ -1,16 +1,35 @@
 package release
 
 import (
+	"encoding/json"
+	"os"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
+	"testing"
+
+	"github.com/getkin/kin-openapi/openapi3"
 )
 
 type route struct{ method, path string }
 
-// routesOf finds the patterns that a version registers. Those without a method only mount others.
-func routesOf(m module) (routes []route) {
-	for _, pattern := range m.firstArguments("(*net/http.ServeMux).Handle", "(*net/http.ServeMux).HandleFunc") {
-		if method, path, ok := strings.Cut(pattern, " "); ok {
+// routesOf finds the patterns that a version registers, or describes in its OpenAPI document. Those without a method
+// only mount others, and a stream has no end to read up to.
+func routesOf(t *testing.T, v Version, m module) (routes []route) {
+	patterns := m.firstArguments("(*net/http.ServeMux).Handle", "(*net/http.ServeMux).HandleFunc")
+	if text, err := os.ReadFile(filepath.Join(string(v.Source), "internal", "api", "openapi.json")); err == nil {
+		var document openapi3.T
+		must(t, json.Unmarshal(text, &document))
+		for path, item := range document.Paths.Map() {
+			for method := range item.Operations() {
+				patterns = append(patterns, method+" "+path)
+			}
+		}
+	}
+	slices.Sort(patterns)
+	for _, pattern := range slices.Compact(patterns) {
+		if method, path, ok := strings.Cut(pattern, " "); ok && !strings.HasSuffix(path, "/stream") {
 			routes = append(routes, route{method, path})
 		}
 	}

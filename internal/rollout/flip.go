@@ -52,7 +52,11 @@ func (r *Rollout) stage(s *Stream, next *route.Route, u schedule.Urgency) {
 	for i := 0; i < len(plan.Prepare) && s.staged != nil; i++ {
 		r.take(s, plan, plan.Prepare[i], edit{urgency: u})
 	}
-	r.advance(s)
+	if r.startsAtOnce(s) {
+		r.commit(s)
+	} else {
+		r.advance(s)
+	}
 }
 
 // advance commits a staged version that the switches have confirmed. A stream that nobody

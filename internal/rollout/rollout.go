@@ -92,6 +92,8 @@ type Rollout struct {
 	// inherited has the streams whose trees an Adopter has yet to hand over whole.
 	inherited map[flows.Stream]*inheritedTree
 
+	expedited expedited
+
 	// reviews has the streams whose protection may be out of date.
 	pauses, retries, reviews *schedule.Queue[*Stream]
 	retiring                 *schedule.Queue[*retirement]

@@ -47,6 +47,8 @@ const (
 	// FlipPause comes before a planned flip. Open vSwitch confirms an entry
 	// before its datapath has dropped the cached verdicts that the entry outdates.
 	FlipPause = 50 * time.Millisecond
+	// ExpediteFor is how long after a write its new streams may do without the first step of a flip.
+	ExpediteFor = 100 * time.Millisecond
 	// A refused change is tried again after FirstRetry, and then ever later, up to LastRetry.
 	FirstRetry = time.Second
 	LastRetry  = 8 * time.Second

@@ -13,7 +13,7 @@ import (
 )
 
 // State is what has been written, as it stands beside one configuration's file. Prepare, Commit and Entries
-// are for one goroutine at a time. Any may call Copy, Declaration, Declarations and Warning meanwhile.
+// are for one goroutine at a time. Any may call InFile, Copy, Declaration, Declarations and Warning meanwhile.
 type State struct {
 	mu      sync.RWMutex
 	entries Entries
@@ -123,6 +123,9 @@ func (s *State) setAsideRivals(sharers []*config.Group) (kept []*config.Group) {
 	}
 	return kept
 }
+
+// InFile reports whether the file declares a group.
+func (s *State) InFile(name string) bool { return s.inFile[name] != nil }
 
 // Entries returns what is stored. The caller must not change it.
 func (s *State) Entries() Entries { return s.entries }

@@ -158,8 +158,11 @@ const (
 )
 
 func (f *fleet) report(from lab.Port, kind byte, group netip.Addr) {
+	// Each port has a host of its own: one that was last heard elsewhere is held while its port is tested.
+	dpid, port := f.net.Switch(from.Switch).DPID(), byte(from.Number)
+	high, low := byte(dpid>>8), byte(dpid)
 	p := hostframe.Packet{
-		SrcMAC: [6]byte{2}, Src: netip.MustParseAddr("10.0.0.2"), Dst: group, HopLimit: 1, Protocol: hostframe.IGMP,
+		SrcMAC: [6]byte{2, 0, 0, high, low, port}, Src: netip.AddrFrom4([4]byte{10, high + 1, low, port}), Dst: group, HopLimit: 1, Protocol: hostframe.IGMP,
 		Payload: append([]byte{kind, 0, 0, 0}, group.AsSlice()...),
 	}
 	f.net.Switch(from.Switch).Inject(openflow.PortNo(from.Number), p.Frame())

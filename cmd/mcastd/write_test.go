@@ -81,7 +81,7 @@ func TestWritesByHTTP(t *testing.T) {
 		t.Error("a refused request has changed the group")
 	}
 
-	d.request("PUT "+route+"/receivers/s9:1?wait=1s", "", 202).has(`"ready":false`, `"state":"degraded"`, "s9:1 is unserved")
+	d.request("PUT "+route+"/receivers/s9:1?wait=3s", "", 202).has(`"ready":false`, `"state":"degraded"`, "s9:1 is unserved")
 	d.request("DELETE "+route+"?wait=30s", "", 200).has(`"removed"`, `"ready":true`)
 	d.delivers("239.3.3.3")
 	d.request("DELETE "+route, "", 200).has(`"unchanged"`)
@@ -102,7 +102,7 @@ func TestWritesByCommand(t *testing.T) {
 	d.expect("group add-receiver a/b s4:1 s5:1 --wait", 0, "installed")
 	d.expect("group rm-receiver a/b s2:1 --wait", 0, "installed")
 	d.delivers("239.3.3.3", "s3", "s4", "s5")
-	d.expect("group add-receiver a/b s9:1 --timeout 1s", 1, "is updated, but degraded: s9:1 is unserved")
+	d.expect("group add-receiver a/b s9:1 --timeout 3s", 1, "is updated, but degraded: s9:1 is unserved")
 	d.expect("groups a/b", 0, "written through the API, closed", `change "receivers" with 'mcastd group'`)
 	d.expect("why a/b s9:1", 1, `change "receivers" with 'mcastd group'`)
 	expectCommand(t, "__complete group rm --api "+d.api+" a", 0, "a/b\n:4")

@@ -26,12 +26,12 @@ type Progress struct {
 func (p Progress) final() bool { return p.Ready || p.Drain != nil && p.Drain.State != DrainDraining }
 
 // Await waits until every change of a write is ready, or ctx ends, and returns the progress of each.
-func (c *Controller) Await(ctx context.Context, receipt Receipt) []Progress {
+func (c *Controller) Await(ctx context.Context, results []WriteResult) []Progress {
 	ticker := time.NewTicker(schedule.Tick)
 	defer ticker.Stop()
-	all := make([]Progress, len(receipt.Results))
+	all := make([]Progress, len(results))
 	for {
-		for i, r := range receipt.Results {
+		for i, r := range results {
 			for all[i] = c.progress(r); !all[i].final() && ctx.Err() == nil; all[i] = c.progress(r) {
 				select {
 				case <-ctx.Done():
@@ -40,7 +40,7 @@ func (c *Controller) Await(ctx context.Context, receipt Receipt) []Progress {
 			}
 		}
 		// A later change may have undone an earlier one meanwhile, as by taking its bandwidth.
-		for i, r := range receipt.Results[:max(len(all)-1, 0)] {
+		for i, r := range results[:max(len(all)-1, 0)] {
 			all[i] = c.progress(r)
 		}
 		if ctx.Err() != nil || !slices.ContainsFunc(all, func(p Progress) bool { return !p.final() }) {

@@ -20,44 +20,38 @@ type (
 	Declaration = written.Declaration
 )
 
-// Receipt is for a write that is stored, and in force. Await takes it.
-type Receipt struct {
-	Results []WriteResult
-}
-
 // Write makes all the changes or none. It returns once they are stored, and needs write = true in [api].
-func (c *Controller) Write(ctx context.Context, changes []WriteChange) (Receipt, error) {
+func (c *Controller) Write(ctx context.Context, changes []WriteChange) ([]WriteResult, error) {
 	// A standby answers at once, whatever etcd is doing.
 	if err := c.refuseWrites(); err != nil {
-		return Receipt{}, err
+		return nil, err
 	}
 	c.storage.inUse.Lock()
 	defer c.storage.inUse.Unlock()
 	c.applying.Lock()
 	defer c.applying.Unlock()
 	if err := c.refuseWrites(); err != nil {
-		return Receipt{}, err
+		return nil, err
 	}
 	if ctx.Err() != nil {
-		return Receipt{}, written.Refuse(written.Unavailable, "nothing has changed, because earlier writes took too long")
+		return nil, written.Refuse(written.Unavailable, "nothing has changed, because earlier writes took too long")
 	}
 	old, store := c.current.Load(), c.storage.store()
 	if store == nil {
-		return Receipt{}, written.Refuse(written.Off, "there is nowhere to keep a write: set state_file in [api]")
+		return nil, written.Refuse(written.Off, "there is nowhere to keep a write: set state_file in [api]")
 	}
 	batch, err := old.written.Prepare(changes, c)
 	if err != nil {
-		return Receipt{}, err
+		return nil, err
 	}
 	// A caller that leaves must not leave the store in doubt.
 	if err := store.Save(context.WithoutCancel(ctx), old.written.Entries(), batch.Edits); err != nil {
 		c.call(func() { c.journal.Warn("a write was refused: %v", err) })
-		return Receipt{}, err
+		return nil, err
 	}
 	batch.Commit()
-	receipt := Receipt{Results: batch.Results}
 	if _, drains := batch.Drains(); len(batch.Edits)+len(batch.Groups) == 0 && !drains {
-		return receipt, nil
+		return batch.Results, nil
 	}
 	set, amendment := old.after(batch)
 	c.current.Store(set)
@@ -68,7 +62,7 @@ func (c *Controller) Write(ctx context.Context, changes []WriteChange) (Receipt,
 		c.noteWrite(batch.Results)
 		c.storage.setAside.set(c.journal, setAside)
 	})
-	return receipt, nil
+	return batch.Results, nil
 }
 
 // PlanWrite tells what Write would do, as Plan does for a file. It changes nothing.

@@ -35,7 +35,7 @@ var (
 // write makes a change, waits for it, and checks why it is not ready. An empty reason stands for ready.
 func (r *rig) write(change controller.WriteChange, reason string) {
 	r.t.Helper()
-	receipt, err := r.c.Write(r.t.Context(), []controller.WriteChange{change})
+	results, err := r.c.Write(r.t.Context(), []controller.WriteChange{change})
 	r.must(err)
 	wait := patience
 	if reason != "" {
@@ -43,7 +43,7 @@ func (r *rig) write(change controller.WriteChange, reason string) {
 	}
 	ctx, cancel := context.WithTimeout(r.t.Context(), wait)
 	defer cancel()
-	if p := r.c.Await(ctx, receipt)[0]; p.Ready != (reason == "") || !strings.Contains(p.Reason, reason) {
+	if p := r.c.Await(ctx, results)[0]; p.Ready != (reason == "") || !strings.Contains(p.Reason, reason) {
 		r.t.Fatalf("%s: %+v, want the reason %q", change.Op, p, reason)
 	}
 }

@@ -58,17 +58,28 @@ func (s *server) private(next http.Handler) http.Handler {
 			writeError(w, http.StatusForbidden, "requests from other sites' pages are refused")
 			return
 		}
-		switch token := s.Token(); {
-		case token == "" && !s.loopback:
-			// A reload took the token away. That must not open the door.
-			writeError(w, http.StatusForbidden, "the API is reachable from other machines and has no token: set one in [api]")
-		case token != "" && !hasToken(r, token):
-			w.Header().Set("WWW-Authenticate", `Bearer realm="mcastd"`)
-			writeError(w, http.StatusUnauthorized, "the API needs its token, as the header \"Authorization: Bearer TOKEN\"")
-		default:
+		status, message := s.checkToken(r)
+		if status == http.StatusOK {
 			next.ServeHTTP(w, r)
+			return
 		}
+		if status == http.StatusUnauthorized {
+			w.Header().Set("WWW-Authenticate", `Bearer realm="mcastd"`)
+		}
+		writeError(w, status, message)
 	})
+}
+
+// checkToken judges a request by the token that is in force now.
+func (s *server) checkToken(r *http.Request) (status int, message string) {
+	switch token := s.Token(); {
+	case token == "" && !s.loopback:
+		// A reload took the token away. That must not open the door.
+		return http.StatusForbidden, "the API is reachable from other machines and has no token: set one in [api]"
+	case token != "" && !hasToken(r, token):
+		return http.StatusUnauthorized, "the API needs its token, as the header \"Authorization: Bearer TOKEN\""
+	}
+	return http.StatusOK, ""
 }
 
 func withinWorkTimeout(next http.Handler) http.Handler {

@@ -12,18 +12,18 @@ type readOnly struct{}
 
 var errReadOnly = written.Refuse(written.Off, "this server takes no writes")
 
-func (readOnly) Write(context.Context, []written.Change) (controller.Receipt, error) {
-	return controller.Receipt{}, errReadOnly
+func (readOnly) Write(context.Context, []written.Change) ([]written.Result, error) {
+	return nil, errReadOnly
 }
 
 func (readOnly) PlanWrite(context.Context, []written.Change) ([]written.Result, controller.Plan, error) {
 	return nil, controller.Plan{}, errReadOnly
 }
 
-func (readOnly) Await(context.Context, controller.Receipt) []controller.Progress { return nil }
-func (readOnly) Declarations() ([]written.Declaration, error)                    { return nil, nil }
-func (readOnly) CheckActive() error                                              { return nil }
-func (readOnly) Drains() []controller.DrainStatus                                { return nil }
+func (readOnly) Await(context.Context, []written.Result) []controller.Progress { return nil }
+func (readOnly) Declarations() ([]written.Declaration, error)                  { return nil, nil }
+func (readOnly) CheckActive() error                                            { return nil }
+func (readOnly) Drains() []controller.DrainStatus                              { return nil }
 
 func (readOnly) Declaration(string) (written.Declaration, error) {
 	return written.Declaration{}, errReadOnly

@@ -109,7 +109,7 @@ func (s *server) streamEvents(w http.ResponseWriter, r *http.Request) {
 			text = []byte(":\n\n")
 		}
 		// A stream ends with the token that it was opened under.
-		if token := s.Token(); token == "" && !s.loopback || token != "" && !hasToken(r, token) || text != nil && !send(text) {
+		if status, _ := s.checkToken(r); status != http.StatusOK || text != nil && !send(text) {
 			return
 		}
 		select {

@@ -20,9 +20,9 @@ import (
 
 // Writer changes groups and drains. Its methods are called concurrently, and its errors are *written.Refusal.
 type Writer interface {
-	Write(context.Context, []written.Change) (controller.Receipt, error)
+	Write(context.Context, []written.Change) ([]written.Result, error)
 	PlanWrite(context.Context, []written.Change) ([]written.Result, controller.Plan, error)
-	Await(context.Context, controller.Receipt) []controller.Progress
+	Await(context.Context, []written.Result) []controller.Progress
 	Declarations() ([]written.Declaration, error)
 	Declaration(name string) (written.Declaration, error)
 	Drains() []controller.DrainStatus
@@ -212,31 +212,31 @@ func (a WriteAnswer) status() int {
 
 // write makes or plans some changes, or answers why not.
 func (s *server) write(w http.ResponseWriter, r *http.Request, changes []written.Change, options WriteOptions) (answer WriteAnswer, ok bool) {
-	var receipt controller.Receipt
+	var results []written.Result
 	var err error
 	switch {
 	case options.DryRun:
-		receipt.Results, answer.Plan, err = s.dryRun(r.Context(), changes)
+		results, answer.Plan, err = s.dryRun(r.Context(), changes)
 	case options.Wait == 0:
-		receipt, err = s.Writer.Write(r.Context(), changes)
+		results, err = s.Writer.Write(r.Context(), changes)
 	case !take(s.waiters):
 		err = written.Refuse(written.Unavailable, "nothing has changed, because %d writes are waiting already; try again, or send them as one batch", maxWaiters)
 	default:
 		defer func() { <-s.waiters }()
-		receipt, err = s.Writer.Write(r.Context(), changes)
+		results, err = s.Writer.Write(r.Context(), changes)
 	}
 	if err != nil {
 		writeRefusal(w, r, err)
 		return answer, false
 	}
-	answer.Results = make([]WriteResult, len(receipt.Results))
-	for i, result := range receipt.Results {
+	answer.Results = make([]WriteResult, len(results))
+	for i, result := range results {
 		answer.Results[i].Result = result
 	}
 	if options.Wait > 0 && !options.DryRun {
 		ctx, cancel := context.WithTimeout(r.Context(), options.Wait)
 		defer cancel()
-		for i, progress := range s.Writer.Await(ctx, receipt) {
+		for i, progress := range s.Writer.Await(ctx, results) {
 			answer.Results[i].Progress = &progress
 		}
 	}

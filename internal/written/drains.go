@@ -18,7 +18,7 @@ func (b *Batch) changeDrain(c Change) error {
 	same := func(other config.Drain) bool {
 		return other == d || other == config.Drain{From: d.To, To: d.From} || b.net.SameDrain(other, d)
 	}
-	inFile, result := slices.ContainsFunc(b.state.fileDrains, same), Result{Outcome: Unchanged}
+	inFile, result := slices.IndexFunc(b.state.fileDrains, same), Result{Outcome: Unchanged}
 	for _, key := range slices.Sorted(maps.Keys(b.drains)) {
 		switch other := b.drains[key]; {
 		case !same(other):
@@ -31,11 +31,11 @@ func (b *Batch) changeDrain(c Change) error {
 		}
 	}
 	switch {
-	case c.Op == Undrain && inFile:
+	case c.Op == Undrain && inFile >= 0:
 		return Refuse(InFile, "%s is drained in the configuration's file; remove drain = true there", d)
 	case c.Op == Undrain:
-	case inFile:
-		d = b.state.fileDrains[slices.IndexFunc(b.state.fileDrains, same)]
+	case inFile >= 0:
+		d = b.state.fileDrains[inFile]
 	default:
 		if err := b.net.CheckDrain(d); err != nil {
 			return err

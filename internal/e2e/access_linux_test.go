@@ -135,6 +135,7 @@ func TestAllowListSurvivesARestart(t *testing.T) {
 	joinGroup(t, l, "239.1.0.1", "h2", "h3", "h4")
 	joinGroup(t, l, "239.1.0.2", "h1", "h2", "h4")
 	in, out := labtest.Flowing(t, l, "h1", "239.1.0.1", "h2", "h3"), labtest.Flowing(t, l, "h3", "239.1.0.2", "h1", "h2")
+	awaitSwitched(t, l, in, out)
 	d.stop(syscall.SIGKILL)
 	d.start()
 	must(t, l.SetControllers([]string{defaultTarget}))

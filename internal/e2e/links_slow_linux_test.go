@@ -141,6 +141,7 @@ func TestRestartOverAFullQueue(t *testing.T) {
 			link := narrow(t, l.Namespace, "s1-eth2", 2000)
 			must(t, l.Host("h2").Join(netip.MustParseAddr("239.2.2.2")))
 			declared, learned := trickle(t, l, "h1", "239.1.1.1", "h2"), trickle(t, l, "h1", "239.2.2.2", "h2")
+			awaitSwitched(t, l, learned)
 			drain := link.fill(wait)
 			must(t, declared.Await(t.Context(), patience, "h2"))
 			if n := d.status().Counters.LinkFailures; n > 0 {

@@ -61,3 +61,10 @@ func vsctl(t testing.TB, l *lab.Lab, args ...string) string {
 	must(t, err)
 	return out
 }
+
+func appctl(t testing.TB, l *lab.Lab, args ...string) string {
+	t.Helper()
+	out, err := l.Appctl(args...)
+	must(t, err)
+	return out
+}

@@ -79,7 +79,8 @@ func flyKite(t testing.TB, l *lab.Lab, d *daemon) *kite {
 	}
 	k.video, k.learned = send(kiteVideo), send(kiteLearned)
 	k.awaitVia("s2")
-	k.mark()
+	k.flowing()
+	awaitSwitched(t, l, k.video, k.learned)
 	return k
 }
 

@@ -53,6 +53,7 @@ func TestTakesOverFromARelease(t *testing.T) {
 		joinGroup(t, l, igmp.String(), igmpHosts...)
 		stream := labtest.Flowing(t, l, "h1", igmp.String(), igmpHosts...)
 		t.Cleanup(func() { stream.Stop() })
+		awaitSwitched(t, l, stream)
 		k := flyKite(t, l, d)
 		undisturbed := func(t *testing.T) {
 			t.Helper()

@@ -54,7 +54,7 @@ func startWheelStreams(t testing.TB, l *lab.Lab) (streams []wheelStream) {
 		must(t, err)
 		t.Cleanup(func() { s.Stop() })
 		must(t, s.Await(t.Context(), patience, receivers...))
-		s.Mark()
+		awaitSwitched(t, l, s)
 		streams = append(streams, wheelStream{s, address, receivers})
 	}
 	start("h1", "239.1.1.1", "h2", "h3", "h4", "h5", "h6", "h7")

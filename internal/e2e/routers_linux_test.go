@@ -109,6 +109,7 @@ func TestRoutersGetTheMembershipAndTheOpenStreams(t *testing.T) {
 	t.Run("a restart", func(t *testing.T) {
 		joinGroup(t, l, "239.1.1.2", "h3")
 		stream := labtest.Flowing(t, l, "h2", "239.1.1.2", "h1", "h3")
+		awaitSwitched(t, l, stream)
 		testenv.Eventually(t, patience, func() error {
 			entries, err := l.Entries("s1")
 			if must(t, err); !strings.Contains(strings.Join(entries, "\n"), "dl_dst=72:") {

@@ -3,6 +3,7 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -392,6 +393,7 @@ func TestLearnedGroupsOutliveARestart(t *testing.T) {
 		labtest.Flowing(t, l, "h1", "239.2.0.1", "h2", "h3"): {"h2", "h3"},
 		labtest.Flowing(t, l, "h4", "232.1.1.1", "h3"):       {"h3"},
 	}
+	awaitSwitched(t, l, slices.Collect(maps.Keys(streams))...)
 
 	d.stop(syscall.SIGKILL)
 	leaveGroup(t, l, "239.1.1.2", "h2")
@@ -412,6 +414,7 @@ func TestLearnedGroupsOutliveTheirSwitchesConnections(t *testing.T) {
 	l, d := network(t, lab.Ring(4), quickQueries)
 	joinGroup(t, l, "239.1.1.1", "h2", "h3", "h4")
 	stream := labtest.Flowing(t, l, "h1", "239.1.1.1", "h2", "h3", "h4")
+	awaitSwitched(t, l, stream)
 
 	// Nobody hears the reports of h3 for longer than a membership lasts.
 	must(t, l.CutControl("s3"))

@@ -52,7 +52,8 @@ func logWarnings(t testing.TB, l *lab.Lab) {
 }
 
 // Flowing starts a stream at 1,000 packets a second and returns once it reaches
-// the receivers. Its reports leave out the packets before then.
+// the receivers. Its reports leave out the packets before then. The next few
+// may still come by way of the controller, if that has only just learned the source.
 func Flowing(t testing.TB, l *lab.Lab, from, group string, receivers ...string) *lab.Stream {
 	t.Helper()
 	s, err := l.Stream(lab.Traffic{From: from, Group: parse(t, group)})

@@ -163,10 +163,13 @@ func (q Request) balanceProblem(r *Route) (p balance.Problem, ok bool) {
 
 // reshaped returns a copy of a route with other links.
 func (q Request) reshaped(r *Route, links []balance.LinkID) *Route {
-	next := r.Clone()
-	tree, hosts := next.Tree, map[openflow.DPID][]openflow.PortNo{}
+	next := new(*r)
+	next.Tree = new(*r.Tree)
+	tree, hosts := next.Tree, make(map[openflow.DPID][]openflow.PortNo, len(q.Demand.Ports))
 	for _, h := range tree.Hops {
-		hosts[h.Switch] = h.Hosts
+		if len(h.Hosts) > 0 {
+			hosts[h.Switch] = h.Hosts
+		}
 	}
 	root := tree.Hops[0]
 	tree.Version, tree.Hops = 0, append(make([]flows.Hop, 0, len(links)+1), flows.Hop{Switch: root.Switch, In: root.In, Parent: -1, Hosts: root.Hosts})

@@ -114,7 +114,6 @@ func (p overriddenPlans) Plan(ctx context.Context, cfg *config.Config, without [
 }
 
 func runDaemon(ctx context.Context, path string, flags overrides, log *slog.Logger) error {
-	limitHeapGrowth()
 	// Both come before the file is read, so that no change is missed and an early SIGHUP does not kill.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
